@@ -1,0 +1,1 @@
+"""The command line. Typer and Rich are used here and nowhere else."""

@@ -1,0 +1,52 @@
+"""The `basad` program: each subcommand is the function `run` of the module that bears its name."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from basad_cli import __version__
+from basad_cli.commands import shell
+
+COMMANDS = ("select", "inspect", "predict", "cv", "report", "batch", "simulate", "study")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"basad {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Find the few genes that explain a trait, by spike-and-slab regression (BASAD)."""
+
+
+def build(arguments: list[str]) -> typer.Typer:
+    """The program, holding only the subcommand that `arguments` name when they name one."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        module = importlib.import_module(f"basad_cli.commands.{name}")
+        app.command(name, epilog=module.EXAMPLES)(module.run)
+    return app
+
+
+def main() -> None:
+    # Set before numpy loads: BLAS would start a thread for every CPU of the server, and ours do that work.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[variable] = "1"
+    with shell.exit_statuses():
+        build(sys.argv[1:])(prog_name="basad")

@@ -1,0 +1,117 @@
+"""Good manners in a shell: which stream gets what, progress, and exit statuses."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from basad_cli.errors import BasadError, UsageError
+
+NOT_CONVERGED = 3
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that a name cannot steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    _labelled("warning", "33", message)
+
+
+def error(message: str) -> None:
+    _labelled("error", "31", message)
+
+
+def _labelled(label: str, colour: str, message: str) -> None:
+    coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    prefix = f"\033[1;{colour}m{label}:\033[0m" if coloured else f"{label}:"
+    print(prefix, printable(message), file=sys.stderr)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Draw a table on standard output, its first `left` columns aligned left. Cells stay plain text."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for place, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if place < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console().print(table)
+
+
+@contextmanager
+def progress(quiet: bool) -> Iterator[Callable[[str, float, float], None]]:
+    """A `report(stage, done, total)` that draws a bar on a terminal, and does nothing elsewhere.
+
+    A total of 0 means that it is not known.
+    """
+    if quiet or not sys.stderr.isatty():
+        yield lambda stage, done, total: None
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    label = TextColumn("{task.description}", markup=False)
+    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+        yield lambda stage, done, total: bar.update(
+            task, description=stage, completed=done, total=total or None
+        )
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Turn whatever a user can cause into a short message and the documented exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except BrokenPipeError:
+        _discard_output()
+        sys.exit(0)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BasadError as problem:
+        error(str(problem))
+        sys.exit(2 if isinstance(problem, UsageError) else 1)
+    except MemoryError:
+        error("out of memory. Keep fewer genes with --screen, or run on a larger machine.")
+        sys.exit(1)
+    except OSError as problem:
+        _discard_output()
+        error(f"{problem.filename}: {problem.strerror}." if problem.filename else f"{problem}.")
+        sys.exit(1)
+
+
+def write_result(text: str) -> None:
+    """Write to standard output. A reader that has gone away, like `head`, is no error."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        _discard_output()
+
+
+def _discard_output() -> None:
+    # Python flushes standard output once more on exit, and would complain a second time.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,0 +1,45 @@
+"""The errors a user can cause, and the wording they share."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+
+
+class BasadError(Exception):
+    """A problem with the data or a file. The message names the place, the cause and the remedy."""
+
+
+class UsageError(BasadError):
+    """An option value, or a combination of options, that makes no sense."""
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    """`'a', 'b' and 7 more`, for messages."""
+    shown = ", ".join(repr(name) for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 gene`, `2,000 genes`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """` Did you mean ...?` with the closest known names, or nothing when none is close."""
+    import difflib
+
+    folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=3)
+    return f" Did you mean {' or '.join(repr(folded[match]) for match in close)}?" if close else ""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BasadError(
+            f"{purpose} needs the {extra!r} extra. In basad's source folder, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,153 @@
+"""Every option of an analysis, with its default and its limits. Light to import: `--help` needs it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from basad_cli.errors import UsageError
+
+Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
+Missing = Literal["impute", "drop", "error"]
+Transform = Literal["none", "log2", "logcpm"]
+Family = Literal["auto", "gaussian", "binary"]
+PriorName = Literal["auto", "paper", "learned"]
+SamplerName = Literal["collapsed", "gibbs"]
+Rule = Literal["median", "bic", "ebic", "fdr"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read the files."""
+
+    phenotypes: str | None = None
+    layout: Layout = "auto"
+    id_column: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to analyse a data set. `docs/options.md` describes each field."""
+
+    exclude: tuple[str, ...] = ()
+    missing: Missing = "impute"
+    transform: Transform = "none"
+    transform_response: bool = False
+    family: Family = "auto"
+    positive: str | None = None
+
+    screen: int | None = None
+    rescreen: int = 0
+    audit: bool = True
+
+    prior: PriorName = "auto"
+    size_bound: tuple[int, ...] = ()
+    max_size: int | None = None
+    residual_variance: float | None = None
+    spike_variance: float | None = None
+    slab_variance: float | None = None
+    prior_inclusion: float | None = None
+    prior_weights: Mapping[str, float] | None = None
+
+    burn_in: int = 1000
+    iterations: int = 5000
+    chains: int = 4
+    seed: int = 0
+    threads: int | None = None
+    sampler: SamplerName = "collapsed"
+
+    rule: Rule = "median"
+    threshold: float = 0.5
+    fdr: float = 0.1
+    coverage: float = 0.95
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise _refusal(name, getattr(self, name), f"one of {', '.join(choices)}")
+        defaults = {field.name: field.default for field in fields(self)}
+        for name, check in _LIMITS.items():
+            value = getattr(self, name)
+            if value is not None or defaults[name] is not None:
+                object.__setattr__(self, name, check.apply(name, value))
+        bounds = (_Whole(1).apply("size_bound", bound) for bound in self.size_bound)
+        object.__setattr__(self, "size_bound", tuple(dict.fromkeys(bounds)))
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
+        if self.spike_variance and self.slab_variance and self.spike_variance >= self.slab_variance:
+            raise UsageError("--slab-variance must be larger than --spike-variance.")
+        if self.size_bound and self.prior_inclusion is not None:
+            raise UsageError("--size-bound and --prior-inclusion both set the prior inclusion: give one.")
+        if self.prior == "learned" and (self.size_bound or self.prior_inclusion is not None):
+            raise UsageError(
+                "--prior learned estimates the prior inclusion: leave out --size-bound and --prior-inclusion."
+            )
+        if self.positive is not None and self.family == "gaussian":
+            raise UsageError("--positive is for a binary response, not --family gaussian.")
+        if self.rescreen and self.screen is None:
+            raise UsageError("--rescreen brings back genes that --screen discarded: give --screen too.")
+        if self.transform_response and self.transform == "none":
+            raise UsageError("--transform-response needs --transform log2 or logcpm.")
+
+
+def _refusal(name: str, value: Any, wanted: str) -> UsageError:
+    return UsageError(f"--{name.replace('_', '-')} must be {wanted}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class _Whole:
+    least: int
+    most: int = 10**9
+
+    def apply(self, name: str, value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < self.least:
+            raise _refusal(name, value, f"a whole number of at least {self.least}")
+        if int(value) > self.most:
+            raise _refusal(name, value, f"at most {self.most:,}")
+        return int(value)
+
+
+@dataclass(frozen=True)
+class _Between:
+    low: float
+    high: float
+
+    def apply(self, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not self.low < float(value) < self.high:
+            upper = f" and below {self.high:g}" if math.isfinite(self.high) else ""
+            raise _refusal(name, value, f"a number above {self.low:g}{upper}")
+        return float(value)
+
+
+_CHOICES: dict[str, tuple[str, ...]] = {
+    "missing": get_args(Missing),
+    "transform": get_args(Transform),
+    "family": get_args(Family),
+    "prior": get_args(PriorName),
+    "sampler": get_args(SamplerName),
+    "rule": get_args(Rule),
+}
+
+_LIMITS: dict[str, _Whole | _Between] = {
+    "screen": _Whole(1, 2**62),
+    "rescreen": _Whole(0),
+    "max_size": _Whole(1),
+    "burn_in": _Whole(0),
+    "iterations": _Whole(1),
+    "chains": _Whole(1, 1000),
+    "seed": _Whole(0, 2**128),
+    "threads": _Whole(1),
+    "residual_variance": _Between(0, math.inf),
+    # Past these, 1 / variance drowns in the rounding of the genes' sums of squares.
+    "spike_variance": _Between(0, 1e6),
+    "slab_variance": _Between(1e-12, 1e10),
+    "prior_inclusion": _Between(0, 1),
+    "threshold": _Between(0, 1),
+    "fdr": _Between(0, 1),
+    "coverage": _Between(0, 1),
+}

@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def sample_data():
+    return Path(__file__).parents[1] / "sample_data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("BASAD_REAL_DATA")
+    if not folder:
+        pytest.skip("BASAD_REAL_DATA is not set")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def basad(tmp_path):
+    """Run the command in `tmp_path`, as a user would, and check its exit status."""
+
+    def run(*arguments, status=0, stdin=b"", env=None):
+        done = subprocess.run(
+            [sys.executable, "-m", "basad_cli", *map(str, arguments)],
+            cwd=tmp_path,
+            input=stdin,
+            capture_output=True,
+            env={**os.environ, **(env or {})},
+            timeout=300,
+        )
+        done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
