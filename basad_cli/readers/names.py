@@ -1,0 +1,112 @@
+"""What labs conventionally call things, and how names are kept apart."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from basad_cli.errors import BasadError, listing
+
+_ID = r"(ids?|names?|no|nr|num|number|code|barcode|accession|identifier|label)"
+_SAMPLE = r"(sample|specimen|array|library|run|geo|cell|tumor_?sample)s?"
+_SUBJECT = r"(mouse|mice|rat|animal|subject|patient|individual|participant|donor|case|plant|person)s?"
+_GENE = (
+    r"((ensembl|entrez|hugo|hgnc|mgi|ncbi|external|official|refseq|affy|ilmn|pr)_?)?"
+    r"(gene|probe|probe_?set|transcript|feature|protein|mirna|locus|tracking|target)s?"
+    rf"(_?(stable|short))?(_?({_ID}|symbols?))?(_?version)?"
+    r"|(entrez|ensembl|hugo|hgnc|mgi|refseq|ensg)(_?(ids?|symbols?))?|symbols?|id_?ref|egid"
+    r"|(composite_element|hybridization)_ref"
+)
+_POSITION = (
+    r"((gene|tx|transcript|exon|cds|chrom|chr|effective|eff|exonic|feature)_?)?"
+    r"(chr|chrom|chromosome|seqnames?|start|end|stop|strand|length|len|width|pos|position|tss)"
+    r"(_?(name|position|pos|bp|kb|cm|mb))*|genetic_?distance(_cm)?"
+)
+_REMARK = (
+    r"(gene_?)?(description|desc|title|biotype|type|annotation)|gc(_?(content|percent|pct))?|locus_?link_?id"
+    r"|cytoband|gweight|eweight|base_?mean|log2?_?(fc|fold_?change)|lfc_?se|p_?val(ue)?|padj|adj_p_val|fdr"
+    r"|q_?val(ue)?|ave_?expr"
+)
+_INDEX = r"|unnamed_\d+(_\d+)?|index_level_\d+|level_0|index|row_?(names?|ids?|num|number|no)?|rn"
+
+SAMPLE_ID = re.compile(rf"{_SAMPLE}(_?{_ID})?")
+SUBJECT_ID = re.compile(rf"{_SUBJECT}(_?{_ID})?")
+ANY_ID = re.compile(rf"{_ID}|[if]id|eid|.+_(id|barcode)")
+INDEX = re.compile(_INDEX)
+"""What programs call the column that they add for row names. An empty name is one."""
+COUNTER = re.compile(r"x|x_1|n|obs|1")
+"""Names that a column of row numbers gets, but that a variable could have too."""
+GENE_ID = re.compile(_GENE)
+POSITION = re.compile(_POSITION)
+GENE_ANNOTATION = re.compile(f"{_GENE}|{_POSITION}|{_REMARK}")
+SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median|sd)")
+
+TALLIES = frozenset(
+    [
+        f"__{why}"
+        for why in ("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique")
+    ]
+    + ["no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"]
+    + ["N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"]
+)
+"""The reads that HTSeq and STAR gave to no gene."""
+
+LIKE_GENE = re.compile(
+    r"ENS[A-Z]*[GT]\d{6,}.*|.+_at|ILMN_\d+|A_\d\d_P\d+|[NX][MR]_\d+.*|FBgn\d+|WBGene\d+|AT[1-5]G\d{5}.*"
+    r"|cg\d{8}|(hsa|mmu)-.+|(gene|probe)[-_. ]?\d+|g\d+|GAPDH|ACTB|TP53|A1BG|A2M",
+    re.IGNORECASE,
+)
+LIKE_SAMPLE = re.compile(
+    rf"GSM\d+.*|[SED]RR\d+.*|TCGA[-.].+|GTEX[-.].+|.+\.(bam|cel)(\.gz)?|({_SAMPLE}|{_SUBJECT}|s)[-_. ]?\d+",
+    re.IGNORECASE,
+)
+LIKE_DATE = re.compile(r"\d{1,2}-(Mar|Sep|Dec|Oct)(-\d+)?|(Mar|Sep|Dec|Oct)-\d\d|\d{4}-\d\d-\d\d( 00:00:00)?")
+
+_BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z])(?=ID$|Id$)")
+
+
+def plain(name: str) -> str:
+    """`Sample ID`, `sample.id` and `SampleID` alike as `sample_id`."""
+    return _BETWEEN_WORDS.sub("_", name[:80]).strip("_").lower()
+
+
+def is_id_name(name: str) -> bool:
+    key = plain(name)
+    return any(pattern.fullmatch(key) for pattern in (SAMPLE_ID, SUBJECT_ID, ANY_ID, INDEX))
+
+
+def id_columns(header: Sequence[str]) -> list[int]:
+    """The columns named like ids. Past the first hundreds and before the last, a wide header is all genes."""
+    edge = 100
+    places = [*range(min(edge, len(header))), *range(max(edge, len(header) - edge), len(header))]
+    return [at for at in places if is_id_name(header[at])]
+
+
+def repeated(names: Sequence[str]) -> list[str]:
+    if len(set(names)) == len(names):
+        return []
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def keep_apart(names: Sequence[str]) -> list[str]:
+    """The second `A` becomes `A__2`, the third `A__3`, passing over names that are taken."""
+    taken, last = set(names), dict[str, int]()
+    unique = []
+    for name in names:
+        if name not in last:
+            last[name] = 1
+            unique.append(name)
+            continue
+        last[name] += 1
+        while f"{name}__{last[name]}" in taken:
+            last[name] += 1
+        unique.append(f"{name}__{last[name]}")
+    return unique
+
+
+def refuse_repeated_samples(source: str, ids: Sequence[str], where: str, remedy: str = "") -> None:
+    if twice := repeated(ids):
+        raise BasadError(
+            f"{source}: sample ids are repeated in {where}: {listing(twice)}. Give each sample its own{remedy}."
+        )
