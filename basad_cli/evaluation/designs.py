@@ -42,7 +42,7 @@ class Design:
             if np.linalg.det(_covariance_of_group_means(self)) <= 0:
                 raise UsageError(
                     f"case 4's correlations are impossible with {self.true_genes} true genes: "
-                    "keep --true-genes at 8 or fewer."
+                    "keep --true-genes at 9 or fewer."
                 )
 
     @property
@@ -72,6 +72,8 @@ def check_size(samples: int, genes: int, true_genes: int) -> None:
         raise UsageError(f"--samples must be at least 5, not {samples}.")
     if genes < 1:
         raise UsageError(f"--genes must be at least 1, not {genes}.")
+    if samples * genes > 10**12:
+        raise UsageError(f"--samples {samples} by --genes {genes} is over a million million values.")
     if not 0 <= true_genes <= genes:
         raise UsageError(f"--true-genes must be from 0 to the {genes:,} of --genes, not {true_genes}.")
 
