@@ -8,6 +8,7 @@ A delimiter of 32 stands for any run of spaces and tabs.
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport NAN
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 
 cdef extern from *:
@@ -66,6 +67,9 @@ cdef struct Cell:
     Text stop
     bint escaped
     int line_ends
+
+include "_words.pxi"
+include "_thrift.pxi"
 
 
 cdef inline bint is_line_end(unsigned char c) noexcept:
@@ -213,11 +217,11 @@ def split(bytes data, Py_ssize_t start, int delimiter, Py_ssize_t most):
 
 
 cdef class Scanner:
-    """Fills rows of doubles from records. `vocabulary[cell]` gives the value of all but plain numbers."""
+    """Fills rows of doubles from records. `vocabulary` gives the value of all but plain numbers."""
 
     cdef int delimiter, mark
     cdef Py_ssize_t width, required
-    cdef object vocabulary
+    cdef Lexicon vocabulary
     cdef bytes is_spelt
     cdef readonly dict spelt
     """For some columns, every cell as it was written."""
@@ -280,7 +284,7 @@ cdef class Scanner:
                         elif read_number(cell.start, mark, &spare) == cell.stop:
                             values[column] = spare
                         else:
-                            values[column] = self.vocabulary[content(&cell)]
+                            values[column] = self.vocabulary.cell_value(content(&cell))
                         if is_spelt[column] and cell.stop > cell.start:
                             written.append((column, content(&cell)))
                 column += 1

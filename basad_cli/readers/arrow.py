@@ -8,23 +8,28 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from basad_cli.arrays import Floats
 from basad_cli.errors import BasadError
-from basad_cli.readers import cells, limits, names
+from basad_cli.readers import cells, limits
 from basad_cli.readers.cells import Vocabulary
+from basad_cli.readers.footer import Footer, footer_size
 from basad_cli.readers.store import COLUMNS, BlockStore, band_size
 from basad_cli.readers.streams import Stream
 from basad_cli.readers.table import Request, Table
 
-_MOST_COLUMNS = 1000
-"""Per band. Each column being decoded holds buffers far larger than a short column's values."""
+LARGE_FOOTER = 12 * 2**20
+"""A Parquet footer of more bytes than this is decoded a part at a time."""
+_CHUNKS_TOGETHER = 8192
+_DECODED_TOGETHER = 32
+"""Each column being decoded holds buffers of its own, and a few at a time stay in the cache."""
 _THRIFT_LIMIT = 2**31 - 1
 _NUMERIC = frozenset(
     pa.type_for_alias(name).id
@@ -43,38 +48,58 @@ def _damage(source: str, kind: str) -> Iterator[None]:
         raise BasadError(f"{source}: this {kind} file is cut short or damaged ({cause}).") from error
 
 
-def _native(stream: Stream) -> Any:
+def _native(file: IO[bytes]) -> Any:
     """The file opened again by Arrow, which then reads it without calling back into Python."""
-    file = stream.seekable()
     try:
         return pa.OSFile(f"/proc/self/fd/{file.fileno()}")
     except OSError:
         return pa.PythonFile(file, mode="r")
 
 
-def read_parquet(stream: Stream, request: Request) -> Table:
+def _open_parquet(file: Any, metadata: Any = None) -> Any:
     from pyarrow.parquet import ParquetReader
 
-    with _damage(stream.name, "Parquet"), _native(stream) as file:
-        reader = ParquetReader(memory_pool=pa.system_memory_pool())
-        reader.open(
-            file,
-            pre_buffer=False,
-            thrift_string_size_limit=_THRIFT_LIMIT,
-            thrift_container_size_limit=_THRIFT_LIMIT,
-        )
-        schema = reader.schema_arrow
-        if reader.metadata.num_columns != len(schema):
-            raise BasadError(f"{stream.name}: it has nested columns. basad needs one value in each cell.")
+    reader = ParquetReader()
+    reader.open(
+        file,
+        metadata=metadata,
+        pre_buffer=False,
+        thrift_string_size_limit=_THRIFT_LIMIT,
+        thrift_container_size_limit=_THRIFT_LIMIT,
+    )
+    return reader
 
-        def columns(start: int, stop: int) -> Any:
-            return reader.read_all(column_indices=range(start, stop), use_threads=False)
 
-        return _read(stream, "Parquet", schema, reader.metadata.num_rows, columns, request)
+def _parquet_parts(reader: Any, width: int, height: int) -> Iterator[Any]:
+    step = min(_DECODED_TOGETHER, band_size(height))
+    for start in range(0, width, step):
+        yield reader.read_all(column_indices=range(start, min(start + step, width)), use_threads=False)
+
+
+def _sliced_parts(file: Any, footer: Footer, width: int, height: int) -> Iterator[Any]:
+    step = max(1, _CHUNKS_TOGETHER // max(1, footer.row_groups))
+    for start in range(0, width, step):
+        stop = min(start + step, width)
+        metadata = _open_parquet(pa.BufferReader(footer.part(start, stop))).metadata
+        yield from _parquet_parts(_open_parquet(file, metadata), stop - start, height)
+
+
+def read_parquet(stream: Stream, request: Request) -> Table:
+    plain = stream.seekable()
+    with _damage(stream.name, "Parquet"), _native(plain) as file:
+        footer = Footer(plain) if footer_size(plain) > LARGE_FOOTER else None
+        reader = _open_parquet(pa.BufferReader(footer.outline()) if footer else file)
+        outline = _outline(stream.name, "Parquet", reader.schema_arrow, reader.metadata.num_rows)
+        if reader.metadata.num_columns != outline.width or (footer and not footer.is_flat):
+            raise _nested(stream.name)
+        shape = outline.width, outline.height
+        parts = _sliced_parts(file, footer, *shape) if footer else _parquet_parts(reader, *shape)
+        del reader
+        return _read(stream, outline, parts, request)
 
 
 def read_ipc(stream: Stream, request: Request) -> Table:
-    with _damage(stream.name, "Arrow"), _native(stream) as file:
+    with _damage(stream.name, "Arrow"), _native(stream.seekable()) as file:
         opener = pa.ipc.open_file if stream.head.startswith(b"ARROW1") else pa.ipc.open_stream
 
         def columns(start: int, stop: int) -> Any:
@@ -83,43 +108,65 @@ def read_ipc(stream: Stream, request: Request) -> Table:
             return opener(file, options=options).read_all()
 
         schema = opener(file).schema
-        # Each band parses the schema again, so these bands are as wide as memory allows.
-        height = columns(0, 1).num_rows if len(schema) else 0
-        return _read(stream, "Arrow", schema, height, columns, request, most=limits.VARIABLES)
+        outline = _outline(stream.name, "Arrow", schema, columns(0, 1).num_rows if len(schema) else 0)
+        width, step = outline.width, band_size(outline.height)
+        parts = (columns(start, min(start + step, width)) for start in range(0, width, step))
+        return _read(stream, outline, parts, request)
 
 
-def _read(
-    stream: Stream,
-    kind: str,
-    schema: Any,
-    height: int,
-    columns: Callable[[int, int], Any],
-    request: Request,
-    most: int = _MOST_COLUMNS,
-) -> Table:
-    source, width = stream.name, len(schema)
+@dataclass(frozen=True)
+class _Outline:
+    """What is needed of a schema, which is too large to keep for a wide table."""
+
+    kind: str
+    header: list[str]
+    width: int
+    height: int
+    labels: set[int]
+    """Columns whose values are text even when they spell numbers."""
+    index: list[int]
+    counted_index: range | None
+    """Ids that pandas stored only as a range. They get a last column."""
+
+
+def _nested(source: str) -> BasadError:
+    return BasadError(f"{source}: it has nested columns. basad needs one value in each cell.")
+
+
+def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
+    width = len(schema)
     limits.check_shape(source, height, width)
     if height <= 0 or not width:
         raise BasadError(f"{source}: this {kind} file has no rows.")
     header = [cells.trim(name) for name in schema.names]
+    others = {place: one for place, one in enumerate(schema.types) if one.id not in _NUMERIC}
+    if any(map(pa.types.is_nested, others.values())):
+        raise _nested(source)
+    labels = {at for at, one in others.items() if pa.types.is_dictionary(one) or pa.types.is_temporal(one)}
     index, counter = _pandas_index(schema, header, height)
     if counter:
-        index.append(width)
-        header.append(counter[0])
-    table = Table(source, kind, header, BlockStore(source, height, COLUMNS), Vocabulary(source), index=index)
-    spelt = {*range(request.leading_ids), *index, *names.id_columns(header)}
-    if request.id_column is not None:
-        spelt.add(table.find(request.id_column) or 0)
+        return _Outline(kind, [*header, counter[0]], width, height, labels, [*index, width], counter[1])
+    return _Outline(kind, header, width, height, labels, index, None)
 
-    step = min(most, band_size(height))
-    for start in range(0, width, step):
-        part = columns(start, min(start + step, width))
+
+def _read(stream: Stream, outline: _Outline, parts: Iterator[Any], request: Request) -> Table:
+    source, width, height = stream.name, outline.width, outline.height
+    store = BlockStore(source, height, COLUMNS)
+    table = Table(source, outline.kind, outline.header, store, Vocabulary(source), index=outline.index)
+    spelt = table.columns_to_spell(request)
+    pending: list[Floats] = []
+    done = 0
+    for part in parts:
         if part.num_rows != height:
             raise ValueError("its columns differ in length")
-        table.append(_band(table, part, start, spelt))
-        stream.report(min(start + step, width) / width)
-    if counter:
-        table.append(np.array([counter[1]], dtype=np.float64))
+        pending.append(_values(table, part, done, spelt, outline.labels))
+        done += part.num_columns
+        if done == width or 2 * (done - store.size(COLUMNS)) > band_size(height):
+            table.append(pending[0] if len(pending) == 1 else np.concatenate(pending))
+            pending = []
+            stream.report(done / width)
+    if outline.counted_index:
+        table.append(np.array([outline.counted_index], dtype=np.float64))
     return table
 
 
@@ -141,7 +188,8 @@ def _pandas_index(schema: Any, header: list[str], height: int) -> tuple[list[int
     return stored, None
 
 
-def _band(table: Table, part: Any, start: int, spelt: set[int]) -> Floats:
+def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[int]) -> Floats:
+    """The stored values of some columns, the first of which is column `start` of the table."""
     kinds = [kind.id for kind in part.schema.types]
     band = np.empty((len(kinds), part.num_rows))
     for kind in set(kinds):
@@ -150,11 +198,14 @@ def _band(table: Table, part: Any, start: int, spelt: set[int]) -> Floats:
             _fill_numbers(band, places, part if len(places) == len(kinds) else part.select(places))
             continue
         for place in places:
-            band[place] = _other_values(table, part.column(place), start + place, spelt)
-    for place in range(len(kinds)) if len(kinds) < len(spelt) else [at - start for at in spelt]:
+            texts, vocabulary = _texts(part.column(place)), table.vocabulary
+            band[place] = (vocabulary.encode_labels if start + place in labels else vocabulary.encode)(texts)
+            if start + place in spelt:
+                table.spelt[start + place] = texts
+    for column in spelt.intersection(range(start, start + len(kinds))):
         # Doubles cannot tell long whole numbers apart.
-        if 0 <= place < len(kinds) and start + place in spelt and np.any(np.abs(band[place]) > 2**53):
-            table.spelt.setdefault(start + place, _texts(part.column(place)))
+        if np.any(np.abs(band[column - start]) > 2**53):
+            table.spelt[column] = _texts(part.column(column - start))
     return band
 
 
@@ -172,23 +223,6 @@ def _texts(column: Any) -> list[str]:
     column.validate(full=True)
     if pa.types.is_temporal(column.type):
         column = column.cast(pa.string())
-    return [
-        ""
-        if cell is None
-        else cells.trim(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
-        for cell in column.to_pylist()
-    ]
-
-
-def _other_values(table: Table, column: Any, place: int, spelt: set[int]) -> Floats:
-    kind = column.type
-    if pa.types.is_nested(kind):
-        raise BasadError(
-            f"{table.source}: {table.title(place)} is nested. basad needs one value in each cell."
-        )
-    if pa.types.is_float16(kind):
+    elif pa.types.is_float16(column.type):
         column = column.cast(pa.float64())
-    texts = _texts(column)
-    if place in spelt:
-        table.spelt[place] = texts
-    return table.vocabulary.encode(texts, labels=pa.types.is_dictionary(kind) or pa.types.is_temporal(kind))
+    return list(map(cells.as_text, column.to_pylist()))

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 import re
-import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats
 from basad_cli.readers import limits
+from basad_cli.readers._scan import Lexicon
 
 _MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "\\n", ".", "?", "missing", "not available"]
@@ -28,7 +28,6 @@ _DOUBTFUL = _DASHES | {"none", "nd", "n.d.", "unknown"}
 _INFINITE = {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 _NO_WORDS = frozenset([*_MISSING, *_DOUBTFUL, *_INFINITE])
 
-_QUIET_NAN = 0x7FF8 << 48
 _WORD, _MAYBE_WORD = 1 << 50, 1 << 49
 _CODE = (1 << 40) - 1
 
@@ -46,6 +45,13 @@ _PADDING = " \t\r\n\v\f\xa0\u2009\u200b\u202f\u3000\ufeff"
 
 def trim(text: str) -> str:
     return text.strip(_PADDING)
+
+
+def as_text(value: object) -> str:
+    """A value of a binary format as trimmed text, empty for None."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return "" if value is None else str(value).strip(_PADDING)
 
 
 def number(text: str, mark: str, grouped: bool = True) -> float | None:
@@ -78,21 +84,14 @@ def spell(value: float) -> str:
     return str(int(value)) if value.is_integer() and abs(value) < 1e17 else repr(value)
 
 
-class Vocabulary(dict[bytes, float]):
-    """The words of one table. As a mapping, it gives the stored value of a cell's bytes."""
+class Vocabulary(Lexicon):
+    """The words of one table. `Lexicon` calls `decode`, `interpret` and `refuse` for the rare cases."""
 
     def __init__(self, source: str, mark: str = ".", grouped: bool = False) -> None:
+        super().__init__(_NO_WORDS, _PADDING, _WORD, limits.WORDS)
         self.source, self.mark, self.grouped = source, mark, grouped
         self.legacy = False
         """Whether some text was not UTF-8."""
-        self._words: list[str] = []
-        self._known: dict[tuple[str, bool], float] = {}
-
-    def __missing__(self, cell: bytes) -> float:
-        value = self._interpret(trim(self.decode(cell)))
-        if value != value:
-            self[cell] = value
-        return value
 
     def decode(self, cell: bytes) -> str:
         try:
@@ -112,39 +111,30 @@ class Vocabulary(dict[bytes, float]):
             texts = [self.decode(cell) for cell in cells]
         return [text.strip(_PADDING) for text in texts]
 
-    def encode(self, cells: Iterable[str | None], labels: bool = False) -> Floats:
-        """Text cells as stored values. With `labels`, even those that spell a number are words."""
-        stored = []
-        for cell in cells:
-            text = trim(cell or "")
-            value = self._known.get((text, labels))
-            if value is None:
-                value = self._word(text, _WORD) if labels and not is_missing(text) else self._interpret(text)
-                if value != value:
-                    self._known[text, labels] = value
-            stored.append(value)
-        return np.array(stored, dtype=np.float64)
+    def encode(self, texts: Sequence[str]) -> Floats:
+        return np.fromiter(map(self.value, texts), np.float64, len(texts))
 
-    def _interpret(self, text: str) -> float:
-        folded = text.casefold()
+    def encode_labels(self, texts: Sequence[str]) -> Floats:
+        """Like `encode`, but even text that spells a number is a word."""
+        codes = {text: math.nan if is_missing(text) else self.word(text, _WORD) for text in set(texts)}
+        return np.array([codes[text] for text in texts], np.float64)
+
+    def interpret(self, text: str) -> float:
+        folded = text.lower()
         if folded in _NO_WORDS:
-            return self._word(text, _MAYBE_WORD) if folded in _DOUBTFUL else _INFINITE.get(folded, math.nan)
-        value = None if text[0].isalpha() else number(text, self.mark, self.grouped)
-        return self._word(text, _WORD) if value is None else value
+            return self.word(text, _MAYBE_WORD) if folded in _DOUBTFUL else _INFINITE.get(folded, math.nan)
+        value = number(text, self.mark, self.grouped)
+        return self.word(text, _WORD) if value is None else value
 
-    def _word(self, text: str, flag: int) -> float:
-        if len(self._words) >= limits.WORDS:
-            raise limits.refusal(self.source, f"it holds more than {limits.WORDS:,} different words")
-        self._words.append(text)
-        value: float = struct.unpack("d", struct.pack("Q", _QUIET_NAN | flag | len(self._words) - 1))[0]
-        return value
+    def refuse(self) -> None:
+        raise limits.refusal(self.source, f"it holds more than {limits.WORDS:,} different words")
 
     def texts(self, values: Floats) -> list[str]:
         """Stored values as text, empty where missing."""
         worded = _flagged(values, _WORD | _MAYBE_WORD).tolist()
         codes = (values.view(np.uint64) & np.uint64(_CODE)).tolist()
         return [
-            self._words[code] if word else "" if value != value else spell(value)
+            self.words[code] if word else "" if value != value else spell(value)
             for value, word, code in zip(values.tolist(), worded, codes, strict=True)
         ]
 

@@ -12,6 +12,7 @@ from basad_cli.readers.table import Table
 
 _LEADING = 20
 """Ids that bear no telling name are sought in this many columns at each end."""
+_VARIETY_FROM = 5000
 _TELLING = 5
 """The fewest values from which to judge a column by its numbers."""
 
@@ -22,14 +23,15 @@ def is_whole(values: Floats) -> bool:
 
 
 def _mostly_fractions(table: Table) -> bool:
-    known = table.top[:, :1000][np.isfinite(table.top[:, :1000])]
-    known = known[known != 0]
+    corner = table.top[:, :200]
+    known = corner[np.isfinite(corner) & (corner != 0)]
     return bool(2 * np.count_nonzero(known != np.round(known)) > len(known))
 
 
 def _variety(texts: Sequence[str]) -> float:
-    """The share of a column's entries that differ. An id column with a mistake in it is still above a half."""
-    return len(set(texts) - {""}) / max(1, len(texts))
+    """The share of a column's entries that differ. Ids with a mistake in them stay above a half."""
+    some = texts[:_VARIETY_FROM]
+    return len(set(some) - {""}) / max(1, len(some))
 
 
 def _is_sequence(values: Floats) -> bool:
@@ -45,18 +47,8 @@ def counts_rows(table: Table, column: int) -> bool:
 
 def label_columns(table: Table) -> list[int]:
     """The columns that could hold ids of either kind, from left to right but for an index, which is first."""
-    width = len(table.header)
-    text = [
-        column
-        for column in np.flatnonzero(table.is_text).tolist()
-        if not _LEADING <= column < width - _LEADING
-    ]
-    found = {0, *text, *names.id_columns(table.header)}
-    found.update(
-        column
-        for column in range(min(_LEADING, width))
-        if names.GENE_ID.fullmatch(names.plain(table.header[column]))
-    )
+    text = [column for column in names.edges(len(table.header), _LEADING) if table.is_text[column]]
+    found = {0, *text, *table.id_columns}
     return [
         *table.index,
         *sorted(column for column in found.difference(table.index) if _has_values(table, column)),
@@ -68,7 +60,7 @@ def _has_values(table: Table, column: int) -> bool:
 
 
 def is_numeric_id(name: str, values: Floats, leading: bool) -> bool:
-    """Whether a variable of numbers only identifies the samples. Some genes are named like ids: `Mice`, `rn`."""
+    """Whether numbers only identify the samples. Some genes are named like ids: `Mice`, `rn`."""
     key = names.plain(name)
     if not key.startswith(("unnamed", "index_level")) and not is_whole(values):
         return False
@@ -84,7 +76,7 @@ def sample_annotation(table: Table, wanted: Collection[str]) -> list[int]:
     header = table.header
     numeric = np.flatnonzero(~table.is_text & (table.numbers > 0))[:3].tolist()
     found = set(table.index)
-    for column in {*numeric, *names.id_columns(header)}:
+    for column in {*numeric, *table.id_columns}:
         if table.is_text[column] or not table.numbers[column] or header[column] in wanted:
             continue
         values = table.values(column)

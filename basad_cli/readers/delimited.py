@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from basad_cli.errors import BasadError, counted
-from basad_cli.readers import dialect, names
+from basad_cli.readers import dialect
 from basad_cli.readers._scan import Scanner, split
 from basad_cli.readers.cells import Vocabulary
 from basad_cli.readers.dialect import Dialect
@@ -43,12 +43,7 @@ def read_rows(
     kind += " with decimal commas" * (style.mark == ",") + f", {text.encoding}" * bool(text.encoding)
     table = Table(text.source, kind, columns, store, vocabulary, line_noun=line_noun)
 
-    spelt = {
-        *range(min(request.leading_ids, width)),
-        *(at for at in names.id_columns(columns) if columns[at]),
-    }
-    if request.id_column is not None and (chosen := table.find(request.id_column)) is not None:
-        spelt.add(chosen)
+    spelt = table.columns_to_spell(request)
     required = next((place for place in range(width, 0, -1) if columns[place - 1]), width)
     scanner = Scanner(style.delimiter, ord(style.mark), width, required, vocabulary, spelt, text.line)
     remarks = _scan(text, scanner, table, style.delimiter)

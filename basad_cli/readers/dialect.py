@@ -212,7 +212,7 @@ def _commented_header(comment: bytes, delimiter: int, records: Sequence[Record],
 
 
 def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dialect, list[bytes], int]:
-    """Find the header and move past it. Returns the dialect, a name for every column, and the titles passed."""
+    """Find the header and move past it. Returns the dialect, the columns' names and a count of titles."""
     if announced := _ANNOUNCED.match(text.data, text.at):
         delimiter = delimiter or announced[1][0]
         text.take_line()

@@ -11,7 +11,7 @@ from basad_cli.arrays import Floats
 from basad_cli.dataset import Trait
 from basad_cli.errors import BasadError, import_extra
 from basad_cli.readers import cells, limits
-from basad_cli.readers.cells import Vocabulary
+from basad_cli.readers.cells import Vocabulary, as_text
 from basad_cli.readers.store import COLUMNS, ROWS, BlockStore, band_size
 from basad_cli.readers.streams import Stream
 from basad_cli.readers.table import Structure, Table
@@ -40,7 +40,7 @@ def _read(stream: Stream, file: Any) -> Table:
     if not height or not width:
         raise BasadError(f"{source}: its matrix X is empty.")
 
-    encoding = _text(matrix.attrs.get("encoding-type", matrix.attrs.get("h5sparse_format", "")))
+    encoding = as_text(matrix.attrs.get("encoding-type", matrix.attrs.get("h5sparse_format", "")))
     grows = COLUMNS if not dense and encoding.startswith("csc") else ROWS
     length, breadth = (height, width) if grows == ROWS else (width, height)
     # The table's first column stands for the ids, as in any other file.
@@ -74,14 +74,10 @@ def _expand(matrix: Any, start: int, stop: int, breadth: int) -> Floats:
     return np.asarray(values, np.float64).reshape(stop - start, breadth)
 
 
-def _text(value: Any) -> str:
-    return cells.trim(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
-
-
 def _index(frame: Any) -> list[str]:
     # Before version 0.7, anndata kept a frame as one array of records.
-    name = frame.dtype.names[0] if hasattr(frame, "dtype") else _text(frame.attrs.get("_index", "_index"))
-    return [_text(cell) for cell in _column(frame[name], None).tolist()]
+    name = frame.dtype.names[0] if hasattr(frame, "dtype") else as_text(frame.attrs.get("_index", "_index"))
+    return [as_text(cell) for cell in _column(frame[name], None).tolist()]
 
 
 def _column(stored: Any, categories: Any) -> Any:
@@ -105,7 +101,7 @@ def _blank(values: Any, missing: Any) -> Any:
 def _traits(file: Any) -> Iterator[Trait]:
     frame = file["obs"]
     old = hasattr(frame, "dtype")
-    for name in frame.dtype.names[1:] if old else map(_text, frame.attrs.get("column-order", ())):
+    for name in frame.dtype.names[1:] if old else map(as_text, frame.attrs.get("column-order", ())):
         categories = file.get(f"uns/{name}_categories" if old else f"obs/__categories/{name}")
         values = _column(frame[name], categories)
         if values.ndim != 1:
@@ -113,4 +109,4 @@ def _traits(file: Any) -> Iterator[Trait]:
         if values.dtype.kind in "iuf":
             yield Trait(name, values.astype(np.float64))
         else:
-            yield Trait(name, cells.levels([_text(cell) for cell in values.tolist()]))
+            yield Trait(name, cells.levels([as_text(cell) for cell in values.tolist()]))

@@ -32,12 +32,14 @@ def found_among(wanted: Sequence[str], labels: Sequence[str]) -> list[str]:
     """Those of `wanted` that are among `labels`, but for letter case, or match one as a `*` pattern."""
     if not wanted:
         return []
-    known = set("\0".join(labels).casefold().split("\0"))
+    joined = "\0".join(["", *labels, ""]).casefold()
+    many = len(wanted) > 20 or any("*" in name for name in wanted)
+    known = set(joined.split("\0")) if many else set()
     found = []
     for name in wanted:
         key = name.strip().casefold()
         pattern = key.replace("[", "[[]").replace("?", "[?]")
-        if key in known or (
+        if (key in known if many else f"\0{key}\0" in joined) or (
             key.strip("*") not in ("", key) and any(fnmatchcase(one, pattern) for one in known)
         ):
             found.append(name)

@@ -35,12 +35,13 @@ SUBJECT_ID = re.compile(rf"{_SUBJECT}(_?{_ID})?")
 ANY_ID = re.compile(rf"{_ID}|[if]id|eid|.+_(id|barcode)")
 INDEX = re.compile(_INDEX)
 """What programs call the column that they add for row names. An empty name is one."""
+_ID_NAME = re.compile("|".join(one.pattern for one in (SAMPLE_ID, SUBJECT_ID, ANY_ID, INDEX)))
 COUNTER = re.compile(r"x|x_1|n|obs|1")
 """Names that a column of row numbers gets, but that a variable could have too."""
 GENE_ID = re.compile(_GENE)
 POSITION = re.compile(_POSITION)
 GENE_ANNOTATION = re.compile(f"{_GENE}|{_POSITION}|{_REMARK}")
-SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median|sd)")
+SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median)")
 
 TALLIES = frozenset(
     [
@@ -72,15 +73,19 @@ def plain(name: str) -> str:
 
 
 def is_id_name(name: str) -> bool:
-    key = plain(name)
-    return any(pattern.fullmatch(key) for pattern in (SAMPLE_ID, SUBJECT_ID, ANY_ID, INDEX))
+    """Whether a sample's id, or a row's, would go by this name."""
+    return bool(_ID_NAME.fullmatch(plain(name)))
 
 
 def id_columns(header: Sequence[str]) -> list[int]:
-    """The columns named like ids. Past the first hundreds and before the last, a wide header is all genes."""
-    edge = 100
-    places = [*range(min(edge, len(header))), *range(max(edge, len(header) - edge), len(header))]
-    return [at for at in places if is_id_name(header[at])]
+    """The columns named like ids of any kind. The middle of a wide header is all genes, or all samples."""
+    places = edges(len(header), 50)
+    return [at for at in places if _ID_NAME.fullmatch(key := plain(header[at])) or GENE_ID.fullmatch(key)]
+
+
+def edges(count: int, depth: int) -> list[int]:
+    """The first and the last `depth` of `count` places."""
+    return [*range(min(depth, count)), *range(max(depth, count - depth), count)]
 
 
 def repeated(names: Sequence[str]) -> list[str]:
@@ -108,5 +113,6 @@ def keep_apart(names: Sequence[str]) -> list[str]:
 def refuse_repeated_samples(source: str, ids: Sequence[str], where: str, remedy: str = "") -> None:
     if twice := repeated(ids):
         raise BasadError(
-            f"{source}: sample ids are repeated in {where}: {listing(twice)}. Give each sample its own{remedy}."
+            f"{source}: sample ids are repeated in {where}: {listing(twice)}. "
+            f"Give each sample its own{remedy}."
         )

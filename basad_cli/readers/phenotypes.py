@@ -82,9 +82,7 @@ def _keys(table: Table, request: Request) -> Iterator[_Key]:
     chosen = None if request.id_column is None else table.find(request.id_column)
     asked = {table.find(trait) for trait in request.traits[:100]}
     leading = range(min(LEADING_IDS, len(table.header)))
-    for column in sorted(
-        {*leading, *table.spelt, *table.index, *names.id_columns(table.header), chosen or 0}
-    ):
+    for column in sorted({*leading, *table.spelt, *table.index, *table.id_columns, chosen or 0}):
         counts_rows = columns.counts_rows(table, column)
         if column == chosen:
             standing = _CHOSEN
@@ -132,10 +130,10 @@ class Phenotypes:
         shared = [len(wanted & key.loose) for key, _ in keys]
         if not max(shared):
             likely = max(keys, key=lambda entry: (entry[0].standing, "column" in entry[0].title))[0]
+            ours, theirs = listing(data.samples[:2]), listing([name for name in likely.ids if name][:2])
             raise BasadError(
-                f"{self.source}: no column matches the sample ids of {data.source} ({listing(data.samples[:2])}). "
-                f"Its {likely.title.removeprefix('its ')} has {listing([name for name in likely.ids if name][:2])}. "
-                "Make the ids agree, or check --layout and --id-column."
+                f"{self.source}: no column matches the sample ids of {data.source}, such as {ours}. "
+                f"In {likely.title} are {theirs}. Make the ids agree, or check --layout and --id-column."
             )
         # Small whole numbers overlap by chance, so a column that looks like ids may match somewhat fewer.
         merit = [
@@ -147,8 +145,8 @@ class Phenotypes:
         for rival, _ in rivals:
             if matching.pair(data.samples, rival.ids).partners != partners:
                 raise BasadError(
-                    f"{self.source}: {key.title} and {rival.title} both match the sample ids, in different rows. "
-                    "Choose one with --id-column."
+                    f"{self.source}: {key.title} and {rival.title} both match the sample ids, "
+                    "in different rows. Choose one with --id-column."
                 )
         return key, table
 
@@ -177,9 +175,8 @@ class Phenotypes:
                 f"{self.source}: {counted(len(spare), 'id')} not in {data.source}: {listing(spare, 3)}."
             )
         if alone := [name for place, name in enumerate(data.samples) if place not in pairing.partners]:
-            warnings.append(
-                f"{self.source} has nothing on {counted(len(alone), 'sample')} of {data.source}: {listing(alone)}."
-            )
+            count = counted(len(alone), "sample")
+            warnings.append(f"{self.source} has nothing on {count} of {data.source}: {listing(alone)}.")
         if key.standing == _UNLIKELY or (key.counts_rows and key.standing != _CHOSEN):
             warnings.append(
                 f"{self.source}: joined by the numbers in {key.title}. Check that they are sample ids."
@@ -214,8 +211,7 @@ def join_classes(data: Dataset, classes: Classes, asked: Sequence[str]) -> Datas
     note = f"{classes.source}: a CLS file has no ids, so its labels follow the order of the samples."
     joined = _with_traits(data, classes.source, traits, [note], [])
     unknown = [name for name in asked if "*" not in name and joined.resolve(name) is None]
-    if len(unknown) == 1 and not any(data.resolve(name) is None for name in asked if name not in unknown):
-        raise BasadError(
-            f"No trait named {unknown[0]!r}. The one in {classes.source} is called {listing(list(classes.traits))}."
-        )
+    if len(unknown) == 1 and not set(asked) & set(classes.traits):
+        offered = listing(list(classes.traits))
+        raise BasadError(f"No trait is named {unknown[0]!r}. In {classes.source}, it is called {offered}.")
     return joined

@@ -42,7 +42,7 @@ class Reading:
 def read(
     source: str, options: ReadOptions, request: Request, progress: Progress | None = None, guess: bool = False
 ) -> Reading:
-    """With `guess`, a table that cannot be analysed as it is, for want of numbers or a layout, is still read."""
+    """With `guess`, even a table without numbers or without a clear layout is read."""
     if options.layout not in ("auto", SAMPLES, GENES):
         raise UsageError(f"--layout must be auto, {SAMPLES} or {GENES}, not {options.layout!r}.")
     if source == "-" == options.phenotypes:

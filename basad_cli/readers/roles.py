@@ -47,7 +47,7 @@ def samples_in_rows(
     roles.not_columns |= _by_name(header, request)
     if chosen is not None:
         ids = table.texts(chosen)
-        for row in _edges(table.height):
+        for row in names.edges(table.height, _EDGE_ROWS):
             key = names.plain(ids[row])
             summary = row >= table.height - 3 and names.SUMMARY.fullmatch(key)
             if (summary or names.GENE_ANNOTATION.fullmatch(key)) and not (
@@ -69,7 +69,7 @@ def genes_in_rows(table: Table, request: Request, chosen: int | None, phenotypes
         labels = table.texts(chosen)
         roles.not_rows = _by_name(labels, request)
         samples = others(len(table.header), aside)
-        for row in () if table.structure else _edges(table.height):
+        for row in () if table.structure else names.edges(table.height, _EDGE_ROWS):
             name = labels[row]
             if name and names.is_id_name(name) and name not in request.genes:
                 values = table.store.lines(ROWS, row, row + 1)[0][samples]
@@ -91,10 +91,6 @@ def _gene_names(table: Table, request: Request, phenotypes: Phenotypes | None) -
     return max(
         [usual, *columns.label_columns(table)], key=lambda at: len(found_among(wanted, table.texts(at)))
     )
-
-
-def _edges(count: int) -> list[int]:
-    return [*range(min(_EDGE_ROWS, count)), *range(max(_EDGE_ROWS, count - _EDGE_ROWS), count)]
 
 
 def _by_name(titles: Sequence[str], request: Request) -> set[int]:

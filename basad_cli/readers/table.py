@@ -12,7 +12,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.dataset import Trait
 from basad_cli.errors import BasadError, suggestion
 from basad_cli.options import Layout
-from basad_cli.readers import cells, limits
+from basad_cli.readers import cells, limits, names
 from basad_cli.readers.cells import Vocabulary
 from basad_cli.readers.store import COLUMNS, ROWS, BlockStore
 
@@ -27,7 +27,7 @@ class Request:
     genes: Collection[str] = ()
     id_column: str | None = None
     sheet: str | None = None
-    leading_ids: int = 2
+    leading_ids: int = 1
     """How many leading columns may hold ids whatever their names."""
     header_optional: bool = False
     """Whether a first line that ends in a number is a row."""
@@ -108,6 +108,17 @@ class Table:
             return self.header.index(name)
         wanted = name.strip().casefold()
         return next((place for place, other in enumerate(self.header) if other.casefold() == wanted), None)
+
+    @cached_property
+    def id_columns(self) -> list[int]:
+        """The columns named like ids, of samples or of genes."""
+        return names.id_columns(self.header)
+
+    def columns_to_spell(self, request: Request) -> set[int]:
+        chosen = None if request.id_column is None else self.find(request.id_column)
+        named = [column for column in self.id_columns if self.header[column]]
+        leading = request.leading_ids + bool(names.INDEX.fullmatch(names.plain(self.header[0])))
+        return {*range(min(leading, len(self.header))), *self.index, *named, chosen or 0}
 
     def no_id_column(self, name: str) -> BasadError:
         return BasadError(
