@@ -5,12 +5,16 @@ from __future__ import annotations
 import io
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 from basad_cli.errors import BasadError, UsageError
 
 NOT_CONVERGED = 3
+INTERRUPTED = 130
+Result = TypeVar("Result")
 
 
 def printable(text: str) -> str:
@@ -75,6 +79,29 @@ def progress(quiet: bool) -> Iterator[Callable[[str, float, float], None]]:
         )
 
 
+def interruptible(work: Callable[[], Result]) -> Result:
+    """`work()` on another thread, so that Ctrl-C need not wait for a long library call to return.
+
+    The work is abandoned, not unwound: it must leave nothing on disk that needs clearing up.
+    """
+    from concurrent.futures import Future
+
+    outcome: Future[Result] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as problem:
+            outcome.set_exception(problem)
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        # The system may deliver the signal to another thread, and this one learns of it on waking.
+        thread.join(0.1)
+    return outcome.result()
+
+
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     """Turn whatever a user can cause into a short message and the documented exit status."""
@@ -89,8 +116,11 @@ def exit_statuses() -> Iterator[None]:
     except BrokenPipeError:
         _discard_output()
         sys.exit(0)
-    except KeyboardInterrupt:
-        sys.exit(130)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != INTERRUPTED:
+            raise
+        # An orderly exit would wait for the threads that are still computing.
+        os._exit(INTERRUPTED)
     except BasadError as problem:
         error(str(problem))
         sys.exit(2 if isinstance(problem, UsageError) else 1)

@@ -1,0 +1,86 @@
+"""A second look at the genes that screening discarded: their spikes' means, and what may have been lost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.model.entry import EntryOdds
+from basad_cli.model.inference import Inference
+from basad_cli.model.signals import MIN_CORRELATION
+from basad_cli.prepare.genes import Block, Genes
+from basad_cli.screening import gather
+from basad_cli.threads import Progress
+
+SHORTLIST = 100
+"""The most discarded genes that are examined in groups, and that one round of rescreening brings back."""
+LIKELY = 0.5
+WORTH_RESCREENING = 0.002
+
+
+@dataclass(frozen=True)
+class Find:
+    """Discarded genes, co-expressed with the first, and the chance that one of them would enter a model."""
+
+    rows: Ints
+    chance: float
+
+
+@dataclass(frozen=True)
+class SecondLook:
+    means: Floats
+    """For each row of the matrix, E[β] on the standardised scale; 0 unless it was discarded."""
+    scores: Floats
+    """The sum of the discarded genes' scores on the covariates' basis, weighted by those means."""
+    finds: list[Find]
+    """The most likely first."""
+    promising: Ints
+    """The rows worth bringing back."""
+
+    @property
+    def likely(self) -> list[Find]:
+        return [find for find in self.finds if find.chance >= LIKELY]
+
+
+def look_again(
+    genes: Genes,
+    discarded: Bools,
+    log_weights: Floats,
+    inference: Inference,
+    residual: Floats,
+    progress: Progress,
+) -> SecondLook:
+    """`residual` is the whitened y - X E[θ]."""
+    has_spikes = inference.regression.outer_sum is not None
+    pull = has_spikes * inference.prior.spike_variance * inference.whitener.apply_transposed(residual)
+    means, chances = np.zeros((2, len(discarded)))
+    scores = np.zeros(len(genes.design.covariates.basis))
+    audited = discarded.any() and (genes.options.audit or genes.options.rescreen)
+    entry_odds = EntryOdds(inference) if audited else None
+
+    def work(block: Block) -> Floats:
+        means[block.rows] = block.values @ pull
+        if entry_odds is not None:
+            odds = entry_odds(block.values, log_weights[block.rows])
+            chances[block.rows] = (odds / (1 + odds)) @ entry_odds.weights
+        return means[block.rows] @ block.scores
+
+    if has_spikes or audited:
+        scores += sum(genes.each_block(discarded, work, "Checking discarded genes", progress))
+    if entry_odds is None:
+        return SecondLook(means, scores, [], np.empty(0, np.int64))
+
+    rows = np.flatnonzero(discarded)
+    best = gather(genes, rows[np.argsort(-chances[rows].round(12), kind="stable")[:SHORTLIST]], progress)
+    odds = entry_odds(best.values, log_weights[best.rows])
+    related = np.abs(best.values @ best.values.T) >= MIN_CORRELATION * genes.design.covariates.degrees
+    order = np.argsort(-chances[best.rows].round(12), kind="stable")
+    finds = []
+    while len(order):
+        group, order = order[related[order[0], order]], order[~related[order[0], order]]
+        total = odds[group].sum(axis=0)
+        finds.append(Find(best.rows[group], float((total / (1 + total)) @ entry_odds.weights)))
+    finds.sort(key=lambda find: -round(find.chance, 9))
+    return SecondLook(means, scores, finds, best.rows[chances[best.rows] >= WORTH_RESCREENING])

@@ -1,0 +1,225 @@
+# One Markov chain over models. A move only edits the list of members; the linear algebra catches up
+# when the chain needs odds that it does not remember.
+
+cdef class Chain:
+    cdef const Kernels* kernels
+    cdef object generator
+    cdef BitGenerator* random
+    cdef State state
+    cdef Memo sweeps, swaps
+    cdef Py_ssize_t p
+    cdef int k, cap
+    cdef uint64_t key
+    cdef double slab, shape, bonus
+    cdef const double[::1] log_weights, size_prior
+    cdef const uint64_t[::1] tags
+    cdef double[::1] gain
+    cdef int[::1] members
+    cdef unsigned char[::1] inside
+    cdef int64_t[::1] control
+    cdef readonly int64_t work
+
+    def __init__(self, problem, generator, start, control, cache_bytes, instructions=None):
+        self.kernels = find_kernels((instructions or instruction_sets()[0]).encode())
+        if self.kernels == NULL:
+            raise ValueError(f"this processor cannot run {instructions}")
+        self.generator = generator
+        self.random = <BitGenerator*>PyCapsule_GetPointer(generator.bit_generator.capsule, "BitGenerator")
+        self.p, self.slab, self.shape = len(problem.diagonal), problem.slab, problem.shape
+        self.log_weights, self.size_prior, self.tags = problem.log_weights, problem.size_prior, problem.tags
+        self.cap, self.control = len(problem.size_prior) - 1, control
+
+        gram = Gram(problem, cache_bytes // 2, self.cap)
+        self.state = State(problem, gram, self.slab, self.cap)
+        self.sweeps, self.swaps = Memo(self.p, cache_bytes // 4), Memo(self.p, cache_bytes // 4)
+        gram.kernels = self.state.kernels = self.sweeps.kernels = self.swaps.kernels = self.kernels
+        self.gain = aligned((self.p,), np.float64)
+        self.members = np.zeros(self.cap + 1, np.intc)
+        self.inside = np.zeros(self.p, np.uint8)
+        for j in start:
+            self.flip(j)
+
+    def model(self):
+        return np.sort(np.asarray(self.members)[: self.k]).astype(np.int64)
+
+    def encourage(self, double bonus, int cap):
+        """Add `bonus` to every log odds, and let no gene join a model of `cap` or more."""
+        self.bonus, self.cap = bonus, min(cap, self.size_prior.shape[0] - 1)
+        self.sweeps.forget()
+
+    def conditionals(self):
+        """Each candidate's probability of inclusion given the rest of the current model."""
+        chance = np.array(self.sweeps.values[self.sweep_odds()], np.float64)
+        return chance + (chance < 0)
+
+    def advance(self, Py_ssize_t iterations):
+        """Run without keeping anything."""
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(iterations):
+                if not self.tick():
+                    break
+                self.iterate()
+
+    def record(self, Py_ssize_t iterations):
+        """Run and keep each draw: (mean conditionals, keys, log posteriors, starts, sizes, members)."""
+        cdef uint64_t[::1] keys = np.zeros(iterations, np.uint64)
+        cdef double[::1] log_posterior = np.zeros(iterations)
+        cdef int64_t[::1] starts = np.zeros(iterations, np.int64), sizes = np.zeros(iterations, np.int64)
+        cdef int[::1] members = np.empty(4 * iterations + self.cap + 1, np.intc)
+        cdef Py_ssize_t i, end = 0
+        cdef int slot
+        with nogil:
+            for i in range(iterations):
+                if not self.tick():
+                    break
+                self.iterate()
+                slot = self.sweep_odds()
+                self.sweeps.visits[slot] += 1
+                keys[i], sizes[i], log_posterior[i] = self.key, self.k, self.sweeps.log_posterior[slot]
+                self.kept()
+                if i and keys[i - 1] == self.key:
+                    starts[i] = starts[i - 1]
+                    continue
+                if end + self.k >= members.shape[0]:
+                    with gil:
+                        members = np.concatenate([members, members])
+                memcpy(&members[end], &self.members[0], self.k * sizeof(int))
+                starts[i], end = end, end + self.k
+            self.sweeps.settle_all()
+        inclusion = np.asarray(self.sweeps.inclusion)
+        mean = inclusion / iterations
+        inclusion[:] = 0
+        return mean, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end]))
+
+    cdef inline bint tick(self) noexcept nogil:
+        """Count an iteration for the progress bar. False once the chain has been told to stop."""
+        self.control[1] += 1
+        return not self.control[0]
+
+    cdef void kept(self) noexcept nogil:
+        pass
+
+    cdef void iterate(self) noexcept nogil:
+        self.sweep()
+        self.swap()
+
+    cdef void sweep(self) noexcept nogil:
+        """A Gibbs update of every candidate in turn."""
+        cdef Py_ssize_t j = self.next_change(0)
+        while j < self.p:
+            self.flip(j)
+            j = self.next_change(j + 1)
+
+    cdef Py_ssize_t next_change(self, Py_ssize_t j) noexcept nogil:
+        """The first candidate from j on whose update changes the model, or p. One uniform decides it."""
+        cdef int slot = self.sweep_odds()
+        cdef const float* chance = &self.sweeps.values[slot, 0]
+        cdef const double* survival = &self.sweeps.blocks[slot, 0]
+        cdef double level = uniform(self.random), unchanged = 1
+        cdef size_t block = j // BLOCK, blocks = self.p // BLOCK
+        while True:
+            if j % BLOCK == 0:
+                while block < blocks and unchanged * survival[block] > level:
+                    unchanged *= survival[block]
+                    block += 1
+                j = block * BLOCK
+            if block == blocks:
+                return self.p
+            block += 1
+            while j < <Py_ssize_t>block * BLOCK:
+                unchanged *= 1 - fabs(chance[j])
+                if unchanged <= level:
+                    return j
+                j += 1
+
+    cdef void swap(self) noexcept nogil:
+        """Take out a member at random, and draw its replacement from all outsiders by their odds."""
+        if self.k == 0:
+            return
+        cdef int leaver = self.members[<int>(uniform(self.random) * self.k)]
+        self.flip(leaver)
+        cdef int slot = self.swap_odds()
+        cdef const float* odds = &self.swaps.values[slot, 0]
+        cdef const double* totals = &self.swaps.blocks[slot, 0]
+        cdef Py_ssize_t j, middle, low = 0, high = self.p // BLOCK - 1
+        cdef double level = uniform(self.random) * totals[high]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if totals[middle] > level else (middle + 1, high)
+        if low:
+            level -= totals[low - 1]
+        for j in range(low * BLOCK, (low + 1) * BLOCK):
+            level -= odds[j]
+            if level < 0:
+                leaver = j
+                break
+        self.flip(leaver)
+
+    cdef inline void flip(self, int j) noexcept nogil:
+        cdef int place = 0
+        self.key ^= self.tags[j]
+        self.inside[j] ^= 1
+        if self.inside[j]:
+            self.members[self.k] = j
+            self.k += 1
+            return
+        while self.members[place] != j:
+            place += 1
+        self.k -= 1
+        self.members[place] = self.members[self.k]
+
+    cdef void catch_up(self) noexcept nogil:
+        self.state.become(&self.members[0], self.k, &self.inside[0])
+
+    cdef double compute_gains(self) noexcept nogil:
+        """Fill `gain` for the current model, and return its R."""
+        self.catch_up()
+        cdef double residual = self.state.residual()
+        self.kernels.gains(
+            &self.state.s[0], &self.state.r[0], &self.log_weights[0], self.state.ridge, residual,
+            self.shape, self.p, &self.gain[0],
+        )
+        self.work += 1
+        return residual
+
+    cdef int sweep_odds(self) noexcept nogil:
+        """The slot that holds each outsider's chance of entering, and minus each member's of leaving."""
+        cdef int i, j, k = self.k, slot = self.sweeps.find(self.key)
+        if slot >= 0:
+            return slot
+        slot = self.sweeps.claim(self.key)
+        cdef float* chance = &self.sweeps.values[slot, 0]
+        cdef double residual = self.compute_gains(), log_prior = self.size_prior[k], explained, log_odds
+        cdef double entry = self.size_prior[k + 1] - log_prior + self.bonus if k < self.cap else NEVER
+        self.kernels.odds(&self.gain[0], &self.state.s[0], self.slab, entry, True, self.p, chance)
+
+        cdef const double* b = self.state.coefficients()
+        for i in range(k):
+            j = self.state.members[i]
+            explained = b[i] * b[i] / self.state.v[i]
+            log_odds = self.shape * log1p(explained / residual) if self.shape else explained / 2
+            log_odds += self.size_prior[k] - self.size_prior[k - 1] + self.bonus + self.log_weights[j]
+            chance[j] = -1 / (1 + exp(min(log_odds, 60)) * sqrt(self.state.v[i] / self.slab))
+            log_prior += self.log_weights[j]
+        self.kernels.survivals(chance, self.p, &self.sweeps.blocks[slot, 0])
+        self.sweeps.log_posterior[slot] = (
+            log_prior - self.state.log_determinant() / 2
+            - (self.shape * log(residual) if self.shape else residual / 2)
+        )
+        return slot
+
+    cdef int swap_odds(self) noexcept nogil:
+        """The slot that holds the outsiders' odds, scaled so that the largest cannot overflow."""
+        cdef int i, slot = self.swaps.find(self.key)
+        if slot >= 0:
+            return slot
+        slot = self.swaps.claim(self.key)
+        self.compute_gains()
+        for i in range(self.k):
+            self.gain[self.members[i]] = NEVER
+        cdef double top = self.kernels.largest(&self.gain[0], self.p)
+        cdef float* odds = &self.swaps.values[slot, 0]
+        self.kernels.odds(&self.gain[0], &self.state.s[0], self.slab, -top, False, self.p, odds)
+        self.kernels.totals(odds, self.p, &self.swaps.blocks[slot, 0])
+        return slot

@@ -1,0 +1,73 @@
+"""Whether the chains can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basad_cli.arrays import Floats
+from basad_cli.model.draws import Draws
+
+MAX_MCSE = 0.03
+MAX_CHAIN_GAP = 0.1
+MAX_RHAT = 1.05
+MIN_ITERATIONS = 100
+"""Shorter chains can agree by not having moved."""
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    mcse: Floats
+    chain_gap: Floats
+    """Each gene's highest PIP among the chains minus its lowest; with one chain, among its halves."""
+    rhat: float | None
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(
+            self.iterations >= MIN_ITERATIONS
+            and self.mcse.max() <= MAX_MCSE
+            and self.chain_gap.max() <= MAX_CHAIN_GAP
+            and self.rhat is not None
+            and self.rhat <= MAX_RHAT
+        )
+
+
+def diagnose(draws: Draws) -> Diagnostics:
+    batches, parts = draws.batch_inclusion, draws.chain_inclusion
+    if len(parts) == 1 and batches.shape[1] > 1:
+        parts = np.array([half.mean(axis=0) for half in np.array_split(batches[0], 2)])
+    return Diagnostics(
+        monte_carlo_error(batches),
+        np.ptp(parts, axis=0),
+        split_rhat(draws.log_posterior),
+        draws.log_posterior.shape[1],
+    )
+
+
+def monte_carlo_error(batches: Floats) -> Floats:
+    """The standard error of the mean of (chains, batches, genes), by batch means."""
+    chains, count, p = batches.shape
+    if chains * count == 1:
+        return np.full(p, 0.5)
+    variance: Floats = batches.reshape(-1, p).var(axis=0, ddof=1) / (chains * count)
+    if chains > 1:
+        # Chains that differ far more than their batches predict are the only independent units.
+        between = batches.mean(axis=1).var(axis=0, ddof=1) / chains
+        variance = np.where(between > 3 * variance, between, variance)
+    return np.sqrt(variance)
+
+
+def split_rhat(traces: Floats) -> float | None:
+    """Gelman and Rubin's R-hat on half chains. None when the chains are too short, or frozen apart."""
+    half = traces.shape[1] // 2
+    if half < 2:
+        return None
+    # A model met twice can differ in its last digits, and that is not movement.
+    if np.ptp(traces) < 1e-6:
+        return 1.0
+    halves = np.concatenate([traces[:, :half], traces[:, -half:]])
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    return float(np.sqrt((half - 1) / half + between / within)) if within > 1e-20 else None

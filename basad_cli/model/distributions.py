@@ -1,0 +1,65 @@
+"""Quantiles of location-scale mixtures.
+
+The component's distribution function is tabulated from its density, to within 1e-6: importing
+scipy.special for it would take longer than a whole screened fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+
+_STEPS = np.linspace(-9, 9, 16385)
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    points: Floats
+    probabilities: Floats
+
+    @classmethod
+    def of(cls, log_density: Callable[[Floats], Floats], unit: float = 1.0) -> Tabulated:
+        """For a density with its mode at 0 and a width of about `unit`."""
+        points = unit * np.sinh(_STEPS)
+        density = np.exp(log_density(points)) * np.cosh(_STEPS)
+        mass = np.cumsum(density) - density / 2
+        return cls(points, mass / density.sum())
+
+    def cdf(self, values: Floats) -> Floats:
+        return np.interp(values, self.points, self.probabilities)
+
+    def quantile(self, probability: float) -> float:
+        return float(np.interp(probability, self.probabilities, self.points))
+
+
+@cache
+def student(degrees: float | None) -> Tabulated:
+    """Student's t, or the normal for None."""
+    if degrees is None:
+        return Tabulated.of(lambda x: -x * x / 2)
+    return Tabulated.of(lambda x: -(degrees + 1) / 2 * np.log1p(x * x / degrees))
+
+
+@cache
+def log_inverse_gamma(shape: float) -> Tabulated:
+    """Of log(shape / g), for g ~ Gamma(shape, 1)."""
+    return Tabulated.of(lambda x: -shape * (x + np.expm1(np.minimum(-x, 50))), shape**-0.5)
+
+
+def mixture_quantiles(
+    component: Tabulated, owner: Ints, weights: Floats, locations: Floats, scales: Floats, probability: float
+) -> Floats:
+    """One quantile for each mixture. `owner`, ascending, names each component's mixture."""
+    first = np.flatnonzero(np.diff(owner, prepend=-1))
+    own = locations + scales * component.quantile(probability)
+    low, high = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
+    for _ in range(24):
+        middle = (low + high) / 2
+        mass = np.add.reduceat(weights * component.cdf((middle[owner] - locations) / scales), first)
+        low, high = np.where(mass < probability, middle, low), np.where(mass < probability, high, middle)
+    return np.asarray((low + high) / 2)

@@ -1,0 +1,120 @@
+"""Covariates as columns of numbers, and their projection out of everything else."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.dataset import Dataset, Trait
+from basad_cli.errors import BasadError, counted, listing
+from basad_cli.model.refit import independent
+
+MIN_DEGREES = 3
+"""With fewer degrees of freedom left, the posterior has no finite variance."""
+
+
+def known(trait: Trait) -> Bools:
+    """The samples that have a value."""
+    if isinstance(trait.values, list):
+        return np.array([label is not None for label in trait.values], bool)
+    return ~np.isnan(trait.values)
+
+
+def numbers(dataset: Dataset, trait: Trait, samples: Ints) -> Floats:
+    """A numeric trait's values on these samples."""
+    assert not isinstance(trait.values, list)
+    values = trait.values[samples]
+    if np.isinf(values).any():
+        sample = dataset.samples[samples[np.argmax(np.isinf(values))]]
+        raise BasadError(
+            f"{dataset.source}: {trait.name!r} is infinite in sample {sample!r}. Mend the value, or write NA."
+        )
+    return values
+
+
+def labels(trait: Trait, samples: Ints) -> list[str | None]:
+    """A trait's values on these samples, as text."""
+    values = trait.values
+    if isinstance(values, list):
+        return [values[sample] for sample in samples]
+    return [None if np.isnan(value) else f"{value + 0.0:.15g}" for value in values[samples]]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How one covariate becomes columns: itself, or an indicator for each level but the first."""
+
+    name: str
+    levels: list[str] | None
+
+    @classmethod
+    def of(cls, trait: Trait, samples: Ints) -> Coding:
+        text = isinstance(trait.values, list)
+        return cls(trait.name, sorted(map(str, set(labels(trait, samples)))) if text else None)
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.name] if self.levels is None else [f"{self.name}={level}" for level in self.levels[1:]]
+
+    def encode(self, dataset: Dataset, trait: Trait, samples: Ints) -> Floats:
+        """(columns, samples), NaN where the covariate is missing."""
+        if self.levels is None:
+            if isinstance(trait.values, list) and known(trait).any():
+                raise BasadError(f"{dataset.source}: {self.name!r} holds text, but was fitted as a number.")
+            if isinstance(trait.values, list):
+                return np.full((1, len(samples)), np.nan)
+            return numbers(dataset, trait, samples)[None]
+        places = {level: place for place, level in enumerate(self.levels)}
+        found = labels(trait, samples)
+        unseen = sorted({label for label in found if label is not None and label not in places})
+        if unseen:
+            raise BasadError(
+                f"{dataset.source}: {self.name!r} has {listing(unseen)}, which the fit never saw. "
+                f"It knows {listing(self.levels, 10)}."
+            )
+        codes = np.array([-1 if label is None else places[label] for label in found])
+        return np.where(codes < 0, np.nan, codes == np.arange(1, len(places))[:, None])
+
+
+class Covariates:
+    """The intercept and the covariates of the samples used: C in the model."""
+
+    def __init__(self, dataset: Dataset, traits: Sequence[Trait], samples: Ints) -> None:
+        n = len(samples)
+        self.codings = [Coding.of(trait, samples) for trait in traits]
+        self.names = [column for coding in self.codings for column in coding.columns]
+        self.degrees = n - 1 - len(self.names)
+        if self.degrees < MIN_DEGREES:
+            raise BasadError(
+                f"{dataset.source}: {counted(n, 'sample')} are too few for the "
+                f"{counted(len(self.names), 'covariate column')} {listing(self.names)}. Leave out a --covariate."
+            )
+        columns = [np.empty((0, n))]
+        for coding, trait in zip(self.codings, traits, strict=True):
+            columns.append(coding.encode(dataset, trait, samples))
+            if not np.ptp(columns[-1], axis=1).any():
+                raise BasadError(
+                    f"{dataset.source}: the covariate {trait.name!r} is constant in the samples used, "
+                    "so it is collinear with the intercept. Leave it out."
+                )
+        raw = np.vstack(columns)
+        means, scales = raw.mean(axis=1), raw.std(axis=1, ddof=1)
+        self.standardised = np.vstack([np.ones(n), (raw - means[:, None]) / scales[:, None]])
+        """(1 + columns, samples)."""
+        redundant = sorted(set(range(n - self.degrees)) - set(independent(self.standardised, n).tolist()))
+        if redundant:
+            raise BasadError(
+                f"{dataset.source}: the covariates are collinear: {self.names[redundant[0] - 1]!r} follows "
+                f"from {listing(self.names[: redundant[0] - 1])}. Leave out a --covariate."
+            )
+        self.to_units = np.diag(np.concatenate([[1.0], 1 / scales]))
+        """Turns coefficients of the standardised columns into coefficients in the input's units."""
+        self.to_units[0, 1:] = -means / scales
+        basis, upper = np.linalg.qr(self.standardised.T)
+        self.basis: Floats = np.ascontiguousarray(basis.T)
+        """Orthonormal rows that span C."""
+        self.from_scores: Floats = self.to_units @ np.linalg.inv(upper)
+        """Turns a vector's scores on the basis into its least-squares coefficients on C."""

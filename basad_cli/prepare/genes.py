@@ -1,0 +1,148 @@
+"""Genes made ready for the model: gaps filled, covariates projected out, unit variance."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeVar
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.dataset import Dataset
+from basad_cli.errors import BasadError, suggestion
+from basad_cli.model.whitening import row_squares
+from basad_cli.options import Options
+from basad_cli.prepare.design import EXPLAINED, Design
+from basad_cli.prepare.transform import block_rows
+from basad_cli.threads import Progress, ordered_map, usable_cpus
+
+Result = TypeVar("Result")
+MOST_MISSING = 0.2
+
+
+class Status(IntEnum):
+    CANDIDATE = 0
+    EXCLUDED = 1
+    MISSING = 2
+    CONSTANT = 3
+    TRAIT = 4
+    """The response or a covariate."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of the matrix. A row whose status is not CANDIDATE has values of 0 and a scale of 1."""
+
+    rows: Ints
+    status: Ints
+    values: Floats
+    mean: Floats
+    scale: Floats
+    """One unit of `values`, in the input's units."""
+    scores: Floats
+    """Of the centred gene on the covariates' basis, in the units of `values`."""
+    gaps: Ints
+    """The number of missing values."""
+    low: Floats
+    high: Floats
+    whole: Bools
+    """Whether all values are whole numbers."""
+
+
+def matching(dataset: Dataset, pattern: str) -> list[str]:
+    """The names that `pattern` stands for. Only `*` is special: gene names hold brackets and dots."""
+    name = dataset.resolve(pattern)
+    if name is not None or "*" not in pattern:
+        return [] if name is None else [name]
+    matches = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
+    return list(filter(matches, dict.fromkeys([*dataset.annotations, *dataset.variables])))
+
+
+def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> tuple[list[int], list[str]]:
+    """The rows that `--exclude` names, and the `*` patterns that match nothing."""
+    rows, idle = [], []
+    for pattern in patterns:
+        names = matching(dataset, pattern)
+        rows += [dataset.positions[name] for name in names if name in dataset.positions]
+        if not names and "*" in pattern:
+            idle.append(pattern)
+        elif not names and pattern not in dataset.text_variables:
+            # A mistyped name would leave another trait among the genes.
+            hint = suggestion(pattern, dataset.variables)
+            raise BasadError(f"{dataset.source}: nothing named {pattern!r} to --exclude.{hint}")
+    return rows, idle
+
+
+class Genes:
+    """A design's candidates, prepared on demand so that the matrix is never held whole."""
+
+    def __init__(self, design: Design, options: Options) -> None:
+        self.design, self.options = design, options
+        self.dataset = design.expression.dataset
+        self.status = np.full(len(self.dataset.variables), Status.CANDIDATE, np.int64)
+        """As far as is known without reading the values."""
+        excluded, self.idle_patterns = excluded_rows(self.dataset, options.exclude)
+        self.status[excluded] = Status.EXCLUDED
+        self.status[[trait.variable for trait in design.traits if trait.variable is not None]] = Status.TRAIT
+
+    def each_block(
+        self, wanted: Bools, work: Callable[[Block], Result], stage: str, progress: Progress
+    ) -> Iterator[Result]:
+        """`work` on the wanted rows of each block, in order."""
+        # Each thread holds a block and its results, so their number is bounded for memory's sake.
+        threads = min(self.options.threads or usable_cpus(), 4 if len(self.design.samples) <= 1000 else 2)
+        blocks = [rows for rows in (rows[wanted[rows]] for rows in block_rows(self.dataset)) if len(rows)]
+        for done, result in enumerate(ordered_map(lambda rows: work(self.prepare(rows)), blocks, threads)):
+            progress(stage, done + 1, len(blocks))
+            yield result
+
+    def prepare(self, rows: Ints) -> Block:
+        values, covariates = self.design.expression.values(rows), self.design.covariates
+        status, gaps = np.full(len(rows), Status.CANDIDATE, np.int64), np.zeros(len(rows), np.int64)
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        absent = np.isnan(values)
+        whole = ((values == np.rint(values)) | absent).all(axis=1)
+        # Dividing by the size first keeps the squares of any finite numbers in range.
+        size = np.fmax(np.fmax(high, -low), 1e-300)
+        values /= size[:, None]
+        constant = ~(high / size - low / size > 1e-14)
+        status[constant] = Status.CONSTANT
+
+        gapped = bool(absent.any())
+        if gapped:
+            if self.options.missing == "error":
+                advice = "Use --missing impute or --missing drop to go on."
+                raise self.design.expression.complaint(rows, absent, "is missing", advice)
+            gaps, values[absent] = absent.sum(axis=1), 0
+            allowed = MOST_MISSING * values.shape[1] + 1e-9 if self.options.missing == "impute" else 0
+            status[gaps > allowed] = Status.MISSING
+        mean = values.sum(axis=1) / np.maximum(values.shape[1] - gaps, 1)
+        values -= mean[:, None]
+        if gapped:
+            values[absent] = 0
+
+        squares, scores = row_squares(values), np.zeros((len(rows), 1))
+        if covariates.names:
+            scores = values @ covariates.basis.T
+            values -= scores @ covariates.basis
+            before, squares = squares, row_squares(values)
+            status[(squares <= EXPLAINED**2 * before) & (status == Status.CANDIDATE)] = Status.CONSTANT
+        usable = status == Status.CANDIDATE
+        scale = np.sqrt(np.where(usable, squares, 1) / covariates.degrees)
+        values *= (usable / scale)[:, None]
+        scores *= (usable / scale)[:, None]
+        return Block(
+            rows,
+            status,
+            values,
+            mean * size,
+            np.where(usable, scale * size, 1),
+            scores,
+            gaps,
+            low,
+            high,
+            whole,
+        )

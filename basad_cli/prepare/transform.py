@@ -1,0 +1,76 @@
+"""`--transform`: the genes as the model sees them, before any centring or scaling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.dataset import Dataset
+from basad_cli.errors import BasadError
+from basad_cli.options import Transform
+
+
+def block_rows(dataset: Dataset) -> Iterator[Ints]:
+    """The matrix's rows in blocks: small enough for the processor's cache, unless samples are many."""
+    n, p = max(len(dataset.samples), 1), len(dataset.variables)
+    step = max(2**17 // n, min(1024, 2**21 // n), 1)
+    return (np.arange(start, min(start + step, p)) for start in range(0, p, step))
+
+
+class Expression:
+    """A data set's genes on some of its samples."""
+
+    def __init__(self, dataset: Dataset, samples: Ints, transform: Transform, library: Bools) -> None:
+        """`library` marks the rows that `logcpm` sums."""
+        self.dataset, self.samples, self.transform = dataset, samples, transform
+        self._per_million = 1e6 / self._library_sizes(library) if transform == "logcpm" else 1.0
+
+    def values(self, rows: Ints) -> Floats:
+        """A new array of these rows (ascending), with NaN where missing."""
+        values = self._checked(rows)
+        if self.transform == "none":
+            return values
+        if (values < 0).any():
+            advice = f"--transform {self.transform} takes values of 0 or more. Is the matrix logged already?"
+            raise self.complaint(rows, values < 0, "is negative", advice)
+        return np.log2(values * self._per_million + 1)
+
+    def complaint(self, rows: Ints, wrong: Bools, what: str, advice: str) -> BasadError:
+        """The error for the first marked value."""
+        row, sample = np.argwhere(wrong)[0]
+        gene, name = self.dataset.variables[rows[row]], self.dataset.samples[self.samples[sample]]
+        return BasadError(f"{self.dataset.source}: {gene!r} {what} in sample {name!r}. {advice}")
+
+    def _checked(self, rows: Ints) -> Floats:
+        dataset = self.dataset
+        if not len(rows):
+            return np.empty((0, len(self.samples)))
+        if dataset.faults:
+            for row in rows.tolist():
+                if row in dataset.faults:
+                    raise BasadError(dataset.faults[row])
+        first, span = int(rows[0]), int(rows[-1] - rows[0]) + 1
+        if span > 16 * len(rows):
+            values = dataset.take(rows.tolist())
+        else:
+            values = np.take(dataset.matrix.rows(first, first + span), rows - first, axis=0)
+        if len(self.samples) < len(dataset.samples):
+            values = np.take(values, self.samples, axis=1)
+        if np.isinf(values).any():
+            advice = "Mend the value (a log of zero gives one), or leave the gene out with --exclude."
+            raise self.complaint(rows, np.isinf(values), "is infinite", advice)
+        return values
+
+    def _library_sizes(self, library: Bools) -> Floats:
+        sizes = np.zeros(len(self.samples))
+        for rows in block_rows(self.dataset):
+            sizes += np.nansum(self._checked(rows[library[rows]]), axis=0)
+        if (sizes <= 0).any():
+            name = self.dataset.samples[self.samples[np.argmax(sizes <= 0)]]
+            raise BasadError(
+                f"{self.dataset.source}: the genes of sample {name!r} do not add up to a positive count, "
+                "so --transform logcpm cannot scale it."
+            )
+        return sizes

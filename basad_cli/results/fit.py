@@ -1,0 +1,100 @@
+"""The result of a selection, as Python users meet it."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from basad_cli.results.folder import COLUMNS, read_folder, write_folder
+from basad_cli.results.model import Model
+from basad_cli.results.tsv import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Fit:
+    """A finished selection. Get one from `select` or `load`; the constructor is not public."""
+
+    def __init__(self, summary: dict[str, Any], tables: dict[str, Table], model: Model) -> None:
+        self.summary = summary
+        """The contents of `summary.json`."""
+        self._tables, self._model = tables, model
+
+    def __repr__(self) -> str:
+        return f"Fit(response={self.summary['response']!r}, selected={self.selected!r})"
+
+    @property
+    def selected(self) -> list[str]:
+        """The selected genes, highest PIP first."""
+        return list(self.summary["selected"])
+
+    @cached_property
+    def inclusion(self) -> pd.DataFrame:
+        """`inclusion.tsv`, indexed by variable."""
+        return self._frame("inclusion")
+
+    @cached_property
+    def screening(self) -> pd.DataFrame:
+        """`screening.tsv`, indexed by variable."""
+        return self._frame("screening")
+
+    @cached_property
+    def posterior(self) -> pd.DataFrame:
+        """`posterior.tsv`, indexed by variable."""
+        return self._frame("posterior")
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        """`models.tsv`."""
+        return self._frame("models")
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """`signals.tsv`, indexed by variable."""
+        return self._frame("signals")
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the result folder, replacing an earlier result there."""
+        write_folder(Path(folder), self.summary, self._tables, self._model)
+
+    def predict(
+        self, X: Any, covariates: Any = None, *, selected: bool = False, allow_missing_genes: bool = False
+    ) -> pd.DataFrame:
+        """Predict for new samples: `sample, prediction, lower, upper`, or `sample, probability`.
+
+        Genes are matched by name, and an array's columns by position. Covariates come from `covariates`
+        or from the columns of `X`. With `selected`, a refit on the selected genes alone predicts.
+        The frame's `attrs["warnings"]` tells of anything imputed or left without a prediction.
+        """
+        import pandas as pd
+
+        from basad_cli.frames import prediction_dataset
+        from basad_cli.results.prediction import predict
+
+        names = [coding.name for coding in self._model.covariates]
+        genes = [gene for gene, inside in zip(self._model.genes, self._model.library, strict=True) if inside]
+        prediction = predict(
+            self._model, prediction_dataset(X, covariates, genes, names), selected, allow_missing_genes
+        )
+        frame = pd.DataFrame(prediction.table)
+        if isinstance(X, pd.DataFrame):
+            frame.index = X.index.set_names([None] * X.index.nlevels)
+        frame.attrs["warnings"] = prediction.warnings
+        return frame
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        table = self._tables[name]
+        # A rank can be missing, so it is a float.
+        kinds = COLUMNS[name] | ({"rank": float} if name == "screening" else {})
+        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kind) for column, kind in kinds.items()})
+        return frame.set_index("variable") if "variable" in table else frame
+
+
+def load(folder: str | os.PathLike[str]) -> Fit:
+    """Open a result folder written by `basad select` or `Fit.save`."""
+    return Fit(*read_folder(Path(folder)))

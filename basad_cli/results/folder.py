@@ -1,0 +1,129 @@
+"""The result folder. `summary.json` marks it finished, so that file goes first and comes back last."""
+
+from __future__ import annotations
+
+import csv
+import json
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from basad_cli.errors import BasadError
+from basad_cli.results.files import check_writable, staging
+from basad_cli.results.model import MODEL_SCHEMA_VERSION, Model
+from basad_cli.results.tsv import Table, format_tsv, parse_tsv
+
+SCHEMA_VERSION = 1
+SUMMARY = "summary.json"
+
+REPORT = "report.html"
+REPORT_MARK = '<meta name="generator" content="basad'
+"""In the first kilobyte of our report. A file of that name without it is somebody else's."""
+FIGURES = "figures"
+FIGURE_PREFIX = "basad-"
+
+_ESTIMATES = dict.fromkeys(("pip", "mean", "sd", "lower", "upper", "mean_if_included"), float)
+COLUMNS: dict[str, dict[str, type]] = {
+    "selected": {"variable": str, **_ESTIMATES},
+    "inclusion": {"variable": str, "pip": float, "mcse": float, "mean": float, "selected": bool},
+    "screening": {"variable": str, "correlation": float, "rank": int, "status": str},
+    "posterior": {"variable": str, "role": str, **_ESTIMATES},
+    "models": {"probability": float, "size": int, "variables": str},
+    "signals": {"signal": int, "probability": float, "credible": bool, "variable": str, "pip": float},
+}
+FILES = [*(f"{name}.tsv" for name in COLUMNS), "model.json", "model.npz", SUMMARY]
+
+
+def write_folder(
+    folder: Path,
+    summary: dict[str, Any],
+    tables: dict[str, Table],
+    model: Model,
+    finished: bool = True,
+    add_files: Callable[[Path], object] | None = None,
+) -> None:
+    """Replace the result in `folder`. `add_files` may put more into the folder that it is given."""
+    check_writable(folder, FILES)
+    with staging(folder) as scratch:
+        for name, table in tables.items():
+            (scratch / f"{name}.tsv").write_bytes(format_tsv(table).encode(errors="backslashreplace"))
+        description, arrays = model.stored()
+        (scratch / "model.json").write_text(json.dumps(description) + "\n")
+        np.savez(scratch / "model.npz", **arrays)
+        if add_files is not None:
+            add_files(scratch)
+        written = sorted(path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file())
+        # Written last as well as moved last, so that make finds it no older than the tables.
+        text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+        (scratch / SUMMARY).write_bytes(text.encode(errors="backslashreplace"))
+
+        (folder / SUMMARY).unlink(missing_ok=True)
+        remove_report(folder)
+        for path in [*written, Path(SUMMARY)] if finished else written:
+            (folder / path).parent.mkdir(exist_ok=True)
+            (scratch / path).replace(folder / path)
+
+
+def is_our_report(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return REPORT_MARK.encode() in file.read(1024)
+    except OSError:
+        return False
+
+
+def remove_report(folder: Path) -> None:
+    if is_our_report(folder / REPORT):
+        (folder / REPORT).unlink()
+    figures = [
+        path for ending in ("png", "svg") for path in (folder / FIGURES).glob(f"{FIGURE_PREFIX}*.{ending}")
+    ]
+    for path in figures:
+        path.unlink()
+    if figures:
+        with suppress(OSError):
+            (folder / FIGURES).rmdir()
+
+
+def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Table], Model]:
+    if not (folder / SUMMARY).is_file():
+        reason = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
+        raise BasadError(f"{folder}: not a finished result of `basad select`: {reason}.")
+    summary = _read_json(folder / SUMMARY, SCHEMA_VERSION)
+    tables = {}
+    for name, columns in COLUMNS.items():
+        with _reading(folder / f"{name}.tsv") as path:
+            tables[name] = parse_tsv(path.read_bytes().decode(), columns)
+    with _reading(folder / SUMMARY):
+        if len(tables["inclusion"]["pip"]) != summary["n_kept"]:
+            raise ValueError("inclusion.tsv does not match it")
+        if tables["selected"]["variable"] != summary["selected"]:
+            raise ValueError("selected.tsv does not match it")
+    description = _read_json(folder / "model.json", MODEL_SCHEMA_VERSION)
+    with _reading(folder / "model.npz") as path, path.open("rb") as file:
+        return summary, tables, Model.restore(description, np.load(file, allow_pickle=False))
+
+
+def _read_json(path: Path, newest: int) -> dict[str, Any]:
+    with _reading(path):
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        if content["schema_version"] > newest:
+            raise BasadError(
+                f"{path}: written by a newer basad (format {content['schema_version']}; this one reads up to "
+                f"{newest}). Upgrade basad to open it."
+            )
+        return content
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError as error:
+        raise BasadError(f"{path}: {error.strerror or error}.") from error
+    except (ValueError, KeyError, TypeError, EOFError, csv.Error, zipfile.BadZipFile) as error:
+        raise BasadError(f"{path}: the file is damaged ({error}). Run `basad select` again.") from error

@@ -1,0 +1,96 @@
+"""Predictions for new samples, prepared as the training samples were."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.dataset import Dataset
+from basad_cli.errors import BasadError, counted, listing
+from basad_cli.model.distributions import student
+from basad_cli.prepare.transform import Expression, block_rows
+from basad_cli.results.model import Model, Predictor
+from basad_cli.results.tsv import Table
+
+COVERAGE = 0.95
+
+
+@dataclass(frozen=True)
+class Prediction:
+    table: Table
+    warnings: list[str]
+
+
+def predict(
+    model: Model, dataset: Dataset, selected_only: bool = False, allow_missing_genes: bool = False
+) -> Prediction:
+    predictor = model.selected if selected_only else model.averaged
+    samples = np.arange(len(dataset.samples))
+    rows, warnings = _match_genes(model, predictor, dataset, allow_missing_genes)
+    library = np.zeros(len(dataset.variables), bool)
+    library[rows[model.library & (rows >= 0)]] = True
+    expression = Expression(dataset, samples, model.transform, library)
+
+    fixed = np.vstack(
+        [np.ones(len(samples))]
+        + [coding.encode(dataset, dataset.trait(coding.name), samples) for coding in model.covariates]
+    )
+    if unknown := [dataset.samples[sample] for sample in np.flatnonzero(np.isnan(fixed).any(axis=0))]:
+        warnings.append(
+            f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
+        )
+
+    mean, draws, gaps = predictor.fixed @ fixed, predictor.fixed_draws @ fixed, 0
+    used = np.flatnonzero((predictor.coefficients != 0) & (rows >= 0))
+    gene_of = np.full(len(dataset.variables), -1)
+    gene_of[rows[used]] = used
+    for block in block_rows(dataset):
+        block = block[gene_of[block] >= 0]
+        centred = expression.values(block) - model.means[gene_of[block], None]
+        gaps += int(np.isnan(centred).sum())
+        centred[np.isnan(centred)] = 0
+        mean += predictor.coefficients[gene_of[block]] @ centred
+        here = np.isin(rows[predictor.draw_gene], block)
+        values = np.zeros((len(draws), len(block)))
+        places = np.searchsorted(block, rows[predictor.draw_gene[here]])
+        values[predictor.draw[here], places] = predictor.draw_value[here]
+        draws += values @ centred
+    if gaps:
+        warnings.append(f"Imputed {counted(gaps, 'missing value')} with the gene's training mean.")
+    scale = predictor.noise * np.sqrt(1 + (draws / predictor.noise).var(axis=0))
+    return Prediction({"sample": dataset.samples, **_columns(mean, scale, predictor.degrees)}, warnings)
+
+
+def _columns(mean: Floats, scale: Floats, degrees: float | None) -> Table:
+    if degrees is None:
+        from scipy.special import ndtr
+
+        return {"probability": ndtr(mean / scale).tolist()}
+    reach = student(degrees).quantile((1 + COVERAGE) / 2) * scale
+    return {"prediction": mean.tolist(), "lower": (mean - reach).tolist(), "upper": (mean + reach).tolist()}
+
+
+def _match_genes(
+    model: Model, predictor: Predictor, dataset: Dataset, allow_missing: bool
+) -> tuple[Ints, list[str]]:
+    """The row of the new matrix for each of the model's genes, or -1."""
+    rows = np.array([dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
+    needed = (predictor.coefficients != 0) | (model.library & (model.transform == "logcpm"))
+    absent = np.flatnonzero(needed & (rows < 0))
+    if not len(absent):
+        return rows, []
+    absent = absent[np.argsort(-np.bincount(predictor.draw_gene, minlength=len(rows))[absent], kind="stable")]
+    lacks = (
+        f"{dataset.source} is missing {len(absent):,} of the {counted(int(needed.sum()), 'gene')} that the "
+        f"prediction uses: {listing([model.genes[gene] for gene in absent])}."
+    )
+    if len(absent) == needed.sum():
+        raise BasadError(f"{lacks} Genes are matched by name.")
+    if model.transform == "logcpm":
+        raise BasadError(f"{lacks} The fit used --transform logcpm, whose library size sums them all.")
+    if not allow_missing:
+        remedy = "" if predictor is model.selected else "--selected needs only the selected genes; "
+        raise BasadError(f"{lacks} {remedy}--allow-missing-genes puts missing ones at their training means.")
+    return rows, [f"{lacks} They are held at their training means, which the intervals do not allow for."]

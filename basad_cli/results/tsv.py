@@ -1,0 +1,61 @@
+"""Tables as text: tab-separated, `NA` for no value, `true` and `false`, and names that stay text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+Table = dict[str, list[Any]]
+"""Columns of equal length. NaN is no value."""
+
+# Spreadsheets run a cell that starts with one of the first four as a formula.
+_GUARDED = "=+-@'"
+_NEEDS_CARE = re.compile(f'[\t\r\n"]|\0[{re.escape(_GUARDED)}]')
+
+
+def format_tsv(table: Mapping[str, Sequence[Any]], header: bool = True) -> str:
+    lines = ["\t".join(table)] if header else []
+    lines += map("\t".join, zip(*map(_cells, table.values()), strict=True))
+    return "\n".join([*lines, ""])
+
+
+def parse_tsv(text: str, columns: Mapping[str, type]) -> Table:
+    """Undo `format_tsv`. Raises ValueError or csv.Error if the text is not a table with these columns."""
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
+    if any(len(row) != len(header) for row in rows) or not text.endswith("\n"):
+        raise ValueError("a row is cut short")
+    places = {name: header.index(name) for name in columns}
+    return {name: [_PARSERS[kind](row[places[name]]) for row in rows] for name, kind in columns.items()}
+
+
+def join_names(names: Sequence[str]) -> str:
+    r"""Joined by `;`. A name's own `;` becomes `\;`, and backslashes that would meet a `;` are doubled."""
+    return ";".join(re.sub(r"(\\+)(?=;|\Z)", r"\1\1", name).replace(";", r"\;") for name in names)
+
+
+def _cells(column: Sequence[Any]) -> Sequence[str]:
+    if column and isinstance(column[0], str):
+        return [_text(cell) for cell in column] if _NEEDS_CARE.search("\0" + "\0".join(column)) else column
+    if column and isinstance(column[0], bool):
+        return ["true" if cell else "false" for cell in column]
+    # One format call for the whole column is several times quicker than one for each cell.
+    pattern = "%.15g\t" if column and isinstance(column[0], int) else "%.7g\t"
+    return (pattern * len(column) % tuple(column)).replace("nan", "NA").split("\t")[:-1]
+
+
+def _text(name: str) -> str:
+    if name.startswith(tuple(_GUARDED)):
+        name = f"'{name}"
+    return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in '\t\r\n"') else name
+
+
+_PARSERS: dict[type, Callable[[str], Any]] = {
+    str: lambda cell: cell.removeprefix("'"),
+    float: lambda cell: float("nan" if cell == "NA" else cell),
+    int: lambda cell: float("nan") if cell == "NA" else int(cell),
+    bool: lambda cell: bool(("false", "true").index(cell)),
+}
