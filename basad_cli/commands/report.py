@@ -1,0 +1,32 @@
+"""`basad report`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basad_cli.commands import shell
+from basad_cli.commands.shared import Quiet
+
+EXAMPLES = """Examples:
+
+basad report expr.PEPCK.basad
+
+basad select expr.parquet --response PEPCK --screen 400 --report
+"""
+
+
+def run(
+    result: Annotated[
+        str, typer.Argument(metavar="RESULT", help="A result folder of basad select.", show_default=False)
+    ],
+    quiet: Quiet = False,
+) -> None:
+    """Write report.html, and its figures as PNG and SVG, into a result folder."""
+    from basad_cli.report import write_report
+
+    path = write_report(Path(result))
+    if not quiet:
+        shell.note(f"Wrote {path}")
