@@ -1,0 +1,77 @@
+"""One way to run many tasks: in this process, in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol, TypeVar
+
+from basad_cli.errors import BasadError
+from basad_cli.threads import single_threaded_blas, usable_cpus
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+ATTEMPTS = 3
+"""How many workers may die over one task before the task is blamed."""
+
+
+class Executor(Protocol):
+    def map(
+        self,
+        function: Callable[[Shared, Item], Result],
+        shared: Shared,
+        items: Iterable[Item],
+        lost: Callable[[Item, BasadError], Result] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        """`(index, function(shared, item))` for each item, in the order in which they finish.
+
+        `function` is defined at a module's top level, and all three can be pickled. `shared` goes to each
+        worker once, and `items` is consumed only a few ahead of the results. A task's exception is raised
+        here. So is the error for a task whose workers keep dying, unless `lost` makes a result of it.
+        """
+
+
+def open_executor(
+    workers: int | None, scheduler: str | None, notify: Callable[[str], None] = lambda message: None
+) -> AbstractContextManager[Executor]:
+    """The workers of a Dask `scheduler`, or else that many local ones: by default one per usable CPU.
+
+    `notify` is told when a cluster has no workers, and the tasks wait for some.
+    """
+    if scheduler is not None:
+        from basad_cli.batch.cluster import connect
+
+        return connect(scheduler, notify)
+    workers = workers or usable_cpus()
+    if workers == 1:
+        return nullcontext(InProcess())
+    from basad_cli.batch.local import Pool
+
+    return Pool(workers)
+
+
+class InProcess:
+    def map(
+        self,
+        function: Callable[[Shared, Item], Result],
+        shared: Shared,
+        items: Iterable[Item],
+        lost: Callable[[Item, BasadError], Result] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        for index, item in enumerate(items):
+            with single_threaded_blas():
+                result = function(shared, item)
+            yield index, result
+
+
+def give_up(item: Item, lost: Callable[[Item, BasadError], Result] | None) -> Result:
+    """What stands for the result of a task whose workers kept dying."""
+    error = BasadError(
+        "one worker after another died over the same task, most likely for lack of memory. "
+        "Run fewer at once (--threads), or keep fewer genes (--screen)."
+    )
+    if lost is None:
+        raise error
+    return lost(item, error)
