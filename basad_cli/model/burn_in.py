@@ -1,8 +1,14 @@
-"""Burn-in."""
+"""A burn-in that finds the posterior's main mode even when that is a large model.
+
+With many true genes no small part of the true model fits well, so a chain from the empty model may never
+get there. Each chain therefore makes one excursion with a bonus on every log odds, which fades. Chains then
+start from the mode with the most posterior mass. Only the start changes: the kept draws are exact.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +17,52 @@ from basad_cli.model import _sweep
 from basad_cli.model.chains import Chains
 from basad_cli.model.problem import Problem
 
+BONUSES = np.linspace(3.5, 0.5, 7)
+FULL_SEARCH_GENES = 1000
+"""With more genes than this the excursion is shortened in proportion, since large models are costly."""
+STUCK = 4.0
+"""A chain is moved when another's mode has this much more log mass. Closer modes are left to disagree."""
+SHORTEST = 100
 
-def burn_in(
-    problem: Problem, p: int, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], iterations: int
-) -> list[Ints]:
-    def run(index: int) -> Ints:
-        chain = open_chain(index, np.empty(0, np.int64))
-        chain.advance(iterations)
-        return chain.model()
 
-    return chains.each(run)
+@dataclass(frozen=True)
+class _Mode:
+    model: Ints
+    log_mass: float
+
+
+def find_starts(
+    problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], burn_in: int
+) -> tuple[list[Ints], int]:
+    """A starting model for each chain, and how many iterations of the burn-in are left to run from it."""
+    empty = np.empty(0, np.int64)
+    # With a binary response the log posterior depends on the latent draw, and cannot weigh modes.
+    if burn_in < SHORTEST or problem.latent is not None:
+        return [empty] * len(chains.generators), burn_in
+    tenth, cap = burn_in // 10, len(problem.size_prior) - 1
+    step = max(1, round(0.014 * burn_in * min(1, FULL_SEARCH_GENES / len(problem.diagonal))))
+
+    def explore(index: int) -> _Mode:
+        chain = open_chain(index, empty)
+        chain.advance(tenth)
+        near = _weigh(chain, tenth)
+        for bonus in BONUSES:
+            # Under the usual cap of n'/2, the bonus would lead to models that fit any response.
+            chain.encourage(bonus, round(0.6 * problem.shape))
+            chain.advance(step)
+        chain.encourage(0, cap)
+        chain.advance(tenth // 2)
+        return max(near, _weigh(chain, tenth), key=lambda mode: round(mode.log_mass, 4))
+
+    modes = chains.each(explore)
+    best = max(modes, key=lambda mode: round(mode.log_mass, 4))
+    starts = [best.model if mode.log_mass < best.log_mass - STUCK else mode.model for mode in modes]
+    return starts, burn_in - 3 * tenth - tenth // 2 - len(BONUSES) * step
+
+
+def _weigh(chain: _sweep.Chain, iterations: int) -> _Mode:
+    """A mode's log mass is its mean log posterior plus its entropy, here that of independent genes."""
+    pip, _, log_posterior, *_ = chain.record(iterations)
+    pip = np.clip(pip, 1e-15, 1 - 1e-15)
+    entropy = -(pip @ np.log(pip) + (1 - pip) @ np.log1p(-pip))
+    return _Mode(chain.model(), float(log_posterior.mean() + entropy))

@@ -6,7 +6,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model import _sweep
-from basad_cli.model.burn_in import burn_in
+from basad_cli.model.burn_in import find_starts
 from basad_cli.model.chains import Chains
 from basad_cli.model.draws import Batch, Draws, batch_lengths
 from basad_cli.model.problem import Problem
@@ -25,12 +25,13 @@ def sample_collapsed(problem: Problem, p: int, options: Options, progress: Progr
     def open_chain(index: int, start: Ints) -> _sweep.Chain:
         return kind(problem, chains.generators[index], start, chains.controls[index], CACHE_BYTES)
 
-    starts = burn_in(problem, p, chains, open_chain, options.burn_in)
+    starts, rest = find_starts(problem, chains, open_chain, options.burn_in)
     stride = -(-options.chains * options.iterations // LATENT_DRAWS)
     latent_at = np.arange(0, options.iterations, stride)
 
     def keep(index: int) -> tuple[list[Batch], Floats]:
         chain = open_chain(index, starts[index])
+        chain.advance(rest)
         latent = np.empty((0, 0))
         if isinstance(chain, _sweep.ProbitChain):
             latent = chain.keep_latent(len(latent_at), stride)
