@@ -1,0 +1,67 @@
+"""The command, or the Python call, that repeats a fit."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from basad_cli.options import Options, ReadOptions
+
+LINE_WIDTH = 84
+
+
+def reproduction(summary: Mapping[str, Any]) -> str:
+    return _shell_command(summary) if "data" in summary["options"] else _python_call(summary["options"])
+
+
+def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The options that are not at their defaults, but for `threads`, on which no result depends."""
+    for field in (*fields(ReadOptions), *fields(Options)):
+        value = options.get(field.name, field.default)
+        if value not in (field.default, []) and field.name != "threads":
+            yield field.name, value
+
+
+def _shell_command(summary: Mapping[str, Any]) -> str:
+    options = summary["options"]
+    data = options["data"]
+    parts = [_quoted(f"./{data}" if data.startswith("-") and data != "-" else data)]
+    settings = [("response", summary["response"]), ("covariate", options["covariates"]), *_changed(options)]
+    for name, value in settings:
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            parts.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            for text in map(str, value if isinstance(value, list) else [value]):
+                parts.append(f"--{flag}{'=' if text.startswith('-') else ' '}{_quoted(text)}")
+    return " \\\n    ".join(_lines(f"basad select {parts[0]}", parts[1:]))
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    # A tab or a newline would not survive a copy from the page. bash, zsh and ksh read this form.
+    raw = word.encode(errors="surrogateescape")
+    plain = (chr(byte) if 32 <= byte < 127 and byte not in b"\\'" else f"\\x{byte:02x}" for byte in raw)
+    return f"$'{''.join(plain)}'"
+
+
+def _python_call(options: Mapping[str, Any]) -> str:
+    arguments = ["y", *(["covariates"] if options["covariates"] else [])]
+    arguments += [
+        f"{name}={'weights' if name == 'prior_weights' else repr(value)}" for name, value in _changed(options)
+    ]
+    lines = _lines("fit = select(X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])
+    return "from basad_cli import select\n\n" + f"\n{'':13}".join(lines)
+
+
+def _lines(start: str, parts: list[str]) -> list[str]:
+    lines = [start]
+    for part in parts:
+        if len(lines[-1]) + len(part) < LINE_WIDTH:
+            lines[-1] += f" {part}"
+        else:
+            lines.append(part)
+    return lines

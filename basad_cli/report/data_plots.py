@@ -1,0 +1,147 @@
+"""Figures of the data behind the result: the response against each gene, and genes against each other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from basad_cli.arrays import Floats
+from basad_cli.report.canvas import BLUE, INK, MUTED, ORANGE, WIDTH, Plot, fitted, gene_labels, new_figure
+from basad_cli.report.content import Content, Gene
+
+COLUMNS = 4
+PANELS_PER_FIGURE = 20
+MOST_PANELS = 60
+MOST_VECTOR_POINTS = 4000
+"""Beyond this many in all, the SVG holds the points as an image."""
+MOST_CELLS = 24
+"""Along each side of the correlation matrix."""
+
+
+def response_plots(content: Content) -> Iterator[Plot]:
+    wanted = content.selected or content.strongest(COLUMNS)
+    genes = [gene for gene in wanted if gene.name in content.places][:MOST_PANELS]
+    raster = len(genes) * len(content.evidence.response) > MOST_VECTOR_POINTS
+    title = f"The response against {'each selected gene' if content.selected else 'the strongest candidates'}"
+    summary = (
+        "The bars are the classes' medians" if content.classes else "The line and r are for the gene alone"
+    )
+    caption = (
+        f"One point for each sample. {summary}, with no adjustment for other genes or covariates, so the trend "
+        "can be weaker than the model's effect, or even opposite. Look for a trend that rests on a few samples."
+    )
+    if len(genes) < len(wanted):
+        caption += f" The first {len(genes)} of the {len(wanted):,} selected genes are drawn."
+    for start in range(0, len(genes), PANELS_PER_FIGURE):
+        sheet = genes[start : start + PANELS_PER_FIGURE]
+        columns = min(len(sheet), 3 if len(sheet) in (5, 6, 9) else COLUMNS)
+        rows = math.ceil(len(sheet) / columns)
+        height = 0.45 + 1.5 * rows
+        figure = new_figure(height, min(WIDTH, 1 + 2 * columns))
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        labels = gene_labels(sheet, (figure.get_figwidth() - 1.2) / columns - 0.15)
+        for axes, gene, label in zip(panels, sheet, labels, strict=False):
+            axes.set_title(label)
+            _response_panel(axes, content, gene, raster)
+        for axes in panels[len(sheet) :]:
+            axes.remove()
+        figure.supxlabel(content.gene_scale.replace("expression", "Expression", 1), color=MUTED)
+        figure.supylabel(fitted(content.response, height - 0.2), color=MUTED)
+        if start:
+            yield Plot(f"response-{start // PANELS_PER_FIGURE + 1}", figure, f"{title}, continued", "")
+        else:
+            yield Plot("response", figure, title, caption)
+
+
+def _response_panel(axes: Axes, content: Content, gene: Gene, raster: bool) -> None:
+    values = content.evidence.values[content.places[gene.name]]
+    present = ~np.isnan(values)
+    x, y = values[present], content.evidence.response[present]
+    size, alpha = (3.6, 0.65) if len(x) <= 300 else (2, 0.35)
+    # Steps of the golden ratio spread a class evenly, and the same way every time.
+    spread = (np.arange(len(y)) * 0.618034 % 1 - 0.5) * 0.44 if content.classes else 0
+    colour = BLUE if gene.selected else MUTED
+    axes.plot(x, y + spread, "o", ms=size, mew=0, alpha=alpha, color=colour, rasterized=raster)
+    axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    axes.tick_params(labelsize=7.5)
+    if content.classes:
+        axes.set_yticks([0, 1], [fitted(content.classes[side], 0.8) for side in ("negative", "positive")])
+        axes.set_ylim(-0.5, 1.5)
+        for level in np.unique(y):
+            axes.vlines(np.median(x[y == level]), level - 0.34, level + 0.34, INK, lw=1.5, zorder=3)
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        _trend(axes, x, y)
+
+
+def _trend(axes: Axes, x: Floats, y: Floats) -> None:
+    if not (np.ptp(x) and np.ptp(y)):
+        return
+    # On a unit range, where the squares of any finite values stay finite.
+    across, up = (x - x.mean()) / np.ptp(x), (y - y.mean()) / np.ptp(y)
+    r = float(np.corrcoef(across, up)[0, 1])
+    ends = [x.argmin(), x.argmax()]
+    axes.plot(x[ends], y.mean() + np.ptp(y) * r * up.std() / across.std() * across[ends], color=INK, lw=0.9)
+    axes.margins(y=0.16)
+    place, side = (0.04, "left") if r > 0 else (1, "right")
+    label = f"r = {r:.2f}".replace("-", "−")
+    axes.text(place, 1, label, transform=axes.transAxes, ha=side, va="top", size=7.5, color=MUTED)
+
+
+def correlation_plot(content: Content) -> Iterator[Plot]:
+    shared = [signal for signal in content.signals if len(signal.genes) > 1]
+    if not shared:
+        return
+    # With room to spare the one-gene signals come too, to show that the signals are distinct.
+    roomy = sum(len(signal.shown) for signal in content.signals) <= MOST_CELLS // 2
+    genes: list[Gene] = []
+    blocks = []
+    for signal in content.signals if roomy else shared:
+        members = [gene for gene in signal.shown if gene.name in content.places][:MOST_CELLS]
+        if members and len(genes) + len(members) <= MOST_CELLS:
+            blocks.append((signal.number, len(genes), len(members)))
+            genes += members
+    if not genes:
+        return
+    places, count = [content.places[gene.name] for gene in genes], len(genes)
+    matrix = content.evidence.correlations[np.ix_(places, places)]
+
+    labels, cell = gene_labels(genes, 1.3), min(0.46, 4.3 / count)
+    margin = min(1.4, 0.2 + 0.075 * max(map(len, labels)))
+    figure = new_figure(cell * count + 0.2 + 0.72 * margin, min(WIDTH, cell * count + margin + 1.2))
+    axes = figure.subplots()
+    colours = LinearSegmentedColormap.from_list("correlation", [ORANGE, "white", BLUE], 255)
+    axes.pcolormesh(matrix, cmap=colours, vmin=-1, vmax=1, edgecolors="white", lw=0.5)
+    for (row, column), r in np.ndenumerate(matrix):
+        together = any(
+            start <= row < start + size and start <= column < start + size for _, start, size in blocks
+        )
+        if row != column and (together or cell > 0.3):
+            text = f"{r:.2f}".replace("-", "−")
+            text = text if cell > 0.3 else text.replace("0.", ".").replace("1.00", "1")
+            ink = "white" if r > 0.7 else INK
+            axes.text(
+                column + 0.5, row + 0.5, text, ha="center", va="center", size=min(7.5, 30 * cell), color=ink
+            )
+    for number, start, size in blocks:
+        axes.add_patch(Rectangle((start, start), size, size, fill=False, ec=INK, lw=1.1, clip_on=False))
+        axes.text(count + 0.08 / cell, start + size / 2, f"Signal {number}", va="center", size=8, color=MUTED)
+    middles = np.arange(count) + 0.5
+    axes.set_xticks(middles, labels, rotation=45, ha="right", rotation_mode="anchor", color=INK)
+    axes.set_yticks(middles, labels, color=INK)
+    axes.set(ylim=(count, 0), frame_on=False)
+    axes.tick_params(length=0)
+    adjusted = ", after adjusting for the covariates" if content.options["covariates"] else ""
+    caption = (
+        f"Pearson correlations across the samples{adjusted}: blue is positive, orange negative. Each outline "
+        "is a signal. The closer its genes are to ±1, the harder they are to tell apart."
+    )
+    if not roomy and count < sum(len(signal.genes) for signal in shared):
+        caption += " Only the leading genes of the leading signals are drawn."
+    yield Plot("correlations", figure, "Correlations within signals", caption)

@@ -1,0 +1,192 @@
+"""The methods paragraph: what was done in this fit, for pasting into a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from basad_cli.errors import counted
+from basad_cli.model.prior import ALPHA, COVARIATE_VARIANCE
+from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
+from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
+from basad_cli.prepare.genes import MOST_MISSING
+from basad_cli.report.content import Content
+from basad_cli.report.wording import joined, were
+from basad_cli.screening import MOST_SAMPLES_FOR_SPIKES
+
+
+def methods(content: Content) -> str:
+    parts = (_model, _preparation, _screening, _variances, _inclusion, _sampling, _selection)
+    return " ".join(sentence for part in parts for sentence in part(content))
+
+
+def _model(content: Content) -> Iterator[str]:
+    summary, classes = content.summary, content.classes
+    response, kind = content.response, "linear"
+    if classes:
+        cases = int(content.evidence.response.sum())
+        response += (
+            f" (“{classes['positive']}”, n = {cases:,}, against “{classes['negative']}”, "
+            f"n = {summary['n_samples'] - cases:,})"
+        )
+        kind = "probit"
+    yield (
+        f"We related {response} to {counted(summary['n_candidates'], 'candidate gene')} in "
+        f"{counted(summary['n_samples'], 'sample')} by Bayesian {kind} regression with spike-and-slab priors "
+        f"(BASAD; Narisetty and He, 2014), using basad {summary['version']}."
+    )
+    covariates = content.options["covariates"]
+    fixed = joined(["an intercept", *covariates])
+    if classes:
+        which = "the intercept and the standardised covariates" if covariates else "it"
+        yield f"Every model included {fixed}, with a normal prior of variance {COVARIATE_VARIANCE:g} on {which}."
+    else:
+        yield f"Every model included {fixed}, with {'flat priors' if covariates else 'a flat prior'}."
+
+
+def _preparation(content: Content) -> Iterator[str]:
+    options, left_out, imputed = content.options, content.summary["left_out"], content.summary["imputed"]
+    adjusted = bool(options["covariates"])
+    if left_out["samples"]:
+        lacking = "the response or a covariate" if adjusted else "the response"
+        yield f"We left out {counted(left_out['samples'], 'further sample')} lacking {lacking}."
+    if options["transform"] != "none":
+        formula = "log2(x + 1)" if options["transform"] == "log2" else "log2(counts per million + 1)"
+        what = "Expression values and the response" if options["transform_response"] else "Expression values"
+        yield f"{what} were transformed to {formula}."
+    gaps = f" in more than {MOST_MISSING:.0%} of the samples" if options["missing"] == "impute" else ""
+    reasons = {
+        "excluded": "excluded by name",
+        "missing": f"with missing values{gaps}",
+        "constant": "that did not vary" + " beyond the covariates" * adjusted,
+    }
+    dropped = [f"{counted(left_out[key], 'variable')} {why}" for key, why in reasons.items() if left_out[key]]
+    if dropped:
+        yield f"The candidates did not include {joined(dropped)}."
+    if imputed["values"]:
+        yield (
+            f"In {counted(imputed['genes'], 'gene')}, {were(imputed['values'], 'missing value')} replaced by "
+            "the gene's mean."
+        )
+    what = "Genes" if content.classes else "Genes and the response"
+    yield f"{what} were {'adjusted for the covariates' if adjusted else 'centred'} and scaled to unit variance."
+
+
+def _screening(content: Content) -> Iterator[str]:
+    summary, options = content.summary, content.options
+    screen, kept = options["screen"], summary["n_kept"]
+    if screen is None or screen >= summary["n_candidates"]:
+        return
+    partial = "partial " if options["covariates"] else ""
+    yield f"Screening kept the {counted(screen, 'gene')} with the largest absolute {partial}correlation with the response."
+    if options["rescreen"]:
+        yield (
+            f"Rescreening (at most {counted(options['rescreen'], 'round')}), which refits with the discarded genes "
+            f"most likely to enter the fitted models, brought back {counted(kept - screen, 'gene')}."
+        )
+    if kept == summary["n_candidates"]:
+        return
+    if options["prior"] == "paper":
+        fate = "were removed, and the prior was set for the kept genes alone"
+    elif summary["n_samples"] > MOST_SAMPLES_FOR_SPIKES:
+        fate = "were removed, but still counted in setting the prior"
+    else:
+        fate = "stayed in the model, held in the spike, and counted in setting the prior"
+    yield f"Discarded genes {fate}; inclusion probabilities are conditional on the {counted(kept, 'kept gene')}."
+
+
+def _variances(content: Content) -> Iterator[str]:
+    prior, options = content.summary["prior"], content.options
+    unit = "" if content.classes else "σ²"
+    text = (
+        f"Each coefficient had a normal prior with mean 0 and variance {prior['spike_variance']:.4g}{unit} "
+        f"(spike) or {prior['slab_variance']:.4g}{unit} (slab)"
+    )
+    if not content.classes:
+        text += f", where the residual variance σ² had an inverse gamma ({ALPHA:g}, {ALPHA:g}) prior"
+    yield f"{text}."
+    given = [part for part in ("spike", "slab") if options[f"{part}_variance"] is not None]
+    if len(given) == 2:
+        yield "We set both variances directly."
+        return
+    source = f"basad's “{options['prior']}” setting"
+    # The learned prior's slab is a constant, which a preliminary variance does not scale.
+    if options["residual_variance"] is not None and not (
+        options["prior"] == "learned" and given == ["spike"]
+    ):
+        source += f", given a preliminary residual variance of {options['residual_variance']:g}"
+    if given:
+        yield f"We set the {given[0]} variance directly; the other follows {source}."
+    else:
+        yield f"These variances follow {source}."
+
+
+def _inclusion(content: Content) -> Iterator[str]:
+    summary, options, prior = content.summary, content.options, content.summary["prior"]
+    weighted = options["prior_weights"] is not None
+    lead = "Before weighting, each" if weighted else "Each"
+    if options["prior"] == "learned":
+        yield (
+            f"{lead} gene had the same prior inclusion probability, which had a "
+            f"Beta(1, {summary['n_candidates']}) prior and was integrated out."
+        )
+    else:
+        text = f"{lead} gene had a prior inclusion probability of {prior['inclusion']:.3g}"
+        # At its ceiling of one half, the probability no longer gives the bound a tail of 0.1.
+        if prior["size_bound"] is not None and prior["inclusion"] < 0.5:
+            text += f", which gives probability 0.1 to more than K = {counted(prior['size_bound'], 'gene')}"
+        yield f"{text}."
+    if len(options["size_bound"]) > 1:
+        yield (
+            f"Of the size bounds K = {joined([str(bound) for bound in options['size_bound']])}, we kept "
+            f"K = {prior['size_bound']}, whose selected model had the lowest BIC."
+        )
+    if weighted:
+        yield "Prior odds of inclusion were multiplied by gene-specific weights (1 for unlisted genes)."
+    if prior["max_size"] < summary["n_kept"]:
+        yield f"Models were limited to {counted(prior['max_size'], 'gene')}."
+
+
+def _sampling(content: Content) -> Iterator[str]:
+    sampler, checks = content.summary["sampler"], content.summary["diagnostics"]
+    if sampler["name"] == "gibbs":
+        how = "the Gibbs sampler of Narisetty and He"
+    elif content.classes:
+        how = "a collapsed Gibbs sampler on the latent normal responses, with swap moves"
+    else:
+        how = "a collapsed Gibbs sampler with swap moves, which integrates out the coefficients and σ²"
+    single = sampler["chains"] == 1
+    yield (
+        f"The posterior was sampled by {how}: {counted(sampler['chains'], 'chain')} of "
+        f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
+        f"{sampler['burn_in']:,} (seed {sampler['seed']})."
+    )
+    rhat = "undefined" if checks["rhat"] is None else f"{checks['rhat']:.3f}"
+    yield (
+        f"The run {'met' if checks['converged'] else 'did not meet'} basad's convergence criteria (split R-hat "
+        f"of the log posterior {rhat}; largest Monte Carlo standard error of a posterior inclusion "
+        f"probability, PIP, {checks['max_mcse']:.2g})."
+    )
+
+
+def _selection(content: Content) -> Iterator[str]:
+    options = content.options
+    if options["rule"] == "median":
+        known = " (the median probability model)" if options["threshold"] == 0.5 else ""
+        yield f"Genes with a PIP above {options['threshold']:g} were selected{known}."
+    elif options["rule"] == "fdr":
+        yield (
+            f"Among genes with a PIP above {FDR_FLOOR:g}, ranked by PIP, we selected the longest list whose "
+            f"expected false discovery rate (the mean of 1 − PIP) was at most {options['fdr']:g}."
+        )
+    else:
+        yield (
+            f"Genes with a PIP above {BIC_FLOOR:g} were ranked by PIP, the nested models were refitted by "
+            f"{'weakly penalised probit regression' if content.classes else 'least squares'}, and the one with "
+            f"the lowest {'BIC' if options['rule'] == 'bic' else 'extended BIC'} was selected."
+        )
+    yield (
+        f"Genes that replaced one another in the posterior, with absolute pairwise "
+        f"{'partial ' if options['covariates'] else ''}correlations of at least {MIN_CORRELATION:g}, were grouped "
+        f"into signals. A signal was reported when the probability that at least one member was in the model "
+        f"reached {MIN_PROBABILITY:g}, and called a credible set when it reached {options['coverage']:g}."
+    )

@@ -1,0 +1,115 @@
+"""Putting the page together. Use it under `libraries.plotting`."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+
+from basad_cli import __version__
+from basad_cli.errors import counted
+from basad_cli.model import diagnostics
+from basad_cli.report import canvas, chain_plots, data_plots, finding, gene_plots, wording
+from basad_cli.report.command import reproduction
+from basad_cli.report.content import Content
+from basad_cli.report.methods import methods
+from basad_cli.results.fit import Fit
+from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT
+
+_PLOTS = {
+    "pips": gene_plots.pip_plot,
+    "ranks": gene_plots.rank_plot,
+    "effects": gene_plots.effect_plot,
+    "response": data_plots.response_plots,
+    "correlations": data_plots.correlation_plot,
+    "size": chain_plots.size_plot,
+    "traces": chain_plots.trace_plot,
+    "agreement": chain_plots.agreement_plot,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A saved figure, as the template needs it."""
+
+    number: int
+    title: str
+    caption: str
+    file: str
+    """Without its ending."""
+    base64: str
+    share: float
+    """Of the page's width."""
+
+
+def write_page(fit: Fit, folder: Path) -> None:
+    content = Content(fit)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("basad_cli.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_finalize,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        chance=wording.chance, number=wording.number, shortened=wording.shortened, counted=counted
+    )
+    page = environment.get_template("report.html").render(
+        content=content,
+        summary=content.summary,
+        version=__version__,
+        headline=finding.headline(content),
+        finding=finding.sentences(content),
+        pictures=_save_figures(content, folder),
+        checks=_checks(content),
+        methods=methods(content),
+        command=reproduction(content.summary).split("\n"),
+    )
+    (folder / REPORT).write_bytes(page.encode())
+
+
+def _finalize(value: Any) -> Any:
+    # Markup, which a macro returns, is a subclass of str and has been through here already.
+    return wording.visible(value) if type(value) is str else value
+
+
+def _save_figures(content: Content, folder: Path) -> dict[str, list[Picture]]:
+    (folder / FIGURES).mkdir(exist_ok=True)
+    pictures: dict[str, list[Picture]] = {kind: [] for kind in _PLOTS}
+    with matplotlib.rc_context(canvas.STYLE):
+        plots = ((kind, plot) for kind, draw in _PLOTS.items() for plot in draw(content))
+        for number, (kind, plot) in enumerate(plots, 1):
+            stem, files = f"{FIGURES}/{FIGURE_PREFIX}{plot.name}", canvas.encoded(plot.figure)
+            for ending, data in files.items():
+                (folder / f"{stem}.{ending}").write_bytes(data)
+            inline, share = base64.b64encode(files["svg"]).decode(), plot.figure.get_figwidth() / canvas.WIDTH
+            pictures[kind].append(Picture(number, plot.title, plot.caption, stem, inline, share))
+    return pictures
+
+
+def _checks(content: Content) -> list[tuple[str, str, str, bool]]:
+    """Each convergence check: what it measures, its value, its limit, and whether it passed."""
+    found, sampler = content.summary["diagnostics"], content.summary["sampler"]
+    between = "the chains" if sampler["chains"] > 1 else "the halves of the chain"
+    ceilings = [
+        (f"Largest difference in a PIP between {between}", found["max_chain_gap"], diagnostics.MAX_CHAIN_GAP),
+        ("Largest Monte Carlo standard error of a PIP", found["max_mcse"], diagnostics.MAX_MCSE),
+        ("Split R-hat of the log posterior", found["rhat"], diagnostics.MAX_RHAT),
+    ]
+    checks = [
+        (
+            what,
+            "undefined" if value is None else f"{value:.3f}",
+            f"at most {most:g}",
+            value is not None and value <= most,
+        )
+        for what, value, most in ceilings
+    ]
+    length, least = sampler["iterations"], diagnostics.MIN_ITERATIONS
+    return [*checks, ("Iterations kept from each chain", f"{length:,}", f"at least {least}", length >= least)]
