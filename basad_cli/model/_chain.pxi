@@ -17,7 +17,6 @@ cdef class Chain:
     cdef int[::1] members
     cdef unsigned char[::1] inside
     cdef int64_t[::1] control
-    cdef readonly int64_t work
 
     def __init__(self, problem, generator, start, control, cache_bytes, instructions=None):
         self.kernels = find_kernels((instructions or instruction_sets()[0]).encode())
@@ -180,7 +179,6 @@ cdef class Chain:
             &self.state.s[0], &self.state.r[0], &self.log_weights[0], self.state.ridge, residual,
             self.shape, self.p, &self.gain[0],
         )
-        self.work += 1
         return residual
 
     cdef int sweep_odds(self) noexcept nogil:

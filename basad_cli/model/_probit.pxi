@@ -2,24 +2,41 @@
 #
 # The background g (covariates and every spike) has covariance M - I. With M = U Λ U', the genes and u
 # are whitened by Λ^(-1/2) U', and given u the model moves exactly as for a continuous response.
+#
+# But u is shaped by the genes in the model, and holds them there when the classes are nearly separated.
+# So each iteration also moves θ, g and the leading genes against the probit likelihood itself.
+
+cdef enum:
+    BACKGROUND_DIRECTIONS = 6
+    JUMPS_PER_ROUND = 8
+
 
 @cython.final
 cdef class ProbitChain(Chain):
     cdef Py_ssize_t n, seen, stride
-    cdef int rounds
-    cdef const double[:, ::1] basis
-    cdef const double[::1] roots, signs
-    cdef double[::1] whitened, fitted, predictor
+    cdef Margins margins
+    cdef const double[:, ::1] basis, genes
+    cdef const double[::1] roots
+    cdef const int64_t[::1] focus
+    cdef double[::1] whitened, fitted, background, predictor, theta
     cdef double[:, ::1] store
 
     def __init__(self, problem, generator, start, control, cache_bytes, instructions=None):
         super().__init__(problem, generator, start, control, cache_bytes, instructions)
         latent = problem.latent
-        self.basis, self.roots, self.signs, self.rounds = latent.basis, latent.roots, latent.signs, latent.rounds
-        self.n = len(latent.signs)
-        self.whitened, self.fitted, self.predictor = np.zeros((3, self.n))
+        self.basis, self.roots, self.genes, self.focus = latent.basis, latent.roots, latent.genes, latent.focus
+        self.n, self.margins = len(latent.signs), Margins(latent.signs)
+        self.margins.random = self.random
+        self.whitened, self.fitted, self.background, self.predictor = np.zeros((4, self.n))
+        self.theta = np.zeros(self.p)
+        # Odds are void once u has changed, so few are kept.
+        self.sweeps, self.swaps = Memo(self.p, 0), Memo(self.p, 0)
+        self.sweeps.kernels = self.swaps.kernels = self.kernels
         self.keep_latent(0, 1)
         self.draw_latent()
+
+    def refocus(self, focus):
+        self.focus = focus
 
     def keep_latent(self, Py_ssize_t draws, Py_ssize_t stride):
         """An array that will get the whitened u of every `stride`-th draw recorded from now on."""
@@ -33,63 +50,95 @@ cdef class ProbitChain(Chain):
         self.seen += 1
 
     cdef void iterate(self) noexcept nogil:
-        cdef int i
-        self.catch_up()
-        for i in range(self.rounds):
-            self.draw_predictor()
-            self.draw_signed_normals()
-        self.publish_latent()
+        cdef Py_ssize_t i
+        self.draw_predictor()
+        for i in range(self.focus.shape[0]):
+            if i % JUMPS_PER_ROUND == 0:
+                self.walk()
+            self.jump(self.focus[i])
+            self.exchange(self.focus[i], self.focus[<Py_ssize_t>(uniform(self.random) * self.focus.shape[0])])
+        self.draw_latent()
         self.sweep()
         self.swap()
 
-    cdef void draw_latent(self) noexcept nogil:
-        self.draw_signed_normals()
-        self.publish_latent()
-
-    cdef void publish_latent(self) noexcept nogil:
-        self.state.respond(&self.whitened[0])
-        self.sweeps.forget()
-        self.swaps.forget()
-
     cdef void draw_predictor(self) noexcept nogil:
-        """Rescale u, then draw θ and g given u and z, and form g + X_z θ."""
+        """Rescale u, then draw θ and g given u and z."""
         cdef Py_ssize_t i, m, j
         cdef double* theta = &self.state.b[0]
         cdef double scale, share
-        for m in range(self.k):
-            j, theta[m] = self.state.members[m], 0
-            for i in range(self.n):
-                theta[m] += self.state.gram.tiles[j // BLOCK, i, j % BLOCK] * self.whitened[i]
-        self.state.forward(theta)
+        self.catch_up()
         # The signs say nothing about the length of u, so it is drawn from its prior. Without this step
         # the coefficients of genes that separate the classes would creep rather than move.
-        scale = dot(&self.whitened[0], &self.whitened[0], self.n) - dot(theta, theta, self.k)
-        scale = chi(self.random, self.n) / sqrt(scale)
+        scale = chi(self.random, self.n) / sqrt(self.state.residual())
         for m in range(self.k):
-            theta[m] = scale * theta[m] + normal(self.random)
+            theta[m] = scale * self.state.t[m] + normal(self.random)
         self.state.backward(theta)
 
         self.fitted[:] = 0
         self.predictor[:] = 0
         for m in range(self.k):
             j = self.state.members[m]
+            self.theta[j] = theta[m]
+            add_scaled(&self.predictor[0], &self.genes[j, 0], theta[m], self.n)
             for i in range(self.n):
                 self.fitted[i] += self.state.gram.tiles[j // BLOCK, i, j % BLOCK] * theta[m]
         for i in range(self.n):
-            share = max(1 - 1 / (self.roots[i] * self.roots[i]), 0)
-            add_scaled(
-                &self.predictor[0],
-                &self.basis[i, 0],
-                self.roots[i] * (self.fitted[i] + share * (scale * self.whitened[i] - self.fitted[i]))
-                + sqrt(share) * normal(self.random),
-                self.n,
-            )
+            share = 1 - 1 / (self.roots[i] * self.roots[i])
+            self.background[i] = self.roots[i] * share * (scale * self.whitened[i] - self.fitted[i])
+            self.background[i] += sqrt(share) * normal(self.random)
+            add_scaled(&self.predictor[0], &self.basis[i, 0], self.background[i], self.n)
+        self.margins.set(&self.predictor[0])
 
-    cdef void draw_signed_normals(self) noexcept nogil:
+    cdef void walk(self) noexcept nogil:
+        """Update as many coefficients as there are members, and g along its widest directions."""
+        cdef Py_ssize_t i, j
+        cdef double variance, reach = 12 * (0.25 + uniform(self.random))
+        for i in range(self.k):
+            j = self.members[<int>(uniform(self.random) * self.k)]
+            self.theta[j] = self.margins.walk(&self.genes[j, 0], self.theta[j], self.slab, reach / sqrt(self.n))
+        for i in range(max(self.n - BACKGROUND_DIRECTIONS, 0), self.n):
+            variance = self.roots[i] * self.roots[i] - 1
+            if variance > 1:
+                self.background[i] = self.margins.walk(&self.basis[i, 0], self.background[i], variance, reach)
+
+    cdef void jump(self, int j) noexcept nogil:
+        """Propose to drop gene j, or to add it with a coefficient drawn from its prior."""
+        cdef int others = self.k - self.inside[j]
+        if others >= self.cap:
+            return
+        cdef double log_odds = self.size_prior[others + 1] - self.size_prior[others] + self.log_weights[j]
+        if self.inside[j]:
+            if self.margins.propose(&self.genes[j, 0], -self.theta[j], -log_odds):
+                self.flip(j)
+        else:
+            self.theta[j] = sqrt(self.slab) * normal(self.random)
+            if self.margins.propose(&self.genes[j, 0], self.theta[j], log_odds):
+                self.flip(j)
+
+    cdef void exchange(self, int old, int new) noexcept nogil:
+        """If just one of two genes is a member, propose that the other takes over its coefficient."""
+        cdef Py_ssize_t i
+        if self.inside[old] == self.inside[new]:
+            return
+        if self.inside[new]:
+            old, new = new, old
+        cdef double sign = 1 if dot(&self.genes[old, 0], &self.genes[new, 0], self.n) >= 0 else -1
+        for i in range(self.n):
+            self.predictor[i] = sign * self.genes[new, i] - self.genes[old, i]
+        if self.margins.propose(&self.predictor[0], self.theta[old], self.log_weights[new] - self.log_weights[old]):
+            self.theta[new] = sign * self.theta[old]
+            self.flip(old)
+            self.flip(new)
+
+    cdef void draw_latent(self) noexcept nogil:
         """Draw u around the predictor, on the side that y dictates, and whiten it."""
         cdef Py_ssize_t i
-        cdef double* u = &self.predictor[0]
+        cdef double margin
         for i in range(self.n):
-            u[i] += self.signs[i] * normal_above(self.random, -self.signs[i] * u[i])
+            margin = self.margins.values[i]
+            self.predictor[i] = self.margins.signs[i] * (margin + normal_above(self.random, -margin))
         for i in range(self.n):
-            self.whitened[i] = dot(&self.basis[i, 0], u, self.n) / self.roots[i]
+            self.whitened[i] = dot(&self.basis[i, 0], &self.predictor[0], self.n) / self.roots[i]
+        self.state.respond(&self.whitened[0])
+        self.sweeps.forget()
+        self.swaps.forget()

@@ -6,7 +6,7 @@
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, erfc, exp, fabs, log, log1p, sqrt
+from libc.math cimport M_PI, erfc, exp, fabs, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
@@ -68,4 +68,5 @@ include "_gram.pxi"
 include "_state.pxi"
 include "_memo.pxi"
 include "_chain.pxi"
+include "_margins.pxi"
 include "_probit.pxi"

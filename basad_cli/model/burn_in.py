@@ -36,8 +36,7 @@ def find_starts(
 ) -> tuple[list[Ints], int]:
     """A starting model for each chain, and how many iterations of the burn-in are left to run from it."""
     empty = np.empty(0, np.int64)
-    # With a binary response the log posterior depends on the latent draw, and cannot weigh modes.
-    if burn_in < SHORTEST or problem.latent is not None:
+    if burn_in < SHORTEST:
         return [empty] * len(chains.generators), burn_in
     tenth, cap = burn_in // 10, len(problem.size_prior) - 1
     step = max(1, round(0.014 * burn_in * min(1, FULL_SEARCH_GENES / len(problem.diagonal))))

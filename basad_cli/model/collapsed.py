@@ -9,6 +9,7 @@ from basad_cli.model import _sweep
 from basad_cli.model.burn_in import find_starts
 from basad_cli.model.chains import Chains
 from basad_cli.model.draws import Batch, Draws, batch_lengths
+from basad_cli.model.probit import focus
 from basad_cli.model.problem import Problem
 from basad_cli.options import Options
 from basad_cli.threads import Progress
@@ -16,29 +17,48 @@ from basad_cli.threads import Progress
 CACHE_BYTES = 48 * 2**20
 """For each running chain: columns of G, and the odds under models that it has visited."""
 LATENT_DRAWS = 4000
+"""About how many draws of a binary fit are stored with their latent response, for the summaries."""
 
 
 def sample_collapsed(problem: Problem, p: int, options: Options, progress: Progress) -> Draws:
-    chains = Chains(options, progress)
-    kind = _sweep.Chain if problem.latent is None else _sweep.ProbitChain
+    sample = _sample_continuous if problem.latent is None else _sample_binary
+    return sample(problem, p, options, Chains(options, progress))
 
+
+def _record(chain: _sweep.Chain, iterations: int) -> list[Batch]:
+    return [Batch(*chain.record(length)) for length in batch_lengths(iterations)]
+
+
+def _sample_continuous(problem: Problem, p: int, options: Options, chains: Chains) -> Draws:
+    # A chain is opened afresh for each stage, so that only the running ones hold caches.
     def open_chain(index: int, start: Ints) -> _sweep.Chain:
-        return kind(problem, chains.generators[index], start, chains.controls[index], CACHE_BYTES)
+        return _sweep.Chain(problem, chains.generators[index], start, chains.controls[index], CACHE_BYTES)
 
     starts, rest = find_starts(problem, chains, open_chain, options.burn_in)
-    stride = -(-options.chains * options.iterations // LATENT_DRAWS)
-    latent_at = np.arange(0, options.iterations, stride)
 
-    def keep(index: int) -> tuple[list[Batch], Floats]:
+    def keep(index: int) -> list[Batch]:
         chain = open_chain(index, starts[index])
         chain.advance(rest)
-        latent = np.empty((0, 0))
-        if isinstance(chain, _sweep.ProbitChain):
-            latent = chain.keep_latent(len(latent_at), stride)
-        return [Batch(*chain.record(length)) for length in batch_lengths(options.iterations)], latent
+        return _record(chain, options.iterations)
 
-    batches, latents = zip(*chains.each(keep), strict=True)
-    if problem.latent is None:
-        return Draws.gather(batches, p)
-    positions = (np.arange(options.chains)[:, None] * options.iterations + latent_at).ravel()
+    return Draws.gather(chains.each(keep), p)
+
+
+def _sample_binary(problem: Problem, p: int, options: Options, chains: Chains) -> Draws:
+    stride = -(-options.chains * options.iterations // LATENT_DRAWS)
+    stored = np.arange(0, options.iterations, stride)
+
+    def run(index: int) -> tuple[list[Batch], Floats]:
+        chain = _sweep.ProbitChain(problem, chains.generators[index], [], chains.controls[index], CACHE_BYTES)
+        # The focus moves to the genes that are most in doubt, and is fixed before any draw is kept.
+        seen = np.zeros(p)
+        for stage, length in enumerate(np.diff(np.arange(4) * options.burn_in // 3).tolist(), 1):
+            if length:
+                seen += chain.record(length)[0][:p]
+                chain.refocus(focus(seen / stage * (1 - seen / stage)))
+        latent = chain.keep_latent(len(stored), stride)
+        return _record(chain, options.iterations), latent
+
+    batches, latents = zip(*chains.each(run), strict=True)
+    positions = (np.arange(options.chains)[:, None] * options.iterations + stored).ravel()
     return Draws.gather(batches, p, (positions, np.concatenate(latents)))

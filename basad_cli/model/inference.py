@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Ints
 from basad_cli.model.collapsed import sample_collapsed
 from basad_cli.model.draws import Draws
 from basad_cli.model.gibbs import sample_gibbs
 from basad_cli.model.mixture import Mixture
-from basad_cli.model.prior import COVARIATE_VARIANCE, Prior
-from basad_cli.model.problem import Latent, lay_out
+from basad_cli.model.prior import Prior
+from basad_cli.model.probit import Latent
+from basad_cli.model.problem import lay_out
 from basad_cli.model.regression import Regression
 from basad_cli.model.rules import bic, choose, usable
 from basad_cli.model.whitening import DenseWhitener, Whitened, Whitener, spike_whitener
@@ -64,15 +65,10 @@ def infer(
 
 
 def _whiten(regression: Regression, spike: float) -> tuple[Whitener, Latent | None]:
-    genes, outer_sum = regression.genes, regression.outer_sum
     if not regression.binary:
-        return spike_whitener(genes, spike, outer_sum), None
-    # A flat prior on the intercept and covariates is improper under separation, so they join M instead.
-    background = spike * (genes.T @ genes if outer_sum is None else outer_sum)
-    values, vectors = np.linalg.eigh(background + COVARIATE_VARIANCE * regression.fixed.T @ regression.fixed)
-    basis: Floats = np.ascontiguousarray(vectors.T)
-    roots = np.sqrt(1 + np.maximum(values, 0))
-    return DenseWhitener(basis / roots[:, None]), Latent(basis, roots, 2 * regression.response - 1)
+        return spike_whitener(regression.genes, spike, regression.outer_sum), None
+    latent = Latent.of(regression, spike)
+    return latent.whitener, latent
 
 
 def _sample_gibbs(regression: Regression, prior: Prior, options: Options, progress: Progress) -> Draws:

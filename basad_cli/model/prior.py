@@ -15,7 +15,8 @@ ALPHA = 1e-4
 """σ² ~ InvGamma(α, α)."""
 COVARIATE_VARIANCE = 100.0
 """Of the intercept and the standardised covariates, for a binary response."""
-PROBIT_SLAB_VARIANCE = 4.0
+PROBIT_SLAB_VARIANCE = 1.0
+"""A wider slab predicts no better, selects more false genes and mixes more slowly."""
 
 
 @dataclass(frozen=True)

@@ -11,20 +11,8 @@ from basad_cli.arrays import Floats
 from basad_cli.model import _sweep
 from basad_cli.model.draws import Keys, gene_tags
 from basad_cli.model.prior import Prior
+from basad_cli.model.probit import Latent
 from basad_cli.model.whitening import Whitened, row_squares
-
-
-@dataclass(frozen=True)
-class Latent:
-    """What a binary response adds: M = U Λ U', and which side of zero each sample's latent value is on."""
-
-    basis: Floats
-    """U'."""
-    roots: Floats
-    """The square roots of Λ."""
-    signs: Floats
-    rounds: int = 2
-    """Updates of the latent response in each iteration."""
 
 
 @dataclass(frozen=True)
