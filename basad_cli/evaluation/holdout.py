@@ -1,0 +1,160 @@
+"""A training set prepared as `select` would, and held-out samples prepared with its statistics alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.dataset import ArrayMatrix, Dataset, Trait
+from basad_cli.model.prior import PROBIT_SLAB_VARIANCE
+from basad_cli.model.refit import independent, refit
+from basad_cli.model.regression import Regression
+from basad_cli.model.whitening import row_squares
+from basad_cli.options import Options
+from basad_cli.prepare.design import make_design
+from basad_cli.prepare.genes import Genes
+from basad_cli.screening import Kept, gather, rank, scan
+from basad_cli.threads import no_progress
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A covariate as columns of numbers: itself, or an indicator for every one of its levels."""
+
+    names: list[str]
+    columns: Floats
+    text: bool
+
+    def seen_from(self, train: Ints) -> Floats:
+        """The columns, with a level that the training set lacks standing for the average of the others."""
+        columns = self.columns.copy()
+        if self.text:
+            shares = columns[:, train].mean(axis=1)
+            columns[:, columns[shares == 0].any(axis=0)] = shares[:, None]
+        return columns
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """All the samples, in memory and fit to send to a worker. Nothing in it mixes one sample with another."""
+
+    source: str
+    samples: list[str]
+    genes: list[str]
+    values: Floats
+    """(genes, samples), after the transform, NaN where missing."""
+    response: str
+    y: Floats
+    covariates: Sequence[Covariate]
+    options: Options
+    """With the family decided, and with no transform or exclusion left to apply."""
+    correlation: Floats | None = None
+    """With the response in all samples, when screening is to use that: the one deliberate leak."""
+
+    @property
+    def binary(self) -> bool:
+        return self.options.family == "binary"
+
+
+class Holdout:
+    """One split of a cohort. Genes are known by their rows in it."""
+
+    def __init__(self, cohort: Cohort, train: Ints, test: Ints) -> None:
+        self.cohort, self.train, self.test = cohort, train, test
+        self._names, self._columns = _usable_columns(cohort, train)
+        training = self.dataset(train)
+        training.annotations[cohort.response] = Trait(cohort.response, cohort.y[train])
+        self.design = make_design(training, cohort.response, self._names, cohort.options)
+        self.genes = Genes(self.design, cohort.options)
+        self.survey, correlations = scan(self.genes, self.design.prepared[None], no_progress)
+        self.correlation = correlations[0] if cohort.correlation is None else cohort.correlation
+
+        self._test_columns = np.vstack([np.ones(len(test)), self._columns[:, test]])
+        self.test_fixed: Floats = self.design.covariates.to_units.T @ self._test_columns
+        """The held-out samples' counterpart of `regression.fixed`."""
+
+    def dataset(self, samples: Ints) -> Dataset:
+        """These samples' genes and covariates, without the response."""
+        cohort = self.cohort
+        return Dataset(
+            cohort.source,
+            [cohort.samples[sample] for sample in samples],
+            cohort.genes,
+            ArrayMatrix(np.take(cohort.values, samples, axis=1)),
+            {
+                name: Trait(name, column[samples])
+                for name, column in zip(self._names, self._columns, strict=True)
+            },
+        )
+
+    @cached_property
+    def kept(self) -> Kept:
+        """The genes that pass screening."""
+        order = rank(self.genes, self.survey, self.correlation)
+        return gather(self.genes, order[: self.cohort.options.screen], no_progress)
+
+    @cached_property
+    def regression(self) -> Regression:
+        """On the kept genes, as if there were no others."""
+        design = self.design
+        return Regression(
+            genes=self.kept.values,
+            response=design.response.values if design.binary else design.prepared,
+            fixed=design.covariates.standardised,
+            binary=design.binary,
+            log_weights=np.zeros(len(self.kept.rows)),
+        )
+
+    def test_genes(self, kept: Kept) -> Floats:
+        """The held-out samples' counterpart of `kept.values`."""
+        rows, survey = kept.rows, self.survey
+        values = self.cohort.values[np.ix_(rows, self.test)]
+        scaled = np.nan_to_num((values - survey.mean[rows, None]) / survey.scale[rows, None])
+        genes: Floats = scaled - kept.scores @ self.design.covariates.from_scores.T @ self._test_columns
+        return genes
+
+    def refitted(self, ranking: Ints, size: int | None = None) -> Floats:
+        """Predictions from a plain regression on the covariates and the first `size` genes of `ranking`.
+
+        A gene that is collinear with those before it gives way to the next.
+        """
+        design = self.design
+        size = min(len(ranking) if size is None else size, design.covariates.degrees - 1)
+        leading = ranking[: 4 * size + 20]
+        kept = gather(self.genes, leading, no_progress)
+        places = np.searchsorted(kept.rows, leading)
+        places = places[independent(kept.values[places], size)]
+        centre = 0.0 if design.binary else float(design.response.values.mean())
+        fit = refit(
+            design.covariates.standardised,
+            kept.values[places],
+            (design.response.values - centre) / design.scale,
+            design.binary,
+            PROBIT_SLAB_VARIANCE,
+        )
+        columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]]).T
+        linear: Floats = columns @ fit.coefficients
+        if not design.binary:
+            return centre + design.scale * linear
+        from scipy.special import ndtr
+
+        return np.asarray(ndtr(linear / np.sqrt(1 + row_squares(columns @ fit.covariance_root))))
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """Predictions from the covariates alone."""
+        return self.refitted(np.empty(0, np.int64))
+
+
+def _usable_columns(cohort: Cohort, train: Ints) -> tuple[list[str], Floats]:
+    """The covariates' columns over all samples, less those that the training set cannot estimate."""
+    names = [name for covariate in cohort.covariates for name in covariate.names]
+    columns = np.vstack([np.empty((0, len(cohort.y))), *(one.seen_from(train) for one in cohort.covariates)])
+    varying = np.flatnonzero(np.ptp(columns[:, train], axis=1) > 0)
+    seen = columns[np.ix_(varying, train)]
+    usable = varying[independent(seen - seen.mean(axis=1, keepdims=True), len(train))]
+    return [names[column] for column in usable], columns[usable]

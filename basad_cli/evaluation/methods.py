@@ -1,0 +1,41 @@
+"""The methods that `cv` and `study` compare. Light to import: `--help` needs it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+from basad_cli.errors import UsageError, import_extra, suggestion
+
+BASAD = "basad"
+RIVALS = ("lasso", "elastic_net", "scad")
+METHODS = (BASAD, *RIVALS)
+NO_RIVALS = (
+    "The rival methods are left out: they need the 'compare' extra. "
+    "In basad's source folder, run: pip install '.[compare]'"
+)
+_LIBRARIES = ("sklearn", "skglm")
+
+
+def parse_methods(text: str | None) -> tuple[str, ...] | None:
+    """The value of `--methods`, in our order."""
+    if text is None:
+        return None
+    names = [name.strip().lower().replace("-", "_") for name in text.split(",")]
+    for name in names:
+        if name not in METHODS:
+            raise UsageError(
+                f"--methods takes any of {', '.join(METHODS)}, not {name!r}.{suggestion(name, METHODS)}"
+            )
+    if set(names) != {BASAD} and not rivals_installed():
+        for library in _LIBRARIES:
+            import_extra(library, "compare", f"--methods {text}")
+    return tuple(name for name in METHODS if name in names)
+
+
+def rivals_installed() -> bool:
+    return all(find_spec(library) is not None for library in _LIBRARIES)
+
+
+def default_methods(rivals: Sequence[str]) -> tuple[str, ...]:
+    return (BASAD, *rivals) if rivals_installed() else (BASAD,)
