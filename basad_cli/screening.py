@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,32 +36,54 @@ class Survey:
 
 def scan(genes: Genes, responses: Floats, progress: Progress) -> tuple[Survey, Floats]:
     """Survey the genes, and correlate them with each row of prepared `responses`: (responses, genes)."""
-    options, (count, n) = genes.options, responses.shape
-    p, wanted = len(genes.status), genes.status == Status.CANDIDATE
-    screened = options.screen is not None and options.screen < np.count_nonzero(wanted)
-    spikes = screened and options.prior != "paper" and n <= MOST_SAMPLES_FOR_SPIKES
-    survey = Survey(
-        status=genes.status.copy(),
-        mean=np.zeros(p),
-        scale=np.ones(p),
-        gaps=np.zeros(p, np.int64),
-        low=np.zeros(p),
-        high=np.zeros(p),
-        whole=np.zeros(p, bool),
-        outer_sum=np.zeros((n, n)) if spikes else None,
+    surveys, correlations = scan_subsets(genes, genes.status[None], responses, progress)
+    return next(surveys), correlations
+
+
+def scan_subsets(
+    genes: Genes, statuses: Ints, responses: Floats, progress: Progress
+) -> tuple[Iterator[Survey], Floats]:
+    """`scan` with a survey for each row of `statuses`, which stands in for the genes' own status.
+
+    No number depends, even in its last bit, on the other subsets or responses: a sampler could
+    turn that bit into another chain.
+    """
+    options, (count, n), p = genes.options, responses.shape, len(genes.status)
+    subsets, correlations = statuses == Status.CANDIDATE, np.zeros((count, p))
+    spikes = options.prior != "paper" and n <= MOST_SAMPLES_FOR_SPIKES
+    outer_sums = {
+        place: np.zeros((n, n))
+        for place, subset in enumerate(subsets)
+        if spikes and options.screen is not None and options.screen < np.count_nonzero(subset)
+    }
+    blank: dict[str, float] = {"mean": 0.0, "scale": 1.0, "gaps": 0, "low": 0.0, "high": 0.0, "whole": False}
+    found = {name: np.full(p, value) for name, value in (blank | {"status": 0}).items()}
+
+    def work(block: Block) -> dict[int, Floats]:
+        for name, values in found.items():
+            values[block.rows] = getattr(block, name)
+        # The matrix product, an entry at a time: `@` rounds according to the shapes.
+        correlations[:, block.rows] = np.vecdot(responses[:, None], block.values)
+        inside = {place: subsets[place, block.rows] for place in outer_sums}
+        whole = _outer(block.values) if any(rows.all() for rows in inside.values()) else np.empty(0)
+        return {place: whole if rows.all() else _outer(block.values[rows]) for place, rows in inside.items()}
+
+    for outers in genes.each_block(subsets.any(axis=0), work, "Screening", progress):
+        for place, outer in outers.items():
+            outer_sums[place] += outer
+    surveys = (
+        Survey(
+            status=np.where(subset, found["status"], status),
+            outer_sum=outer_sums.get(place),
+            **{name: np.where(subset, found[name], value) for name, value in blank.items()},
+        )
+        for place, (status, subset) in enumerate(zip(statuses, subsets, strict=True))
     )
-    correlations = np.zeros((count, p))
+    return surveys, np.clip(correlations / genes.design.covariates.degrees, -1, 1)
 
-    def work(block: Block) -> Floats | None:
-        for name in ("status", "mean", "scale", "gaps", "low", "high", "whole"):
-            getattr(survey, name)[block.rows] = getattr(block, name)
-        correlations[:, block.rows] = responses @ block.values.T
-        return block.values.T @ block.values if spikes else None
 
-    for outer in genes.each_block(wanted, work, "Screening", progress):
-        if survey.outer_sum is not None and outer is not None:
-            np.add(survey.outer_sum, outer, out=survey.outer_sum)
-    return survey, np.clip(correlations / genes.design.covariates.degrees, -1, 1)
+def _outer(values: Floats) -> Floats:
+    return values.T @ values
 
 
 def rank(genes: Genes, survey: Survey, correlation: Floats) -> Ints:
@@ -78,7 +101,7 @@ def rank(genes: Genes, survey: Survey, correlation: Floats) -> Ints:
             f"{genes.dataset.source}: no candidate genes are left ({found or 'no other numeric variable'}). "
             "`basad inspect` shows how the file is read."
         )
-    # Copies of one gene must tie, although their last digits depend on their place in a block.
+    # A gene and a rescaled copy of it must tie, although their last digits differ.
     return candidates[np.argsort(-np.abs(correlation[candidates]).round(12), kind="stable")]
 
 

@@ -20,6 +20,7 @@ from basad_cli.prepare.transform import block_rows
 from basad_cli.threads import Progress, ordered_map, usable_cpus
 
 Result = TypeVar("Result")
+Exclusions = tuple[list[int], list[str]]
 MOST_MISSING = 0.2
 
 
@@ -61,7 +62,7 @@ def matching(dataset: Dataset, pattern: str) -> list[str]:
     return list(filter(matches, dict.fromkeys([*dataset.annotations, *dataset.variables])))
 
 
-def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> tuple[list[int], list[str]]:
+def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> Exclusions:
     """The rows that `--exclude` names, and the `*` patterns that match nothing."""
     rows, idle = [], []
     for pattern in patterns:
@@ -79,12 +80,13 @@ def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> tuple[list[int],
 class Genes:
     """A design's candidates, prepared on demand so that the matrix is never held whole."""
 
-    def __init__(self, design: Design, options: Options) -> None:
+    def __init__(self, design: Design, options: Options, exclusions: Exclusions | None = None) -> None:
+        """`exclusions` saves finding the `excluded_rows` again."""
         self.design, self.options = design, options
         self.dataset = design.expression.dataset
         self.status = np.full(len(self.dataset.variables), Status.CANDIDATE, np.int64)
         """As far as is known without reading the values."""
-        excluded, self.idle_patterns = excluded_rows(self.dataset, options.exclude)
+        excluded, self.idle_patterns = exclusions or excluded_rows(self.dataset, options.exclude)
         self.status[excluded] = Status.EXCLUDED
         self.status[[trait.variable for trait in design.traits if trait.variable is not None]] = Status.TRAIT
 
@@ -100,6 +102,7 @@ class Genes:
             yield result
 
     def prepare(self, rows: Ints) -> Block:
+        """Each row's numbers are the same to the last bit, whichever rows it is prepared with."""
         values, covariates = self.design.expression.values(rows), self.design.covariates
         status, gaps = np.full(len(rows), Status.CANDIDATE, np.int64), np.zeros(len(rows), np.int64)
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
@@ -126,8 +129,8 @@ class Genes:
 
         squares, scores = row_squares(values), np.zeros((len(rows), 1))
         if covariates.names:
-            scores = values @ covariates.basis.T
-            values -= scores @ covariates.basis
+            scores = np.vecdot(values[:, None], covariates.basis)
+            values -= (scores[:, None] @ covariates.basis)[:, 0]
             before, squares = squares, row_squares(values)
             status[(squares <= EXPLAINED**2 * before) & (status == Status.CANDIDATE)] = Status.CONSTANT
         usable = status == Status.CANDIDATE
