@@ -13,11 +13,17 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+QUEUED = 2
+"""Tasks handed to a worker at a time, so that it has the next while the parent handles a result."""
 ATTEMPTS = 3
 """How many workers may die over one task before the task is blamed."""
 
 
 class Executor(Protocol):
+    @property
+    def workers(self) -> int:
+        """How many tasks can run at once. On a cluster it changes."""
+
     def map(
         self,
         function: Callable[[Shared, Item], Result],
@@ -34,16 +40,18 @@ class Executor(Protocol):
 
 
 def open_executor(
-    workers: int | None, scheduler: str | None, notify: Callable[[str], None] = lambda message: None
+    workers: int | None, scheduler: str | None, notify: Callable[[str], None] | None = None
 ) -> AbstractContextManager[Executor]:
     """The workers of a Dask `scheduler`, or else that many local ones: by default one per usable CPU.
 
-    `notify` is told when a cluster has no workers, and the tasks wait for some.
+    `notify` is told when a cluster has no workers, and the tasks wait for some. By default that is logged.
     """
     if scheduler is not None:
+        import logging
+
         from basad_cli.batch.cluster import connect
 
-        return connect(scheduler, notify)
+        return connect(scheduler, notify or logging.getLogger("basad").warning)
     workers = workers or usable_cpus()
     if workers == 1:
         return nullcontext(InProcess())
@@ -53,6 +61,8 @@ def open_executor(
 
 
 class InProcess:
+    workers = 1
+
     def map(
         self,
         function: Callable[[Shared, Item], Result],

@@ -20,11 +20,9 @@ from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 from typing import IO, Any
 
-from basad_cli.batch.executor import ATTEMPTS, Item, Result, Shared, give_up
+from basad_cli.batch.executor import ATTEMPTS, QUEUED, Item, Result, Shared, give_up
 from basad_cli.errors import BasadError
 
-QUEUED = 2
-"""Tasks handed to a worker at a time, so that it has the next while the parent handles a result."""
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 _START = "import sys; sys.path[:] = sys.argv[3:]; from basad_cli.batch.worker import serve; serve()"
 
@@ -71,15 +69,15 @@ class Pool:
     """Up to `size` workers, started as tasks need them and replaced when they die."""
 
     def __init__(self, size: int) -> None:
-        self._size = size
-        self._workers: list[_Worker] = []
+        self.workers = size
+        self._running: list[_Worker] = []
 
     def __enter__(self) -> Pool:
         self._store = tempfile.TemporaryFile(prefix="basad-")
         return self
 
     def __exit__(self, *problem: object) -> None:
-        self._dismiss(self._workers)
+        self._dismiss(self._running)
         self._store.close()
 
     def map(
@@ -90,13 +88,13 @@ class Pool:
         lost: Callable[[Item, BasadError], Result] | None = None,
     ) -> Iterator[tuple[int, Result]]:
         # Answers to an abandoned call must not pass for answers to this one.
-        self._dismiss([worker for worker in self._workers if worker.tasks])
+        self._dismiss([worker for worker in self._running if worker.tasks])
         job = self._publish((function, shared))
         fresh = (_Task(index, item) for index, item in enumerate(items))
         ahead: deque[_Task] = deque()
         while True:
             self._hand_out(job, ahead, fresh)
-            busy: dict[Any, _Worker] = {worker.connection: worker for worker in self._workers if worker.tasks}
+            busy: dict[Any, _Worker] = {worker.connection: worker for worker in self._running if worker.tasks}
             if not busy:
                 return
             for connection in wait(list(busy)):
@@ -117,21 +115,21 @@ class Pool:
 
     def _hand_out(self, job: object, ahead: deque[_Task], fresh: Iterator[_Task]) -> None:
         while True:
-            while len(ahead) < self._size and (task := next(fresh, None)):
+            while len(ahead) < self.workers and (task := next(fresh, None)):
                 ahead.append(task)
             if not ahead:
                 return
-            if len(self._workers) < self._size and all(worker.tasks for worker in self._workers):
-                self._workers.append(_Worker(self._store))
-            worker = min(self._workers, key=lambda worker: len(worker.tasks))
+            if len(self._running) < self.workers and all(worker.tasks for worker in self._running):
+                self._running.append(_Worker(self._store))
+            worker = min(self._running, key=lambda worker: len(worker.tasks))
             # The last few tasks go to whichever worker is free first.
-            if len(worker.tasks) >= (QUEUED if len(ahead) >= self._size else 1):
+            if len(worker.tasks) >= (QUEUED if len(ahead) >= self.workers else 1):
                 return
             if worker.job is not job:
                 worker.job = job
                 worker.send("job", job)
             worker.tasks.append(ahead.popleft())
-            worker.send("task", worker.tasks[-1].item)
+            worker.send("task", pickle.dumps(worker.tasks[-1].item, 5))
 
     def _publish(self, value: object) -> list[tuple[int, int]]:
         """Append `value` to the store, and say where its pickle and each of its arrays lie."""
@@ -161,4 +159,4 @@ class Pool:
     def _dismiss(self, workers: list[_Worker]) -> None:
         for worker in list(workers):
             worker.stop()
-            self._workers.remove(worker)
+            self._running.remove(worker)

@@ -8,38 +8,45 @@ import pickle
 import sys
 import threading
 import traceback
+from collections.abc import Callable
+from functools import cache, partial
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
+from basad_cli.threads import single_threaded_blas
+
+
+def answer(job: Callable[[], Any], item: bytes) -> bytes:
+    """The pickle of `(True, result)` or `(False, exception)`. `job()` gives the function and what is shared."""
+    try:
+        function, shared = job()
+        with single_threaded_blas():
+            return pickle.dumps((True, function(shared, pickle.loads(item))), 5)
+    except Exception as error:
+        error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        return pickle.dumps((False, error))
+
 
 def serve() -> None:
     connection, store = Connection(int(sys.argv[1])), int(sys.argv[2])
-    inbox: SimpleQueue[bytes] = SimpleQueue()
+    inbox: SimpleQueue[tuple[str, Any]] = SimpleQueue()
     threading.Thread(target=_listen, args=(connection, inbox), daemon=True).start()
-    spans: list[tuple[int, int]] = []
-    job = None
     while True:
+        kind, content = inbox.get()
+        if kind == "job":
+            job = cache(partial(_load, store, content))
+            continue
         try:
-            kind, content = pickle.loads(inbox.get())
-            if kind == "job":
-                spans, job = content, None
-                continue
-            function, shared = job = job or _load(store, spans)
-            answer = pickle.dumps((True, function(shared, content)), 5)
-        except Exception as error:
-            error.add_note(f"In a worker:\n{traceback.format_exc()}")
-            answer = pickle.dumps((False, error))
-        try:
-            connection.send_bytes(answer)
+            connection.send_bytes(answer(job, content))
         except OSError:
             os._exit(0)
 
 
-def _listen(connection: Connection, inbox: SimpleQueue[bytes]) -> None:
+def _listen(connection: Connection, inbox: SimpleQueue[tuple[str, Any]]) -> None:
     try:
         while True:
-            inbox.put(connection.recv_bytes())
+            inbox.put(connection.recv())
     finally:
         # The pipe closes when the parent ends, however it ends.
         os._exit(0)

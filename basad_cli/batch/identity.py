@@ -1,0 +1,62 @@
+"""What a batch's results depend on. Results are reused only while all of it stays the same."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from basad_cli import __version__
+from basad_cli.dataset import Dataset
+from basad_cli.options import Options
+from basad_cli.prepare.genes import excluded_rows
+from basad_cli.prepare.transform import block_rows
+
+_CALLED = {
+    "version": "the version of basad",
+    "data": "the data",
+    "traits": "the phenotypes or annotations",
+    "exclude": "the candidates (--exclude, or responses that are columns of the data)",
+}
+
+
+def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -> dict[str, Any]:
+    """By content, so that a touched, moved or piped file is the same file."""
+    matrix = hashlib.sha256()
+    for rows in block_rows(dataset):
+        matrix.update(np.ascontiguousarray(dataset.matrix.rows(rows[0], rows[-1] + 1)).data)
+    traits = {
+        name: trait.values if isinstance(trait.values, list) else _digest(trait.values.tolist())
+        for name, trait in dataset.annotations.items()
+    }
+    names = [dataset.samples, dataset.variables, dataset.text_variables, sorted(map(int, dataset.faults))]
+    weights = options.prior_weights
+    settings = {
+        field.name: getattr(options, field.name) for field in fields(options) if field.name != "threads"
+    }
+    return {
+        "version": __version__,
+        "data": _digest([matrix.hexdigest(), names]),
+        "traits": _digest([traits, [name for name, trait in dataset.annotations.items() if trait.fault]]),
+        "covariate": list(covariates),
+        **settings,
+        "size_bound": list(options.size_bound),
+        "exclude": _digest(sorted(set(excluded_rows(dataset, options.exclude)[0]))),
+        "prior_weights": None if weights is None else _digest(dict(weights)),
+    }
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """What has changed between two fingerprints, in the user's words."""
+    changed = [name for name in {**new, **old} if old.get(name) != new.get(name)]
+    if "version" in changed:
+        changed = ["version"]
+    return [_CALLED.get(name, f"--{name.replace('_', '-')}") for name in changed]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

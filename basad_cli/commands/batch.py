@@ -1,0 +1,173 @@
+"""`basad batch`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from basad_cli.commands import shell
+from basad_cli.commands.scheduler import Scheduler
+from basad_cli.commands.shared import Covariates, Data, Quiet, origin, with_option_sets
+from basad_cli.errors import UsageError, counted, listing
+from basad_cli.options import Options, ReadOptions
+
+if TYPE_CHECKING:
+    from basad_cli.batch.joint import Tally
+
+EXAMPLES = """Examples:
+
+basad batch expr.parquet --phenotypes traits.csv --responses names.txt --screen 400
+
+basad batch expr.parquet -r 'Cyp*' -r PEPCK --covariate sex -o cyp
+
+basad batch expr.parquet --all-genes --screen 400 --tables-only --scheduler tcp://head:8786
+"""
+MOST_SHOWN = 10
+"""Causes of failure. The status table has them all."""
+MOST_DRAWN = 200
+"""Rows on a terminal."""
+
+
+def _option(
+    panel: str, text: str, *flags: str, metavar: str | None = None, default: str | bool = False
+) -> object:
+    return typer.Option(*flags, metavar=metavar, rich_help_panel=panel, help=text, show_default=default)
+
+
+@with_option_sets
+def run(
+    data: Data,
+    *,
+    response: Annotated[
+        list[str] | None,
+        _option(
+            "Responses", "A name; * is a wildcard. Repeat for several.", "--response", "-r", metavar="NAME"
+        ),
+    ] = None,
+    responses: Annotated[
+        list[str] | None, _option("Responses", "A list with one name a line.", "--responses", metavar="FILE")
+    ] = None,
+    all_genes: Annotated[
+        bool, _option("Responses", "Each gene in turn, with the others as candidates.", "--all-genes")
+    ] = False,
+    covariates: Covariates = None,
+    reading: ReadOptions,
+    options: Options,
+    out: Annotated[
+        str | None,
+        _option("Output", "The batch folder.", "--out", "-o", metavar="DIR", default="./<stem>-batch.basad"),
+    ] = None,
+    tables_only: Annotated[
+        bool, _option("Output", "Only the joint tables, also as Parquet: no folders.", "--tables-only")
+    ] = False,
+    report: Annotated[bool, _option("Output", "Write each response's report.html too.", "--report")] = False,
+    overwrite: Annotated[
+        bool, _option("Output", "Replace results from other input or options.", "--overwrite")
+    ] = False,
+    quiet: Quiet = False,
+    strict: Annotated[
+        bool, _option("Output", "Exit with 3 if some response has not converged.", "--strict")
+    ] = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Select genes for many responses, on this machine or a Dask cluster. Run it again to resume."""
+    if all_genes == bool(response or responses):
+        raise UsageError(
+            "Give either --all-genes, or the responses with --response NAME or --responses FILE."
+        )
+    if out in ("", "-"):
+        raise UsageError("--out must name a folder. The joint table always goes to standard output.")
+    if report and tables_only:
+        raise UsageError("--report needs a folder for each response: leave out --tables-only.")
+    if "-" in (responses or ()) and "-" in (data, reading.phenotypes):
+        raise UsageError("Standard input can give only one of the data, --phenotypes and --responses.")
+
+    from basad_cli.batch.executor import open_executor
+    from basad_cli.batch.folder import check_out
+    from basad_cli.batch.records import Output
+    from basad_cli.batch.responses import read_names
+    from basad_cli.batch.running import Listener, Plan, run_batch
+    from basad_cli.readers import read_dataset, source_stem
+    from basad_cli.results.files import safe_name
+
+    folder = Path(out or f"{safe_name(source_stem(data))}-batch.basad")
+    check_out(folder)
+    if report:
+        from basad_cli.report import check_report
+
+        check_report(folder)
+    asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
+    plan = Plan(
+        responses=None if all_genes else asked,
+        covariates=covariates or (),
+        options=options,
+        origin=origin(data, reading, options),
+        folder=folder,
+        output=Output(tables_only, report, strict),
+        overwrite=overwrite,
+        local=scheduler is None,
+    )
+    note = (lambda message: None) if quiet else shell.note
+    with shell.progress(quiet) as progress:
+
+        def work() -> Tally:
+            with open_executor(options.threads, scheduler, shell.warn) as executor:
+                dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
+                for message in dataset.notes:
+                    note(message)
+                for message in dataset.warnings:
+                    shell.warn(message)
+                return run_batch(dataset, plan, executor, Listener(progress, note, shell.warn))
+
+        # Abandoning a batch is as safe as killing it: the next run clears up and goes on.
+        tally = shell.interruptible(work)
+
+    _show_selected(folder / "selected.tsv", tally)
+    note(
+        f"Wrote {folder}: {counted(tally.selections, 'selection')} for {tally.with_selection:,} of "
+        f"{counted(tally.responses, 'response')}."
+    )
+    _conclude(folder / "status.tsv", tally, strict)
+
+
+def _show_selected(path: Path, tally: Tally) -> None:
+    from basad_cli.batch.joint import TABLES
+    from basad_cli.results.tsv import parse_tsv
+
+    with path.open(encoding="utf-8", newline="") as file:
+        if not sys.stdout.isatty() or tally.selections > MOST_DRAWN:
+            while part := file.read(2**16):
+                shell.write_result(_for_terminal(part) if sys.stdout.isatty() else part)
+        elif tally.selections:
+            table = parse_tsv(file.read(), TABLES["selected"])
+            del table["mean_if_included"]
+            rows = [
+                [response, name, f"{pip:.3f}", *(f"{value:#.3g}" for value in rest)]
+                for response, name, pip, *rest in zip(*table.values(), strict=True)
+            ]
+            shell.show_table(list(table), rows, left=2)
+
+
+def _for_terminal(text: str) -> str:
+    return "\n".join("\t".join(map(shell.printable, line.split("\t"))) for line in text.split("\n"))
+
+
+def _conclude(status: Path, tally: Tally, strict: bool) -> None:
+    if tally.warned:
+        shell.warn(f"{status} has warnings for {listing(tally.warned)}.")
+    if tally.not_converged:
+        say = shell.error if strict else shell.warn
+        say(f"the chains have not converged for {listing(tally.not_converged)}. Raise --iterations.")
+    by_cause: dict[str, list[str]] = {}
+    for name, cause in tally.failed.items():
+        by_cause.setdefault(cause, []).append(name)
+    for cause, names in list(by_cause.items())[:MOST_SHOWN]:
+        shell.error(f"{listing(names, 3)} failed: {cause}")
+    if tally.failed:
+        shell.error(f"{len(tally.failed):,} of {counted(tally.responses, 'response')} failed: see {status}.")
+        raise typer.Exit(1)
+    if strict and tally.not_converged:
+        raise typer.Exit(shell.NOT_CONVERGED)
