@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,15 @@ class Plot:
     figure: Figure
     title: str
     caption: str
+
+
+def series(name: str, figures: Iterable[Figure], title: str, caption: str) -> Iterator[Plot]:
+    """One plot that may go on over several figures."""
+    for number, figure in enumerate(figures, 1):
+        if number == 1:
+            yield Plot(name, figure, title, caption)
+        else:
+            yield Plot(f"{name}-{number}", figure, f"{title}, continued", "")
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:

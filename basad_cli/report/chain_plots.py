@@ -56,14 +56,17 @@ def trace_plot(content: Content) -> Iterator[Plot]:
             axes.tick_params(labelsize=7.5)
         top = panels[0, column]
         top.set_title(title)
-        top.set_ylim(traces[:shown].min() - 0.6, traces[:shown].max() + 0.6)
+        low, high = traces[:shown].min(), traces[:shown].max()
+        margin = max(0.6, 0.08 * (high - low))
+        top.set_ylim(low - margin, high + margin)
         top.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         top.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         panels[-1, column].set_xlabel("Iteration after burn-in")
     for chain, axes in enumerate(panels[:, 0], 1):
         axes.set_ylabel(f"Chain {chain}", rotation=0, ha="right", va="center")
     caption = (
-        "A healthy chain wanders within a steady band, the same in every chain, with no drift or long stall."
+        "A healthy chain wanders within a steady band, the same in every chain, without drifting. "
+        "Resting on one model is normal when that model is very probable."
     )
     if len(steps) < steps[-1]:
         caption += f" {len(steps):,} evenly spaced iterations are drawn."
@@ -88,6 +91,6 @@ def agreement_plot(content: Content) -> Iterator[Plot]:
     axes.set_ylabel("A chain's PIP minus\nthe overall PIP", color=MUTED)
     caption = (
         "One bar for each leading gene, from the chain that gives it the lowest PIP to the one that gives it the "
-        "highest. Short bars mean that independent runs reach the same answer."
+        "highest. Short bars mean that the chains reach the same answer."
     )
     yield Plot("agreement", figure, "Agreement between the chains", caption)

@@ -8,11 +8,23 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from basad_cli.arrays import Floats
-from basad_cli.report.canvas import BLUE, INK, MUTED, ORANGE, WIDTH, Plot, fitted, gene_labels, new_figure
+from basad_cli.report.canvas import (
+    BLUE,
+    INK,
+    MUTED,
+    ORANGE,
+    WIDTH,
+    Plot,
+    fitted,
+    gene_labels,
+    new_figure,
+    series,
+)
 from basad_cli.report.content import Content, Gene
 
 COLUMNS = 4
@@ -38,25 +50,25 @@ def response_plots(content: Content) -> Iterator[Plot]:
     )
     if len(genes) < len(wanted):
         caption += f" The first {len(genes)} of the {len(wanted):,} selected genes are drawn."
-    for start in range(0, len(genes), PANELS_PER_FIGURE):
-        sheet = genes[start : start + PANELS_PER_FIGURE]
-        columns = min(len(sheet), 3 if len(sheet) in (5, 6, 9) else COLUMNS)
-        rows = math.ceil(len(sheet) / columns)
-        height = 0.45 + 1.5 * rows
-        figure = new_figure(height, min(WIDTH, 1 + 2 * columns))
-        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        labels = gene_labels(sheet, (figure.get_figwidth() - 1.2) / columns - 0.15)
-        for axes, gene, label in zip(panels, sheet, labels, strict=False):
-            axes.set_title(label)
-            _response_panel(axes, content, gene, raster)
-        for axes in panels[len(sheet) :]:
-            axes.remove()
-        figure.supxlabel(content.gene_scale.replace("expression", "Expression", 1), color=MUTED)
-        figure.supylabel(fitted(content.response, height - 0.2), color=MUTED)
-        if start:
-            yield Plot(f"response-{start // PANELS_PER_FIGURE + 1}", figure, f"{title}, continued", "")
-        else:
-            yield Plot("response", figure, title, caption)
+    sheets = (genes[start : start + PANELS_PER_FIGURE] for start in range(0, len(genes), PANELS_PER_FIGURE))
+    return series("response", (_responses(content, sheet, raster) for sheet in sheets), title, caption)
+
+
+def _responses(content: Content, genes: list[Gene], raster: bool) -> Figure:
+    columns = min(len(genes), 3 if len(genes) in (5, 6, 9) else COLUMNS)
+    rows = math.ceil(len(genes) / columns)
+    width, height = min(WIDTH, 1.2 + 2 * columns), (0.45 + 1.5 * rows if columns > 2 else 2.3)
+    figure = new_figure(height, width)
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    labels = gene_labels(genes, (width - 1.2) / columns - 0.15)
+    for axes, gene, label in zip(panels, genes, labels, strict=False):
+        axes.set_title(label, y=1)
+        _response_panel(axes, content, gene, raster)
+    for axes in panels[len(genes) :]:
+        axes.remove()
+    figure.supxlabel(content.gene_scale.replace("expression", "Expression"), color=MUTED)
+    figure.supylabel(fitted(content.response, height - 0.2), color=MUTED)
+    return figure
 
 
 def _response_panel(axes: Axes, content: Content, gene: Gene, raster: bool) -> None:
@@ -109,10 +121,22 @@ def correlation_plot(content: Content) -> Iterator[Plot]:
             genes += members
     if not genes:
         return
+    adjusted = ", after adjusting for the covariates" if content.options["covariates"] else ""
+    caption = (
+        f"Pearson correlations across the samples{adjusted}: blue is positive, orange negative. Each outline "
+        "is a signal. The closer its genes are to ±1, the harder they are to tell apart."
+    )
+    if not {gene.name for signal in shared for gene in signal.genes} <= {gene.name for gene in genes}:
+        caption += " Only the leading genes of the leading signals are drawn."
+    yield Plot("correlations", _correlations(content, genes, blocks), "Correlations within signals", caption)
+
+
+def _correlations(content: Content, genes: list[Gene], blocks: list[tuple[int, int, int]]) -> Figure:
+    """`blocks` holds each signal's number, its first place among `genes`, and how many of them it has."""
     places, count = [content.places[gene.name] for gene in genes], len(genes)
     matrix = content.evidence.correlations[np.ix_(places, places)]
 
-    labels, cell = gene_labels(genes, 1.3), min(0.46, 4.3 / count)
+    labels, cell = gene_labels(genes, 1.3), min(0.39, 4.3 / count)
     margin = min(1.4, 0.2 + 0.075 * max(map(len, labels)))
     figure = new_figure(cell * count + 0.2 + 0.72 * margin, min(WIDTH, cell * count + margin + 1.2))
     axes = figure.subplots()
@@ -125,7 +149,7 @@ def correlation_plot(content: Content) -> Iterator[Plot]:
         if row != column and (together or cell > 0.3):
             text = f"{r:.2f}".replace("-", "−")
             text = text if cell > 0.3 else text.replace("0.", ".").replace("1.00", "1")
-            ink = "white" if r > 0.7 else INK
+            ink = "white" if r > 0.8 else INK
             axes.text(
                 column + 0.5, row + 0.5, text, ha="center", va="center", size=min(7.5, 30 * cell), color=ink
             )
@@ -137,11 +161,4 @@ def correlation_plot(content: Content) -> Iterator[Plot]:
     axes.set_yticks(middles, labels, color=INK)
     axes.set(ylim=(count, 0), frame_on=False)
     axes.tick_params(length=0)
-    adjusted = ", after adjusting for the covariates" if content.options["covariates"] else ""
-    caption = (
-        f"Pearson correlations across the samples{adjusted}: blue is positive, orange negative. Each outline "
-        "is a signal. The closer its genes are to ±1, the harder they are to tell apart."
-    )
-    if not roomy and count < sum(len(signal.genes) for signal in shared):
-        caption += " Only the leading genes of the leading signals are drawn."
-    yield Plot("correlations", figure, "Correlations within signals", caption)
+    return figure

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from basad_cli.errors import counted
 from basad_cli.report.content import Content, Gene, Signal
 from basad_cli.report.wording import chance, joined, shortened, were
 
 MOST_NAMED = 5
+MOST_GROUPS = 3
 CLEAR_LEAD = 3
 """A signal's first gene is called the favourite when its PIP is this many times the second's."""
 
@@ -25,9 +28,9 @@ def headline(content: Content) -> str:
 
 def sentences(content: Content) -> list[str]:
     groups = [signal for signal in content.signals if len(signal.genes) > 1]
-    found = [*_directions(content), *(_group(signal) for signal in groups[:MOST_NAMED])]
-    if len(groups) > MOST_NAMED:
-        found.append(f"The table below has {counted(len(groups) - MOST_NAMED, 'more such group')}.")
+    found = [*_directions(content), *(_group(content, signal) for signal in groups[:MOST_GROUPS])]
+    if len(groups) > MOST_GROUPS:
+        found.append(f"The table below has {counted(len(groups) - MOST_GROUPS, 'more such group')}.")
     alone = [s.genes[0] for s in content.signals if len(s.genes) == 1 and not s.genes[0].selected]
     if alone:
         found.append(
@@ -36,7 +39,8 @@ def sentences(content: Content) -> list[str]:
     if not content.selected and not content.signals:
         lead = "The strongest candidates are" if len(content.genes) > 1 else "The only candidate is"
         found.append(f"{lead} {_named(content.strongest(3))}.")
-    return [*found, _size(content)]
+    # The size is counted on the draws themselves, which say little when the chains have not mixed.
+    return [*found, _size(content)] if content.summary["diagnostics"]["converged"] else found
 
 
 def _named(genes: list[Gene], most: int = MOST_NAMED) -> str:
@@ -44,25 +48,27 @@ def _named(genes: list[Gene], most: int = MOST_NAMED) -> str:
 
 
 def _directions(content: Content) -> list[str]:
-    found = []
-    for word, rising in (("higher", True), ("lower", False)):
-        if genes := [gene for gene in content.selected if (_effect(gene) > 0) == rising]:
-            outcome = f"{word} {shortened(content.response)}"
-            if content.classes:
-                outcome = f"a {word} chance of “{shortened(content.classes['positive'])}”"
-            found.append(f"Higher expression of {_named(genes)} goes with {outcome}.")
-    return found
+    """The selected genes by the sign of their effect, starting with the sign of the most probable."""
+    sides: dict[str, list[Gene]] = {}
+    for gene in content.selected:
+        sides.setdefault(_outcome(content, gene), []).append(gene)
+    return [f"Higher expression of {_named(genes)} goes with {outcome}." for outcome, genes in sides.items()]
 
 
-def _effect(gene: Gene) -> float:
-    return gene.mean_if_included if gene.mean_if_included == gene.mean_if_included else gene.mean
+def _outcome(content: Content, gene: Gene) -> str:
+    effect = gene.mean if math.isnan(gene.mean_if_included) else gene.mean_if_included
+    if content.classes:
+        return f"a higher chance of “{shortened(content.classes['positive' if effect > 0 else 'negative'])}”"
+    return f"{'higher' if effect > 0 else 'lower'} {shortened(content.response)}"
 
 
-def _group(signal: Signal) -> str:
+def _group(content: Content, signal: Signal) -> str:
     first, second = signal.genes[:2]
     verdict = "The data do not say which."
     if first.pip > 0.5 and first.pip >= CLEAR_LEAD * second.pip:
         verdict = f"The data favour {shortened(first.name)}."
+    if not first.selected:
+        verdict += f" Higher expression of {shortened(first.name)} goes with {_outcome(content, first)}."
     return (
         f"{_named(signal.genes)} are co-expressed and can stand in for one another. At least one of them "
         f"matters with probability {chance(signal.probability)}. {verdict}"
@@ -77,7 +83,9 @@ def _size(content: Content) -> str:
             f"A model with no gene at all has probability {chance(mass[0])}. Effects too weak for "
             f"{counted(content.summary['n_samples'], 'sample')} to show may still exist."
         )
-    text = f"The most probable number of genes that matter is {size} (probability {chance(mass[size])})."
+    text = (
+        f"The most probable size of the model is {counted(size, 'gene')} (probability {chance(mass[size])})."
+    )
     if not content.selected and not content.signals and mass[0] < 0.05:
         return f"{text} Some gene is very probably needed, but the data cannot tell which."
     return text

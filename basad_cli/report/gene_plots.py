@@ -7,59 +7,77 @@ from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
+from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import counted
-from basad_cli.report.canvas import BLUE, GREY, INK, MUTED, ORANGE, RULE, WASH, Plot, gene_labels, new_figure
+from basad_cli.report.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    MUTED,
+    ORANGE,
+    RULE,
+    WASH,
+    Plot,
+    gene_labels,
+    new_figure,
+    series,
+)
 from basad_cli.report.content import Content, Gene, Signal
 from basad_cli.report.wording import chance, shortened
 
-MOST_ROWS = 40
+ROWS_PER_FIGURE = 40
 """As many as fit on a printed page."""
+MOST_FIGURES = 3
 Rows = list[tuple[Signal | None, Gene]]
 
 
-def pip_plot(content: Content) -> Iterator[Plot]:
-    rows = content.listed[:MOST_ROWS]
+def pip_plots(content: Content) -> Iterator[Plot]:
+    caption = "Each bar is the probability, given the data, that the gene belongs in the model."
+    if content.signals:
+        caption += (
+            " On the right is each signal with its probability: that at least one of its genes belongs."
+        )
+    if any(signal.credible for signal in content.signals):
+        caption += f" A star marks a credible set, a signal that reaches {content.options['coverage']:g}."
+    sheets, remark = _sheets(content.listed)
+    return series("pips", (_pips(content, rows) for rows in sheets), "The leading genes", caption + remark)
+
+
+def _pips(content: Content, rows: Rows) -> Figure:
     figure, axes = _gene_rows(rows)
-    pips = [gene.pip for _, gene in rows]
-    bars = axes.barh(range(len(rows)), pips, 0.6, color=[BLUE if gene.selected else GREY for _, gene in rows])
-    for bar, (_, gene) in zip(bars, rows, strict=True):
-        inside = gene.pip > 0.35 and gene.pip < 0.5 or gene.pip > 0.85
-        axes.annotate(
+    keys: list[Artist] = [Patch(color=BLUE, label="Selected"), Patch(color=GREY, label="Not selected")]
+    threshold = content.options["threshold"] if content.options["rule"] == "median" else 0
+    if threshold:
+        keys.append(
+            axes.axvline(threshold, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=0.9, label="Threshold")
+        )
+    genes = [gene for _, gene in rows]
+    colours = [BLUE if gene.selected else GREY for gene in genes]
+    axes.barh(range(len(genes)), [gene.pip for gene in genes], 0.66, color=colours)
+    for place, gene in enumerate(genes):
+        # A number goes beside its bar, unless the edge or the threshold's line is in the way.
+        inside = gene.pip > 0.85 or (gene.pip > 0.1 and threshold - 0.1 < gene.pip < threshold)
+        axes.text(
+            gene.pip + (-0.008 if inside else 0.008),
+            place,
             chance(gene.pip),
-            (gene.pip, bar.get_y() + 0.32),
-            (-3 if inside else 3, 0),
-            textcoords="offset points",
             ha="right" if inside else "left",
-            va="center",
+            va="center_baseline",
             size=7,
             color="white" if inside and gene.selected else INK,
         )
     axes.set(xlim=(0, 1), xlabel="Posterior inclusion probability (PIP)")
     for signal, first, last in _spans(rows):
         _mark_signal(axes, signal, first, last)
-    keys: list[Patch | Line2D] = [
-        Patch(color=BLUE, label="Selected"),
-        Patch(color=GREY, label="Not selected"),
-    ]
-    if content.options["rule"] == "median":
-        threshold = content.options["threshold"]
-        keys.append(
-            axes.axvline(threshold, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=0.9, label="Threshold")
-        )
     figure.legend(handles=keys, loc="outside upper center", ncols=3)
-    caption = "Each bar is the probability, given the data, that the gene belongs in the model."
-    if content.signals:
-        caption += (
-            " On the right is each signal with its probability: that at least one of its genes belongs. "
-            f"A star marks a credible set, a signal that reaches {content.options['coverage']:g}."
-        )
-    yield Plot("pips", figure, "The leading genes", caption + _cut(len(content.listed)))
+    return figure
 
 
 def _mark_signal(axes: Axes, signal: Signal, first: int, last: int) -> None:
@@ -67,17 +85,27 @@ def _mark_signal(axes: Axes, signal: Signal, first: int, last: int) -> None:
     ends = [first - 0.3, last + 0.3]
     axes.plot([1.02, 1.02], ends, color=ORANGE, lw=2, transform=beside, clip_on=False, solid_capstyle="butt")
     label = f"Signal {signal.number}: {chance(signal.probability)}{' ★' if signal.credible else ''}"
-    if last > first or len(signal.genes) > 1:
-        shown = last - first + 1
-        extent = f"{shown} shown of " if shown < len(signal.genes) else "one of "
-        label += f"\n{extent}{len(signal.genes)} genes" if last > first else ""
+    if (shown := last - first + 1) > 1:
+        label += f"\n{len(signal.genes)} genes" + (f", {shown} shown" if shown < len(signal.genes) else "")
     axes.text(1.04, (first + last) / 2, label, transform=beside, va="center", size=8)
 
 
-def effect_plot(content: Content) -> Iterator[Plot]:
-    estimated = [(signal, gene) for signal, gene in content.listed if not math.isnan(gene.lower)]
-    if not (rows := estimated[:MOST_ROWS]):
-        return
+def effect_plots(content: Content) -> Iterator[Plot]:
+    caption = (
+        "Circles and lines are posterior means and 95% credible intervals, with everything else in the model "
+        "held fixed. They average over models with and without the gene, so an uncertain gene is pulled towards "
+        "zero. Diamonds average only over the models that include it."
+    )
+    if content.classes:
+        caption += f" A positive effect makes “{shortened(content.classes['positive'])}” more likely."
+    sheets, remark = _sheets(
+        [(signal, gene) for signal, gene in content.listed if not math.isnan(gene.lower)]
+    )
+    figures = (_effects(content, rows) for rows in sheets)
+    return series("effects", figures, "Effects with their intervals", caption + remark)
+
+
+def _effects(content: Content, rows: Rows) -> Figure:
     figure, axes = _gene_rows(rows)
     genes, places = [gene for _, gene in rows], range(len(rows))
     colours = [BLUE if gene.selected else MUTED for gene in genes]
@@ -90,24 +118,15 @@ def effect_plot(content: Content) -> Iterator[Plot]:
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
     axes.grid(axis="x")
-    unit = "probit scale" if content.classes else "response"
-    axes.set_xlabel(
-        f"Change in the {unit} per unit of {content.gene_scale}".replace("in the probit", "on the probit")
-    )
+    where = "on the probit scale" if content.classes else "in the response"
+    axes.set_xlabel(f"Change {where} per unit of {content.gene_scale}")
     keys = [
         Line2D([], [], color=BLUE, marker="o", ms=4.5, label="Selected"),
         Line2D([], [], color=MUTED, marker="o", ms=4.5, mfc="white", label="Not selected"),
         diamond,
     ]
     figure.legend(handles=keys, loc="outside upper center", ncols=3, handlelength=2)
-    caption = (
-        "Circles and lines are posterior means and 95% credible intervals, with everything else in the model "
-        "held fixed. They average over models with and without the gene, so an uncertain gene is pulled towards "
-        "zero. Diamonds average only over the models that include it."
-    )
-    if content.classes:
-        caption += f" A positive effect makes “{shortened(content.classes['positive'])}” more likely."
-    yield Plot("effects", figure, "Effects with their intervals", caption + _cut(len(estimated)))
+    return figure
 
 
 def rank_plot(content: Content) -> Iterator[Plot]:
@@ -125,17 +144,17 @@ def rank_plot(content: Content) -> Iterator[Plot]:
 
     figure = new_figure(2.1)
     axes = figure.subplots()
-    axes.plot(ranks[others], pips[others], "o", ms=3, mew=0, color=GREY)
+    axes.plot(ranks[others], pips[others], "o", ms=3, mew=0, color=MUTED, alpha=0.6)
     axes.vlines(ranks[chosen], 0, pips[chosen], BLUE, lw=0.7)
     axes.plot(ranks[chosen], pips[chosen], "o", ms=5, mew=0, color=BLUE)
     axes.set(xscale="log", xlim=(0.85, total * 1.15), ylim=(-0.05, 1.06), yticks=[0, 0.5, 1], ylabel="PIP")
     axes.set_xlabel("Rank by absolute correlation with the response (1 is the strongest)")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_locator(NullLocator())
-    caption = (
-        "Selected genes are the large blue points on stems. One far to the right is weak on its own and shows "
-        "only beside the others. A gene on the left with a low PIP adds little to them."
-    )
+    caption = "A gene on the left with a low PIP goes with the response, but adds little to the other genes."
+    if content.selected:
+        caption += " Selected genes are on stems: one far to the right shows only beside the others."
+        _name_stems(axes, content.selected, np.log(ranks[chosen]) / math.log(total), ranks[chosen])
     if len(genes) < total:
         axes.axvspan(content.options["screen"] + 0.5, total * 1.15, color=WASH, zorder=0)
         caption += " Screening discarded the genes in the shaded ranks"
@@ -145,6 +164,22 @@ def rank_plot(content: Content) -> Iterator[Plot]:
             else "."
         )
     yield Plot("ranks", figure, f"All {counted(len(genes), 'sampled gene')}", caption)
+
+
+def _name_stems(axes: Axes, genes: list[Gene], places: Floats, ranks: Ints) -> None:
+    """Name the stems that have room on their right. `places` run from 0 to 1 across the axes."""
+    for label, place, rank in zip(gene_labels(genes, 1.2), places, ranks, strict=True):
+        if not ((places > place) & (places < place + 0.022)).any():
+            axes.annotate(
+                label,
+                (rank, 0.12),
+                (2.5, 0),
+                textcoords="offset points",
+                rotation=90,
+                size=7,
+                ha="left",
+                va="bottom",
+            )
 
 
 def _gene_rows(rows: Rows) -> tuple[Figure, Axes]:
@@ -168,5 +203,13 @@ def _spans(rows: Rows) -> Iterator[tuple[Signal, int, int]]:
             yield signal, places[0], places[-1]
 
 
-def _cut(count: int) -> str:
-    return f" The first {MOST_ROWS} of the table's genes are drawn." if count > MOST_ROWS else ""
+def _sheets(rows: Rows) -> tuple[list[Rows], str]:
+    """The rows of each figure, with signals kept whole, and a remark for the caption if some are left out."""
+    sheets: list[Rows] = []
+    for _, group in groupby(rows, lambda row: row[0] or row[1]):
+        members = list(group)[:ROWS_PER_FIGURE]
+        if not sheets or len(sheets[-1]) + len(members) > ROWS_PER_FIGURE:
+            sheets.append([])
+        sheets[-1] += members
+    drawn = sum(map(len, sheets[:MOST_FIGURES]))
+    return sheets[:MOST_FIGURES], f" {drawn} of the table's genes are drawn." if drawn < len(rows) else ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
+from basad_cli.model.burn_in import SHORTEST as SHORTEST_SEARCH
 from basad_cli.model.prior import ALPHA, COVARIATE_VARIANCE
 from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
 from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
@@ -55,13 +56,13 @@ def _preparation(content: Content) -> Iterator[str]:
         yield f"{what} were transformed to {formula}."
     gaps = f" in more than {MOST_MISSING:.0%} of the samples" if options["missing"] == "impute" else ""
     reasons = {
-        "excluded": "excluded by name",
+        "excluded": "by name",
         "missing": f"with missing values{gaps}",
         "constant": "that did not vary" + " beyond the covariates" * adjusted,
     }
     dropped = [f"{counted(left_out[key], 'variable')} {why}" for key, why in reasons.items() if left_out[key]]
     if dropped:
-        yield f"The candidates did not include {joined(dropped)}."
+        yield f"In forming the candidates we removed {joined(dropped)}."
     if imputed["values"]:
         yield (
             f"In {counted(imputed['genes'], 'gene')}, {were(imputed['values'], 'missing value')} replaced by "
@@ -77,7 +78,10 @@ def _screening(content: Content) -> Iterator[str]:
     if screen is None or screen >= summary["n_candidates"]:
         return
     partial = "partial " if options["covariates"] else ""
-    yield f"Screening kept the {counted(screen, 'gene')} with the largest absolute {partial}correlation with the response."
+    yield (
+        f"Screening kept the {counted(screen, 'gene')} with the largest absolute {partial}correlation with the "
+        "response."
+    )
     if options["rescreen"]:
         yield (
             f"Rescreening (at most {counted(options['rescreen'], 'round')}), which refits with the discarded genes "
@@ -133,7 +137,9 @@ def _inclusion(content: Content) -> Iterator[str]:
         text = f"{lead} gene had a prior inclusion probability of {prior['inclusion']:.3g}"
         # At its ceiling of one half, the probability no longer gives the bound a tail of 0.1.
         if prior["size_bound"] is not None and prior["inclusion"] < 0.5:
-            text += f", which gives probability 0.1 to more than K = {counted(prior['size_bound'], 'gene')}"
+            text += (
+                f", so that a model of more than K = {prior['size_bound']} genes had prior probability 0.1"
+            )
         yield f"{text}."
     if len(options["size_bound"]) > 1:
         yield (
@@ -160,6 +166,11 @@ def _sampling(content: Content) -> Iterator[str]:
         f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
         f"{sampler['burn_in']:,} (seed {sampler['seed']})."
     )
+    if sampler["name"] == "collapsed" and not content.classes and sampler["burn_in"] >= SHORTEST_SEARCH:
+        moved = (
+            "" if single else ", after which any chain in a much less probable mode was moved to the best one"
+        )
+        yield f"The burn-in included a search for large models{moved}."
     rhat = "undefined" if checks["rhat"] is None else f"{checks['rhat']:.3f}"
     yield (
         f"The run {'met' if checks['converged'] else 'did not meet'} basad's convergence criteria (split R-hat "

@@ -21,9 +21,9 @@ from basad_cli.results.fit import Fit
 from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT
 
 _PLOTS = {
-    "pips": gene_plots.pip_plot,
+    "pips": gene_plots.pip_plots,
     "ranks": gene_plots.rank_plot,
-    "effects": gene_plots.effect_plot,
+    "effects": gene_plots.effect_plots,
     "response": data_plots.response_plots,
     "correlations": data_plots.correlation_plot,
     "size": chain_plots.size_plot,
