@@ -59,7 +59,7 @@ def _native(file: IO[bytes]) -> Any:
 def _open_parquet(file: Any, metadata: Any = None) -> Any:
     from pyarrow.parquet import ParquetReader
 
-    reader = ParquetReader()
+    reader = ParquetReader(memory_pool=pa.system_memory_pool())
     reader.open(
         file,
         metadata=metadata,

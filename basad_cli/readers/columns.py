@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from basad_cli.arrays import Floats
-from basad_cli.readers import names
+from basad_cli.readers import cells, names
 from basad_cli.readers.table import Table
 
 _LEADING = 20
@@ -172,7 +172,10 @@ def gene_annotation(table: Table, id_column: int | None, is_sample: Callable[[st
         ):
             named.add(column)
     named = {column for column in named if not is_sample(header[column])}
-    found = named | set(np.flatnonzero(table.is_text).tolist())
+    # Rows of text, such as the samples' sex, say nothing about which columns are samples.
+    worded = cells.is_word(table.top[np.isnan(table.top[:, 1:]).all(axis=1)]).sum(axis=0)
+    text = np.where(table.numbers > 0, table.words - worded > table.numbers, table.is_text)
+    found = named | set(np.flatnonzero(text).tolist())
     if id_column is not None:
         found.add(id_column)
 

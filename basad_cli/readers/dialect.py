@@ -96,27 +96,31 @@ def _usual_count(records: Sequence[Record]) -> int:
     return weights.most_common(1)[0][0] if weights else 0
 
 
-def _agreement(records: Sequence[Record]) -> int:
-    """How many records have the usual number of cells, a header that is one short included."""
+def _agreement(records: Sequence[Record]) -> float:
+    """The share of records that have the usual number of cells, a header that is one short included."""
     usual = _usual_count(records)
     if usual < 2:
         return 0
     first = next(place for place, record in enumerate(records) if record.count == usual)
     short = first > 0 and records[first - 1].count == usual - 1 > 1
-    return sum(record.count == usual for record in records) + short
+    return (sum(record.count == usual for record in records) + short) / len(records)
 
 
 def _choose_delimiter(text: Text, stop: int) -> tuple[int, list[Record]]:
     present = [one for one in DELIMITER_NAMES if text.data.find(one, text.at, stop) >= 0] or [COMMA]
     found = {delimiter: _records(text, stop, delimiter) for delimiter in present}
     scores = {delimiter: _agreement(records) for delimiter, records in found.items()}
-    best = max(present, key=scores.__getitem__)
-    rival = max((one for one in present if one != SPACE), key=scores.__getitem__, default=SPACE)
-    if best == SPACE != rival and 2 * scores[rival] > scores[SPACE]:
-        # Titles and names hold spaces too, so spaces must also bring out more numbers.
-        spaced, other = (sum(record.numbers for record in found[one][-3:]) for one in (SPACE, rival))
-        if rival == TAB or spaced <= other:
-            best = rival
+    numbers = {one: sum(record.numbers for record in records[-3:]) for one, records in found.items()}
+
+    def merit(delimiter: int) -> tuple[float, bool]:
+        return scores[delimiter], numbers[delimiter] > 0
+
+    best = max(present, key=merit)
+    rival = max((one for one in present if one != SPACE), key=merit, default=SPACE)
+    # Titles and names hold spaces too, so spaces must also bring out more numbers.
+    fair_rival = best == SPACE and 2 * scores[rival] > scores[SPACE]
+    if fair_rival and (numbers[SPACE] <= numbers[rival] or (rival == TAB and numbers[TAB])):
+        best = rival
     return best, found[best]
 
 
@@ -138,7 +142,7 @@ def _find_header(records: Sequence[Record]) -> int:
 
 
 def _is_name(cell: bytes) -> bool:
-    return cell.lower() not in (b"inf", b"nan", b"na")
+    return cell.lower() not in (b"inf", b"nan", b"na", b"")
 
 
 def is_data(header: Sequence[bytes]) -> bool:
@@ -234,13 +238,11 @@ def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dial
         titles = _find_header(records)
         first, rows = records[titles], records[titles + 1 :]
         header = split_line(text.source, text.data, delimiter, first.start)
-        text.advance(first.start)
         if optional and (first.numbers or not _is_name(first.cells[-1])):
-            return (
-                number_style(delimiter, [row.cells for row in records[titles:]]),
-                [b""] * len(header),
-                titles,
-            )
+            rows = [record for record in records if record.count == first.count]
+            text.advance(rows[0].start)
+            return number_style(delimiter, [row.cells for row in rows]), [b""] * len(header), titles
+        text.advance(first.start)
         if is_data(first.cells):
             raise BasadError(
                 f"{text.source}, line {text.line}: it holds numbers where the header should be. "

@@ -106,7 +106,7 @@ class Text:
             self.data = self.data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
             self.unterminated = bool(self.data) and not self.data.endswith((b"\n", b"\r"))
             self.data += b"\n" * self.unterminated
-        return bool(self.data)
+        return len(self.data) > len(parts[0])
 
     def more(self) -> bool:
         return self.at < len(self.data) or self.extend()
@@ -118,12 +118,13 @@ class Text:
     def line_end(self, start: int) -> int:
         """Where the line after the one at `start` begins."""
         size = 256
-        while True:
+        while start < len(self.data):
             ends = [self.data.find(end, start, start + size) for end in (b"\n", b"\r")]
             if max(ends) >= 0:
                 stop = min(end for end in ends if end >= 0)
                 return stop + (2 if self.data.startswith(b"\r\n", stop) else 1)
             size *= 8
+        return start
 
     def take_line(self) -> bytes | None:
         """The next line with its line end, or None after the last."""
