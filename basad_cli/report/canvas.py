@@ -22,7 +22,7 @@ BLUE, ORANGE = "#14649e", "#d9822b"
 WIDTH = 7.0
 """Inches: a journal's full page."""
 FONT_SIZE = 8.5
-PNG_DPI, SVG_DPI = 300, 130
+PNG_DPI, SVG_DPI = 300, 110
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -38,7 +38,6 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
     "figure.labelsize": FONT_SIZE,
     "grid.color": RULE,

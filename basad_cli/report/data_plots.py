@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from basad_cli.arrays import Floats
 from basad_cli.report.canvas import (
     BLUE,
+    FONT_SIZE,
     INK,
     MUTED,
     ORANGE,
@@ -60,9 +61,12 @@ def _responses(content: Content, genes: list[Gene], raster: bool) -> Figure:
     width, height = min(WIDTH, 1.2 + 2 * columns), (0.45 + 1.5 * rows if columns > 2 else 2.3)
     figure = new_figure(height, width)
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    labels = gene_labels(genes, (width - 1.2) / columns - 0.15)
+    room = (width - 1.2) / columns - 0.15
+    # Smaller type lets an Ensembl id fit whole.
+    size = FONT_SIZE if all(len(gene.name) <= 15 for gene in genes) else 6.8
+    labels = gene_labels(genes, room * FONT_SIZE / size)
     for axes, gene, label in zip(panels, genes, labels, strict=False):
-        axes.set_title(label, y=1)
+        axes.set_title(label, size=size)
         _response_panel(axes, content, gene, raster)
     for axes in panels[len(genes) :]:
         axes.remove()
@@ -136,8 +140,8 @@ def _correlations(content: Content, genes: list[Gene], blocks: list[tuple[int, i
     places, count = [content.places[gene.name] for gene in genes], len(genes)
     matrix = content.evidence.correlations[np.ix_(places, places)]
 
-    labels, cell = gene_labels(genes, 1.3), min(0.39, 4.3 / count)
-    margin = min(1.4, 0.2 + 0.075 * max(map(len, labels)))
+    labels, cell = gene_labels(genes, 1.6), min(0.39, 4.3 / count)
+    margin = min(1.7, 0.2 + 0.075 * max(map(len, labels)))
     figure = new_figure(cell * count + 0.2 + 0.72 * margin, min(WIDTH, cell * count + margin + 1.2))
     axes = figure.subplots()
     colours = LinearSegmentedColormap.from_list("correlation", [ORANGE, "white", BLUE], 255)

@@ -10,8 +10,8 @@ from basad_cli.report.wording import chance, joined, shortened, were
 
 MOST_NAMED = 5
 MOST_GROUPS = 3
-CLEAR_LEAD = 3
-"""A signal's first gene is called the favourite when its PIP is this many times the second's."""
+CLEAR_LEAD = 0.9
+"""A signal's first gene is called the favourite when its PIP is this share of its members' total."""
 
 
 def headline(content: Content) -> str:
@@ -63,9 +63,9 @@ def _outcome(content: Content, gene: Gene) -> str:
 
 
 def _group(content: Content, signal: Signal) -> str:
-    first, second = signal.genes[:2]
-    verdict = "The data do not say which."
-    if first.pip > 0.5 and first.pip >= CLEAR_LEAD * second.pip:
+    first = signal.genes[0]
+    verdict = "The data do not settle which."
+    if first.pip >= CLEAR_LEAD * sum(gene.pip for gene in signal.genes):
         verdict = f"The data favour {shortened(first.name)}."
     if not first.selected:
         verdict += f" Higher expression of {shortened(first.name)} goes with {_outcome(content, first)}."

@@ -113,7 +113,7 @@ def _effects(content: Content, rows: Rows) -> Figure:
     axes.hlines(places, [gene.lower for gene in genes], [gene.upper for gene in genes], colours, lw=1.4)
     included = [gene.mean_if_included for gene in genes]
     diamond = axes.scatter(
-        included, places, 44, "white", marker="D", edgecolors=ORANGE, zorder=3, label="Mean if in the model"
+        included, places, 44, "white", marker="D", edgecolors=ORANGE, zorder=3, label="Mean if included"
     )
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
@@ -151,7 +151,7 @@ def rank_plot(content: Content) -> Iterator[Plot]:
     axes.set_xlabel("Rank by absolute correlation with the response (1 is the strongest)")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_locator(NullLocator())
-    caption = "A gene on the left with a low PIP goes with the response, but adds little to the other genes."
+    caption = "A gene on the left with a low PIP follows the response, but the model has little need of it."
     if content.selected:
         caption += " Selected genes are on stems: one far to the right shows only beside the others."
         _name_stems(axes, content.selected, np.log(ranks[chosen]) / math.log(total), ranks[chosen])

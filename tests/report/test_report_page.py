@@ -11,6 +11,8 @@ from PIL import Image
 from basad_cli import select
 from basad_cli.report import finding
 from basad_cli.report.content import Content
+from basad_cli.report.data_plots import response_plots
+from basad_cli.report.libraries import plotting
 from basad_cli.report.wording import chance, number
 
 EVERY_FIGURE = {"pips", "ranks", "effects", "response", "correlations", "size", "traces", "agreement"}
@@ -91,7 +93,7 @@ def test_a_signal_leads_when_no_gene_is_selected():
     assert finding.headline(content) == "No gene was selected for y, but 1 signal stands out"
     sentence = finding.sentences(content)[0]
     assert set(re.findall(r"x\d+", sentence)) == {"x1", "x2", "x3"}
-    assert "probability >0.99. The data do not say which." in sentence and sentence.endswith("lower y.")
+    assert "probability >0.99. The data do not settle which." in sentence and sentence.endswith("lower y.")
 
 
 def test_60000_genes_of_noise_stay_small_and_select_nothing(report_of):
@@ -135,3 +137,12 @@ def test_numbers_never_claim_certainty():
     assert [chance(p) for p in (0, 0.004, 0.25, 0.996, 1)] == ["<0.01", "<0.01", "0.25", ">0.99", ">0.99"]
     values = (-0.5, 99.99, 1234.6, 2e-7, np.nan)
     assert [number(value) for value in values] == ["−0.500", "100", "1,235", "2.00e−07", "–"]
+
+
+def test_ensembl_ids_are_not_shortened():
+    X, error = noise(60, 4)
+    names = [f"ENSMUSG0000002000{last}.14" for last in range(4)]
+    content = Content(select(pd.DataFrame(X, columns=names), 2 * X.sum(axis=1) + error, iterations=100))
+    with plotting("This test"):
+        (plot,) = response_plots(content)
+    assert sorted(axes.get_title() for axes in plot.figure.axes) == names
