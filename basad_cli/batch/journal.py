@@ -52,7 +52,8 @@ class Journal:
             return
         try:
             header = json.loads(first)
-            version, self.fingerprint = int(header["basad_batch"]), dict(header["fingerprint"])
+            if (version := int(header["basad_batch"])) <= FORMAT_VERSION:
+                self.fingerprint = dict(header["fingerprint"])
         except (ValueError, KeyError, TypeError):
             raise BasadError(
                 f"{self.path}: damaged, or not written by basad batch. Delete the folder, or choose another --out."
