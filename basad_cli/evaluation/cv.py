@@ -139,7 +139,9 @@ def _predict_all(plan: Plan, holdout: Holdout, generator: np.random.Generator) -
         fit = fit_scanned(holdout.genes, holdout.survey, holdout.correlation, no_progress, None)
         converged, warnings = fit.summary["diagnostics"]["converged"], fit.summary["warnings"]
         table = predict(fit._model, holdout.dataset(holdout.test)).table
-        predictions[BASAD, DEFAULT] = np.array(table["probability" if cohort.binary else "prediction"])
+        averaged = np.array(table["probability" if cohort.binary else "prediction"])
+        # `predict` declines a sample with no gene measured, but every method must answer for every sample.
+        predictions[BASAD, DEFAULT] = np.where(np.isnan(averaged), holdout.baseline, averaged)
         rows = holdout.genes.dataset.positions
         ranking = np.array([rows[name] for name in fit._tables["inclusion"]["variable"]])
         predictions |= {(BASAD, str(size)): holdout.refitted(ranking, size) for size in sizes}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ def draw_cv(table: Table, title: str, caution: str | None, path: Path) -> None:
         grid[-1][1].set_xlabel("Method's own model")
         handles, labels = grid[0][1].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
-        figure.suptitle(title, fontsize=11, wrap=True)
+        # Matplotlib's own wrapping would measure the text as a formula.
+        figure.suptitle(textwrap.fill(title, 85), fontsize=11)
         if caution:
             grid[0][0].set_title(caution, loc="left", color="#D55E00", fontsize=10, fontweight="bold")
         figure.savefig(path, dpi=150, format="png", metadata={"Software": SOFTWARE})

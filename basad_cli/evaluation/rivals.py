@@ -20,6 +20,9 @@ STEPS = 50
 SCAD_SHAPE = 3.7
 """Fan and Li's choice."""
 TOLERANCE = 1e-4
+"""skglm's, on the gradient."""
+GAP = 1e-5
+"""scikit-learn's, on the duality gap. At its default a warm start can pass for the next penalty's answer."""
 _L1_SHARE = {"lasso": 1.0, "elastic_net": 0.5, "scad": 1.0}
 
 Solver = Callable[[float], Floats]
@@ -111,7 +114,7 @@ def _linear_solver(method: str, regression: Regression) -> Solver:
             precompute=False,
             coef_init=slopes,
             check_input=False,
-            tol=TOLERANCE,
+            tol=GAP,
         )[1][:, 0]
         return np.concatenate([fixed, slopes])
 

@@ -42,14 +42,15 @@ def predict(
             f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
         )
 
-    mean, draws, gaps = predictor.fixed @ fixed, predictor.fixed_draws @ fixed, 0
+    mean, draws = predictor.fixed @ fixed, predictor.fixed_draws @ fixed
+    gaps = np.zeros(len(samples), np.int64)
     used = np.flatnonzero((predictor.coefficients != 0) & (rows >= 0))
     gene_of = np.full(len(dataset.variables), -1)
     gene_of[rows[used]] = used
     for block in block_rows(dataset):
         block = block[gene_of[block] >= 0]
         centred = expression.values(block) - model.means[gene_of[block], None]
-        gaps += int(np.isnan(centred).sum())
+        gaps += np.isnan(centred).sum(axis=0)
         centred[np.isnan(centred)] = 0
         mean += predictor.coefficients[gene_of[block]] @ centred
         here = np.isin(rows[predictor.draw_gene], block)
@@ -57,10 +58,38 @@ def predict(
         places = np.searchsorted(block, rows[predictor.draw_gene[here]])
         values[predictor.draw[here], places] = predictor.draw_value[here]
         draws += values @ centred
-    if gaps:
-        warnings.append(f"Imputed {counted(gaps, 'missing value')} with the gene's training mean.")
+
+    empty = (gaps == len(used)) & (len(used) > 0)
+    if blank := [dataset.samples[sample] for sample in np.flatnonzero(empty)]:
+        mean[empty] = np.nan
+        warnings.append(
+            f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}."
+        )
+    if imputed := int(gaps[~empty].sum()):
+        warnings.append(f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.")
+    warnings += _scale_warnings(model, expression, np.where(predictor.coefficients != 0, rows, -1))
     scale = predictor.noise * np.sqrt(1 + (draws / predictor.noise).var(axis=0))
     return Prediction({"sample": dataset.samples, **_columns(mean, scale, predictor.degrees)}, warnings)
+
+
+def _scale_warnings(model: Model, expression: Expression, rows: Ints) -> list[str]:
+    """For samples in which most of the leading genes lie far outside their training range."""
+    places = rows[model.evidence.genes]
+    usable = np.flatnonzero(places >= 0)
+    usable = usable[np.argsort(places[usable])]
+    if not len(usable):
+        return []
+    seen, new = model.evidence.values[usable], expression.values(places[usable])
+    low, high = np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)
+    outside = (new < low - (high - low) / 2) | (new > high + (high - low) / 2)
+    far = np.flatnonzero(2 * outside.sum(axis=0) > (~np.isnan(new)).sum(axis=0))
+    if not len(far):
+        return []
+    names = [expression.dataset.samples[sample] for sample in far]
+    return [
+        f"In {counted(len(far), 'sample')} ({listing(names, 3)}) most of the leading genes lie far outside "
+        "their training range. Are the new data on the same scale, and normalised in the same way?"
+    ]
 
 
 def _columns(mean: Floats, scale: Floats, degrees: float | None) -> Table:

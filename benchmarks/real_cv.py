@@ -1,0 +1,99 @@
+"""The tables of docs/cv.md: `basad cv` on the public data sets in $BASAD_REAL_DATA/clean.
+
+python -m benchmarks.real_cv [--keep DIR] [--splits 100] [NAME ...]
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.tables import markdown, parser, table_from, work_folder
+
+_MICE = ("lan2006_83probes.csv", "--covariate", "sex", "--exclude", "SCD1")
+CONTINUOUS = {
+    "riboflavin": ("riboflavin.csv.gz", "-r", "q_RIBFLV"),
+    "lan2006_PEPCK": (*_MICE, "-r", "PEPCK", "--exclude", "GPAT"),
+    "lan2006_GPAT": (*_MICE, "-r", "GPAT", "--exclude", "PEPCK"),
+    "trim32_500": ("trim32_500.csv", "-r", "TRIM32"),
+}
+BINARY = {
+    "golub_leukemia": ("golub_leukemia.csv.gz", "-r", "class"),
+    "alon_colon": ("alon_colon.csv.gz", "-r", "class", "--transform", "log2"),
+}
+SCREENINGS = {
+    "inside": ("--screen", 398),
+    "once": ("--screen", 398, "--screen-once"),
+}
+SIZES = ("default", "5")
+PRIORS = ("auto", "paper")
+# The splits depend on the seed alone, so each method can be run by itself.
+ALONE = ("--methods", "basad")
+
+
+def cell(table: pd.DataFrame, method: str, size: str = "default", metric: str = "mspe") -> str:
+    rows = table[(table.method == method) & (table["size"] == size) & (table.metric == metric)]
+    if rows.empty:
+        return ""
+    digits = 4 if metric == "mspe" and rows.value.item() < 0.1 else 3
+    return f"{rows.value.item():.{digits}f} ({rows.se.item():.{digits}f})"
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--splits", type=int, default=100)
+    options.add_argument(
+        "names", nargs="*", metavar="NAME", help=", ".join([*CONTINUOUS, *BINARY, "screening"])
+    )
+    given = options.parse_args()
+    if not os.environ.get("BASAD_REAL_DATA"):
+        sys.exit("Set BASAD_REAL_DATA to the folder of public data sets.")
+    names = given.names or [*CONTINUOUS, *BINARY, "screening"]
+
+    with work_folder(given.keep) as folder:
+
+        def cv(label: str, file: str, *arguments: object) -> pd.DataFrame:
+            data, out = Path(os.environ["BASAD_REAL_DATA"], "clean", file), folder / f"{label}.{given.splits}"
+            command = ("cv", data, *arguments, "--splits", given.splits, "--out", out)
+            return table_from(out / "cv.tsv", given.threads, *command)
+
+        rows = []
+        for name in filter(CONTINUOUS.__contains__, names):
+            rivals = cv(f"{name}.rivals", *CONTINUOUS[name], "--methods", "lasso,scad")
+            ours = [cv(f"{name}.{prior}", *CONTINUOUS[name], "--prior", prior, *ALONE) for prior in PRIORS]
+            tables = [
+                (rivals, "intercept"),
+                *((table, "basad") for table in ours),
+                (rivals, "lasso"),
+                (rivals, "scad"),
+            ]
+            rows += [[name, size, *(cell(table, method, size) for table, method in tables)] for size in SIZES]
+        markdown(
+            ["Data", "Size", "Intercept", *(f"BASAD `{prior}`" for prior in PRIORS), "Lasso", "SCAD"], rows
+        )
+
+        rows = []
+        for name in filter(BINARY.__contains__, names):
+            rival = cv(f"{name}.rivals", *BINARY[name], "--methods", "lasso")
+            tables = [
+                (rival, "intercept"),
+                (cv(f"{name}.auto", *BINARY[name], *ALONE), "basad"),
+                (rival, "lasso"),
+            ]
+            for metric in ("log_loss", "auc", "error_rate"):
+                rows.append([name, metric, *(cell(table, method, metric=metric) for table, method in tables)])
+        markdown(["Data", "Metric", "Intercept", "BASAD", "L1 logistic"], rows)
+
+        rows = []
+        for name, screening in SCREENINGS.items() if "screening" in names else ():
+            arguments = (*CONTINUOUS["riboflavin"], *screening, "--prior", "paper", *ALONE)
+            table = cv(f"screening.{name}", *arguments)
+            rows.append([name, *(cell(table, "basad", size) for size in SIZES)])
+        markdown(["Screening of riboflavin", *SIZES], rows)
+
+
+if __name__ == "__main__":
+    main()
