@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,6 +46,10 @@ def run(
             show_default="./<stem>.<response>.basad",
         ),
     ] = None,
+    report: Annotated[
+        bool,
+        typer.Option("--report", rich_help_panel="Output", help="Also write report.html and its figures."),
+    ] = False,
     quiet: Quiet = False,
     strict: Annotated[
         bool,
@@ -56,6 +61,7 @@ def run(
     """Find the genes that explain a response, and write a result folder."""
     from basad_cli.pipeline import fit_dataset
     from basad_cli.readers import read_dataset, source_stem
+    from basad_cli.report import check_report, render_into
     from basad_cli.results.files import check_writable, safe_name
     from basad_cli.results.folder import FILES, SUMMARY, write_folder
 
@@ -63,6 +69,8 @@ def run(
         raise UsageError("--out must name a folder. The selected genes always go to standard output.")
     folder = Path(out or f"{safe_name(source_stem(data))}.{safe_name(response)}.basad")
     check_writable(folder, FILES)
+    if report:
+        check_report(folder)
     with shell.progress(quiet) as progress:
 
         def work() -> Fit:
@@ -74,7 +82,9 @@ def run(
         fit = shell.interruptible(work)
 
     finished = not strict or fit.summary["diagnostics"]["converged"]
-    write_folder(folder, fit.summary, fit._tables, fit._model, finished)
+    write_folder(
+        folder, fit.summary, fit._tables, fit._model, finished, partial(render_into, fit) if report else None
+    )
     _show(fit, quiet)
     if not finished:
         shell.error(f"not converged under --strict: {folder} has the tables but no {SUMMARY}.")

@@ -1,5 +1,14 @@
 # One Markov chain over models. A move only edits the list of members; the linear algebra catches up
 # when the chain needs odds that it does not remember.
+#
+# A PIP is the sum, over base models b without the gene, of the probability of b plus the gene. Each term
+# is estimated by a conditional probability. For a base of fewer than `small` genes the condition is that
+# the model is b or b plus any one gene, which averages over co-expressed stand-ins too. That needs the odds
+# with each member left out, so for a larger base the condition is just that it is b or b plus this gene.
+
+cdef enum:
+    SMALL = 5
+
 
 cdef class Chain:
     cdef const Kernels* kernels
@@ -8,13 +17,14 @@ cdef class Chain:
     cdef State state
     cdef Memo sweeps, swaps
     cdef Py_ssize_t p
-    cdef int k, cap
+    cdef int k, cap, small
+    cdef bint counting
     cdef uint64_t key
     cdef double slab, shape, bonus
     cdef const double[::1] log_weights, size_prior
     cdef const uint64_t[::1] tags
     cdef double[::1] gain
-    cdef int[::1] members
+    cdef int[::1] members, order
     cdef unsigned char[::1] inside
     cdef int64_t[::1] control
 
@@ -33,7 +43,8 @@ cdef class Chain:
         self.sweeps, self.swaps = Memo(self.p, cache_bytes // 4), Memo(self.p, cache_bytes // 4)
         gram.kernels = self.state.kernels = self.sweeps.kernels = self.swaps.kernels = self.kernels
         self.gain = aligned((self.p,), np.float64)
-        self.members = np.zeros(self.cap + 1, np.intc)
+        self.members, self.order = np.zeros((2, self.cap + 1), np.intc)
+        self.small = SMALL
         self.inside = np.zeros(self.p, np.uint8)
         for j in start:
             self.flip(j)
@@ -68,14 +79,18 @@ cdef class Chain:
         cdef int[::1] members = np.empty(4 * iterations + self.cap + 1, np.intc)
         cdef Py_ssize_t i, end = 0
         cdef int slot
+        self.counting = True
         with nogil:
             for i in range(iterations):
                 if not self.tick():
                     break
                 self.iterate()
                 slot = self.sweep_odds()
-                self.sweeps.visits[slot] += 1
-                keys[i], sizes[i], log_posterior[i] = self.key, self.k, self.sweeps.log_posterior[slot]
+                keys[i], sizes[i], log_posterior[i] = self.key, self.k, self.sweeps.scalars[slot]
+                if self.k >= self.small:
+                    self.sweeps.visits[slot] += 1
+                elif self.k < self.cap:
+                    self.count_base(self.swap_odds())
                 self.kept()
                 if i and keys[i - 1] == self.key:
                     starts[i] = starts[i - 1]
@@ -86,9 +101,9 @@ cdef class Chain:
                 memcpy(&members[end], &self.members[0], self.k * sizeof(int))
                 starts[i], end = end, end + self.k
             self.sweeps.settle_all()
-        inclusion = np.asarray(self.sweeps.inclusion)
-        mean = inclusion / iterations
-        inclusion[:] = 0
+            self.swaps.settle_all()
+        self.counting = False
+        mean = (self.sweeps.take() + self.swaps.take()) / iterations
         return mean, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end]))
 
     cdef inline bint tick(self) noexcept nogil:
@@ -100,8 +115,26 @@ cdef class Chain:
         pass
 
     cdef void iterate(self) noexcept nogil:
+        cdef int i, place
         self.sweep()
-        self.swap()
+        if self.k > self.small:
+            self.swap(self.any_member())
+            return
+        # Every member in turn, shuffled: the list's own order remembers the chain's past.
+        for i in range(self.k):
+            place = <int>(uniform(self.random) * (i + 1))
+            self.order[i] = self.order[place]
+            self.order[place] = self.members[i]
+        for i in range(self.k):
+            place = self.swap(self.order[i])
+            self.count_base(place)
+
+    cdef inline void count_base(self, int slot) noexcept nogil:
+        if self.counting:
+            self.swaps.visits[slot] += self.swaps.scalars[slot]
+
+    cdef inline int any_member(self) noexcept nogil:
+        return self.members[<int>(uniform(self.random) * self.k)]
 
     cdef void sweep(self) noexcept nogil:
         """A Gibbs update of every candidate in turn."""
@@ -132,28 +165,40 @@ cdef class Chain:
                     return j
                 j += 1
 
-    cdef void swap(self) noexcept nogil:
-        """Take out a member at random, and draw its replacement from all outsiders by their odds."""
-        if self.k == 0:
-            return
-        cdef int leaver = self.members[<int>(uniform(self.random) * self.k)]
+    cdef int swap(self, int leaver) noexcept nogil:
+        """Take out a member, and propose a replacement by the outsiders' odds. Returns their slot.
+
+        Leaving the member itself out of the draw, and correcting by Metropolis (Liu, 1996), moves between
+        co-expressed genes more often than a Gibbs draw would.
+        """
         self.flip(leaver)
         cdef int slot = self.swap_odds()
         cdef const float* odds = &self.swaps.values[slot, 0]
         cdef const double* totals = &self.swaps.blocks[slot, 0]
-        cdef Py_ssize_t j, middle, low = 0, high = self.p // BLOCK - 1
-        cdef double level = uniform(self.random) * totals[high]
+        cdef Py_ssize_t j, middle, low = 0, high = self.p // BLOCK - 1, home = leaver // BLOCK
+        cdef double own = odds[leaver], total = totals[high]
+        cdef double level = uniform(self.random) * (total - own), accept = uniform(self.random)
+        if total - own < 1e-12 * total:
+            self.flip(leaver)
+            return slot
         while low < high:
             middle = (low + high) // 2
-            low, high = (low, middle) if totals[middle] > level else (middle + 1, high)
+            if totals[middle] - (own if middle >= home else 0) > level:
+                high = middle
+            else:
+                low = middle + 1
         if low:
-            level -= totals[low - 1]
+            level -= totals[low - 1] - (own if low > home else 0)
         for j in range(low * BLOCK, (low + 1) * BLOCK):
+            if j == leaver:
+                continue
             level -= odds[j]
             if level < 0:
-                leaver = j
+                if accept * (total - odds[j]) < total - own:
+                    leaver = j
                 break
         self.flip(leaver)
+        return slot
 
     cdef inline void flip(self, int j) noexcept nogil:
         cdef int place = 0
@@ -182,7 +227,10 @@ cdef class Chain:
         return residual
 
     cdef int sweep_odds(self) noexcept nogil:
-        """The slot that holds each outsider's chance of entering, and minus each member's of leaving."""
+        """The slot that holds each outsider's chance of entering, and minus each member's of leaving.
+
+        Its scalar is the model's log posterior.
+        """
         cdef int i, j, k = self.k, slot = self.sweeps.find(self.key)
         if slot >= 0:
             return slot
@@ -201,14 +249,18 @@ cdef class Chain:
             chance[j] = -1 / (1 + exp(min(log_odds, 60)) * sqrt(self.state.v[i] / self.slab))
             log_prior += self.log_weights[j]
         self.kernels.survivals(chance, self.p, &self.sweeps.blocks[slot, 0])
-        self.sweeps.log_posterior[slot] = (
+        self.sweeps.share[slot] = k > self.small
+        self.sweeps.scalars[slot] = (
             log_prior - self.state.log_determinant() / 2
             - (self.shape * log(residual) if self.shape else residual / 2)
         )
         return slot
 
     cdef int swap_odds(self) noexcept nogil:
-        """The slot that holds the outsiders' odds, scaled so that the largest cannot overflow."""
+        """The slot that holds the outsiders' odds, scaled so that the largest cannot overflow.
+
+        Its scalar turns them into probabilities among this model and those with one gene more.
+        """
         cdef int i, slot = self.swaps.find(self.key)
         if slot >= 0:
             return slot
@@ -220,4 +272,6 @@ cdef class Chain:
         cdef float* odds = &self.swaps.values[slot, 0]
         self.kernels.odds(&self.gain[0], &self.state.s[0], self.slab, -top, False, self.p, odds)
         self.kernels.totals(odds, self.p, &self.swaps.blocks[slot, 0])
+        cdef double none = exp(self.size_prior[self.k] - self.size_prior[self.k + 1] - top)
+        self.swaps.scalars[slot] = 1 / (none + self.swaps.blocks[slot, self.p // BLOCK - 1])
         return slot

@@ -14,19 +14,20 @@
 #define LOG_ODDS_LIMIT 60.0
 #define INLINE static inline __attribute__((always_inline))
 
-/* log(y) for a positive normal y, to a relative 1e-10: y = m 2^e with m near 1, and
- * log m = 2 atanh((m - 1) / (m + 1)). Unlike the C library's, this vectorises. */
-INLINE double series_log(double y) {
-    uint64_t bits, exponent;
-    double m, e;
-    memcpy(&bits, &y, 8);
-    bits += 0x3ff0000000000000 - 0x3fe6a09e00000000;
-    exponent = (bits >> 52) | 0x4330000000000000;
-    bits = (bits & 0x000fffffffffffff) + 0x3fe6a09e00000000;
-    memcpy(&m, &bits, 8);
+/* log(top / bottom) for positive normal numbers, to a relative 1e-9 and with one division. The ratio is
+ * m 2^e with m near 1, and log m = 2 atanh((m - 1) / (m + 1)). Unlike the C library's, this vectorises. */
+INLINE double series_log_ratio(double top, double bottom) {
+    uint64_t top_bits, bits, exponent;
+    double e;
+    memcpy(&top_bits, &top, 8);
+    memcpy(&bits, &bottom, 8);
+    exponent = (top_bits - bits + 0x3ff8000000000000) >> 52; /* e + 1023 */
+    bits += (exponent << 52) - 0x3ff0000000000000;
+    exponent |= 0x4330000000000000;
+    memcpy(&bottom, &bits, 8);
     memcpy(&e, &exponent, 8);
-    double z = (m - 1) / (m + 1), w = z * z;
-    double series = (2 + w * (2. / 3)) + w * w * ((2. / 5 + w * (2. / 7)) + w * w * (2. / 9 + w * (2. / 11)));
+    double z = (top - bottom) / (top + bottom), w = z * z;
+    double series = 2 + w * (2. / 3 + w * (2. / 5 + w * (2. / 7 + w * (2. / 9 + w * (2. / 11)))));
     return (e - (0x1p52 + 1023)) * 0.6931471805599453 + z * series;
 }
 
@@ -49,7 +50,7 @@ typedef struct {
     void (*odds)(const double *, const double *, double, double, int, ptrdiff_t, float *);
     void (*survivals)(const float *, ptrdiff_t, double *);
     void (*totals)(const float *, ptrdiff_t, double *);
-    void (*accumulate)(const float *, double, ptrdiff_t, double *);
+    void (*accumulate)(const float *, double, double, ptrdiff_t, double *);
 } Kernels;
 
 #define NAME(name) name##_portable

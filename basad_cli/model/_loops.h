@@ -1,8 +1,9 @@
 /* The bodies of the kernels. _kernels.h includes this once for each instruction set.
- * p is the padded number of candidates; s and r are as defined in _state.pxi. */
+ * p is the padded number of candidates; s and r are as defined in _state.pxi.
+ * Rounding can leave s just under 0 for a copy of a member, hence its absolute value. */
 
 #define EACH_BLOCK for (ptrdiff_t start = 0; start < p; start += BLOCK)
-/* Left rolled, so that the vectoriser takes this loop and not the one around it. */
+/* Not unrolled before it is vectorised, or the compiler would vectorise the loop around it instead. */
 #define LANES(count) _Pragma("GCC unroll 8") for (int lane = 0; lane < (count); lane++)
 
 /* out = X'v, with X stored block by block as [p / BLOCK][n][BLOCK], so that it is read in one stream. */
@@ -45,12 +46,12 @@ TARGET static void NAME(gains)(const double *restrict s, const double *restrict 
                                ptrdiff_t p, double *restrict gain) {
     if (shape == 0) {
         for (ptrdiff_t j = 0; j < p; j++)
-            gain[j] = log_weight[j] + 0.5 * r[j] * r[j] / ((s[j] > 0 ? s[j] : 0) + ridge);
+            gain[j] = log_weight[j] + 0.5 * r[j] * r[j] / (fabs(s[j]) + ridge);
         return;
     }
     for (ptrdiff_t j = 0; j < p; j++) {
-        double left = 1 - r[j] * r[j] / (((s[j] > 0 ? s[j] : 0) + ridge) * residual);
-        gain[j] = log_weight[j] - shape * series_log(left > 1e-16 ? left : 1e-16);
+        double before = (fabs(s[j]) + ridge) * residual, after = before - r[j] * r[j], least = 1e-16 * before;
+        gain[j] = log_weight[j] - shape * series_log_ratio(after > least ? after : least, before);
     }
 }
 
@@ -70,7 +71,7 @@ TARGET static void NAME(odds)(const double *restrict gain, const double *restric
         float x = (float)(gain[j] + offset), spread = (float)(slab * s[j]);
         float bounded = x > limit ? limit : x;
         float top = series_exp(bounded < -limit ? -limit : bounded);
-        float value = top / (sqrtf(1 + (spread > 0 ? spread : 0)) + share * top);
+        float value = top / (sqrtf(1 + fabsf(spread)) + share * top);
         out[j] = x < -limit ? 0 : value;
     }
 }
@@ -98,12 +99,13 @@ TARGET static void NAME(totals)(const float *restrict odds, ptrdiff_t p, double 
     }
 }
 
-/* sum += visits x the conditional inclusion probability. A member holds minus its chance of leaving. */
-TARGET static void NAME(accumulate)(const float *restrict chance, double visits, ptrdiff_t p,
+/* sum += visits x the conditional inclusion probability. A member holds minus its chance of leaving,
+ * and counts `share` times. */
+TARGET static void NAME(accumulate)(const float *restrict chance, double visits, double share, ptrdiff_t p,
                                     double *restrict sum) {
     for (ptrdiff_t j = 0; j < p; j++) {
         double value = chance[j];
-        sum[j] += visits * (value + (value < 0 ? 1.0 : 0.0));
+        sum[j] += visits * (value < 0 ? share * (1 + value) : value);
     }
 }
 

@@ -10,17 +10,17 @@ cdef class Memo:
     cdef uint64_t mask
     cdef float[:, ::1] values
     cdef double[:, ::1] blocks
-    cdef double[::1] log_posterior, visits, inclusion
+    cdef double[::1] scalars, visits, share, inclusion
     cdef uint64_t[::1] keys
     cdef int[::1] index
 
     def __init__(self, Py_ssize_t p, Py_ssize_t budget):
         self.p = p
-        self.slots = min(max(budget // (4 * p), 4), 1024)
+        self.slots = min(max(budget // (4 * p), 4), 4096)
         self.mask = (8 << int(self.slots).bit_length()) - 1
         self.values = aligned((self.slots, p), np.float32)
         self.blocks = np.empty((self.slots, p // BLOCK))
-        self.log_posterior, self.visits = np.zeros((2, self.slots))
+        self.scalars, self.visits, self.share = np.zeros((3, self.slots))
         self.inclusion = np.zeros(p)
         self.keys = np.zeros(self.slots, np.uint64)
         self.index = np.zeros(self.mask + 1, np.intc)
@@ -42,13 +42,21 @@ cdef class Memo:
     cdef inline void settle(self, int slot) noexcept nogil:
         """Add a model's visits to the sum of inclusion probabilities, all in one pass."""
         if self.visits[slot]:
-            self.kernels.accumulate(&self.values[slot, 0], self.visits[slot], self.p, &self.inclusion[0])
+            self.kernels.accumulate(
+                &self.values[slot, 0], self.visits[slot], self.share[slot], self.p, &self.inclusion[0]
+            )
             self.visits[slot] = 0
 
     cdef void settle_all(self) noexcept nogil:
         cdef int slot
         for slot in range(self.used):
             self.settle(slot)
+
+    cdef take(self):
+        """The sum so far, which starts again from zero."""
+        total = np.array(self.inclusion)
+        self.inclusion[:] = 0
+        return total
 
     cdef void forget(self) noexcept nogil:
         self.settle_all()

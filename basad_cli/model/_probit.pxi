@@ -32,6 +32,7 @@ cdef class ProbitChain(Chain):
         # Odds are void once u has changed, so few are kept.
         self.sweeps, self.swaps = Memo(self.p, 0), Memo(self.p, 0)
         self.sweeps.kernels = self.swaps.kernels = self.kernels
+        self.small = 0
         self.keep_latent(0, 1)
         self.draw_latent()
 
@@ -59,7 +60,8 @@ cdef class ProbitChain(Chain):
             self.exchange(self.focus[i], self.focus[<Py_ssize_t>(uniform(self.random) * self.focus.shape[0])])
         self.draw_latent()
         self.sweep()
-        self.swap()
+        if self.k:
+            self.swap(self.any_member())
 
     cdef void draw_predictor(self) noexcept nogil:
         """Rescale u, then draw θ and g given u and z."""
@@ -94,7 +96,7 @@ cdef class ProbitChain(Chain):
         cdef Py_ssize_t i, j
         cdef double variance, reach = 12 * (0.25 + uniform(self.random))
         for i in range(self.k):
-            j = self.members[<int>(uniform(self.random) * self.k)]
+            j = self.any_member()
             self.theta[j] = self.margins.walk(&self.genes[j, 0], self.theta[j], self.slab, reach / sqrt(self.n))
         for i in range(max(self.n - BACKGROUND_DIRECTIONS, 0), self.n):
             variance = self.roots[i] * self.roots[i] - 1

@@ -25,7 +25,7 @@ cdef extern from "_kernels.h" nogil:
         void odds(const double*, const double*, double, double, int, ptrdiff_t, float*) nogil
         void survivals(const float*, ptrdiff_t, double*) nogil
         void totals(const float*, ptrdiff_t, double*) nogil
-        void accumulate(const float*, double, ptrdiff_t, double*) nogil
+        void accumulate(const float*, double, double, ptrdiff_t, double*) nogil
     const Kernels* find_kernels(const char*)
 
 BLOCK_SIZE = BLOCK

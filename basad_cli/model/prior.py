@@ -48,7 +48,7 @@ class Prior:
         return np.concatenate([[0.0], np.cumsum(steps)])
 
     def size_distribution(self, n_kept: int, mean_weight: float = 1.0) -> Floats:
-        """P(size = k) up to the cap among the kept genes, as if each had the mean prior weight."""
+        """P(size = k) up to the cap, with no discarded gene in, as if each gene had the mean prior weight."""
         most = min(self.max_size, n_kept)
         log_mass = self.log_model_prior(most) + log_binomials(n_kept, most)
         log_mass += np.arange(most + 1) * math.log(mean_weight)
