@@ -98,6 +98,9 @@ class Cluster:
                 raise _wrong_version(worker, version)
         threading.Thread(target=self._watch, daemon=True).start()
 
+    def warm_up(self, module: str) -> None:
+        """The workers are running already."""
+
     def map(
         self,
         function: Callable[[Shared, Item], Result],

@@ -24,6 +24,9 @@ class Executor(Protocol):
     def workers(self) -> int:
         """How many tasks can run at once. On a cluster it changes."""
 
+    def warm_up(self, module: str) -> None:
+        """A hint that tasks from `module` are coming, so that workers can start while the caller reads."""
+
     def map(
         self,
         function: Callable[[Shared, Item], Result],
@@ -62,6 +65,9 @@ def open_executor(
 
 class InProcess:
     workers = 1
+
+    def warm_up(self, module: str) -> None:
+        """There is nothing to start."""
 
     def map(
         self,

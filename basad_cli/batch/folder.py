@@ -20,6 +20,7 @@ from basad_cli.batch.joint import TABLE_FILES, Tally, write_tables
 from basad_cli.batch.journal import FORMAT_VERSION, JOURNAL, Journal
 from basad_cli.batch.records import Outcome, Output, Record, stamp
 from basad_cli.errors import BasadError
+from basad_cli.report import check_report
 from basad_cli.results.files import check_writable, safe_name
 from basad_cli.results.folder import FILES, REPORT, SUMMARY, is_our_report, remove_report
 
@@ -83,8 +84,11 @@ class BatchFolder:
                         f"{self.path / name}: it holds a result that is not this batch's. "
                         "Replace it with --overwrite, or choose another --out."
                     )
+        missing = [response for response in responses if not self._is_done(response)]
+        for response in missing if self._output.report else ():
+            check_report(self.path / self._names[response])
         _remove(self.path, [MARKER, *TABLE_FILES])
-        return [response for response in responses if not self._is_done(response)]
+        return missing
 
     def store(self, outcome: Outcome) -> None:
         record, files = outcome.record, outcome.files

@@ -102,6 +102,7 @@ def _copy_to_parquet(path: Path, columns: dict[str, type]) -> None:
                 cells = {name: part[name] for name in columns}
                 for name in (name for name, kind in columns.items() if kind is str):
                     if name in _MAY_LACK:
-                        cells[name] = pc.if_else(pc.match_like(cells[name], "NA"), None, cells[name])
+                        nulls = pa.nulls(len(part), pa.string())
+                        cells[name] = pc.if_else(pc.match_like(cells[name], "NA"), nulls, cells[name])
                     cells[name] = pc.replace_substring_regex(cells[name], "^'", "", max_replacements=1)
                 writer.write_batch(pa.record_batch(list(cells.values()), schema=schema))

@@ -80,6 +80,12 @@ class Pool:
         self._dismiss(self._running)
         self._store.close()
 
+    def warm_up(self, module: str) -> None:
+        # Only two: there may turn out to be few tasks.
+        while len(self._running) < 2:
+            self._running.append(_Worker(self._store))
+            self._running[-1].send("import", module)
+
     def map(
         self,
         function: Callable[[Shared, Item], Result],

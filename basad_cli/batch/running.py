@@ -31,6 +31,8 @@ MOST_PER_TASK = 8
 """More would save little screening, and lose more to a kill."""
 MOST_GENES_PER_TASK = 20_000
 """Beside the sampling of so many kept genes, screening costs nothing."""
+MOST_LINES_PER_TASK = 100_000
+"""Of screening.tsv, which is most of what a task holds and sends back."""
 OUTER_BYTES = 64 * 2**20
 """For the n x n sums of a task's responses."""
 
@@ -110,6 +112,8 @@ def _outcomes(job: Job, names: list[str], executor: Executor) -> Iterator[Outcom
     n, p = len(job.dataset.samples), len(job.dataset.variables)
     kept = min(job.options.screen or p, p)
     most = min(MOST_PER_TASK, MOST_GENES_PER_TASK // kept, OUTER_BYTES // (8 * n * n))
+    if not job.output.tables_only:
+        most = min(most, MOST_LINES_PER_TASK // p)
     suspects: list[str] = []
 
     def lost(task: list[str], error: BasadError) -> list[Outcome]:

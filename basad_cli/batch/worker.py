@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import mmap
 import os
 import pickle
@@ -9,6 +10,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
@@ -34,13 +36,13 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(connection, inbox), daemon=True).start()
     while True:
         kind, content = inbox.get()
-        if kind == "job":
+        if kind == "import":
+            importlib.import_module(content)
+        elif kind == "job":
             job = cache(partial(_load, store, content))
-            continue
-        try:
-            connection.send_bytes(answer(job, content))
-        except OSError:
-            os._exit(0)
+        else:
+            with suppress(ConnectionError):
+                connection.send_bytes(answer(job, content))
 
 
 def _listen(connection: Connection, inbox: SimpleQueue[tuple[str, Any]]) -> None:

@@ -15,7 +15,9 @@ from basad_cli.errors import UsageError, counted, listing
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
+    from basad_cli.batch.executor import Executor
     from basad_cli.batch.joint import Tally
+    from basad_cli.threads import Progress
 
 EXAMPLES = """Examples:
 
@@ -86,44 +88,45 @@ def run(
         raise UsageError("Standard input can give only one of the data, --phenotypes and --responses.")
 
     from basad_cli.batch.executor import open_executor
-    from basad_cli.batch.folder import check_out
-    from basad_cli.batch.records import Output
-    from basad_cli.batch.responses import read_names
-    from basad_cli.batch.running import Listener, Plan, run_batch
-    from basad_cli.readers import read_dataset, source_stem
-    from basad_cli.results.files import safe_name
 
-    folder = Path(out or f"{safe_name(source_stem(data))}-batch.basad")
-    check_out(folder)
-    if report:
-        from basad_cli.report import check_report
-
-        check_report(folder)
-    asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
-    plan = Plan(
-        responses=None if all_genes else asked,
-        covariates=covariates or (),
-        options=options,
-        origin=origin(data, reading, options),
-        folder=folder,
-        output=Output(tables_only, report, strict),
-        overwrite=overwrite,
-        local=scheduler is None,
-    )
     note = (lambda message: None) if quiet else shell.note
+
+    def work(executor: Executor, progress: Progress) -> tuple[Path, Tally]:
+        executor.warm_up("basad_cli.batch.fitting")
+
+        from basad_cli.batch.folder import check_out
+        from basad_cli.batch.records import Output
+        from basad_cli.batch.responses import read_names
+        from basad_cli.batch.running import Listener, Plan, run_batch
+        from basad_cli.readers import read_dataset, source_stem
+        from basad_cli.results.files import safe_name
+
+        asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
+        plan = Plan(
+            responses=None if all_genes else asked,
+            covariates=covariates or (),
+            options=options,
+            origin=origin(data, reading, options),
+            folder=Path(out or f"{safe_name(source_stem(data))}-batch.basad"),
+            output=Output(tables_only, report, strict),
+            overwrite=overwrite,
+            local=scheduler is None,
+        )
+        check_out(plan.folder)
+        dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
+        for message in dataset.notes:
+            note(message)
+        for message in dataset.warnings:
+            shell.warn(message)
+        return plan.folder, run_batch(dataset, plan, executor, Listener(progress, note, shell.warn))
+
+    def connected(progress: Progress) -> tuple[Path, Tally]:
+        with open_executor(options.threads, scheduler, shell.warn) as executor:
+            return work(executor, progress)
+
     with shell.progress(quiet) as progress:
-
-        def work() -> Tally:
-            with open_executor(options.threads, scheduler, shell.warn) as executor:
-                dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
-                for message in dataset.notes:
-                    note(message)
-                for message in dataset.warnings:
-                    shell.warn(message)
-                return run_batch(dataset, plan, executor, Listener(progress, note, shell.warn))
-
         # Abandoning a batch is as safe as killing it: the next run clears up and goes on.
-        tally = shell.interruptible(work)
+        folder, tally = shell.interruptible(lambda: connected(progress))
 
     _show_selected(folder / "selected.tsv", tally)
     note(
