@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from basad_cli.commands import shell
-from basad_cli.options import Layout, ReadOptions
+from basad_cli.commands.shared import Data, with_option_sets
+from basad_cli.options import ReadOptions
 
 EXAMPLES = """Examples:
 
@@ -17,20 +18,17 @@ basad inspect counts.tsv --phenotypes traits.csv --response weight
 """
 
 
+@with_option_sets
 def run(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="An expression file, or - for standard input.")],
+    data: Data,
     response: Annotated[
         str | None,
-        typer.Option("--response", "-r", metavar="NAME", help="Read as select would for this one."),
+        typer.Option(
+            "--response", "-r", metavar="NAME", rich_help_panel="Data", help="Read as select would for it."
+        ),
     ] = None,
-    phenotypes: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A second table of traits, joined by sample id.")
-    ] = None,
-    layout: Annotated[Layout, typer.Option(help="What the rows are.")] = "auto",
-    id_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column that names the rows.")
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an Excel file.")] = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Say how a file is read: format, layout, shape, ids, possible responses and missing values."""
     from basad_cli.readers.describe import describe
@@ -39,7 +37,6 @@ def run(
 
     traits = () if response is None else (response,)
     with shell.progress(quiet=False) as progress:
-        options = ReadOptions(phenotypes, layout, id_column, sheet)
         reading = read(data, options, Request(traits), progress, guess=response is None)
         lines = describe(reading, traits)
     for note in reading.dataset.notes:

@@ -41,8 +41,6 @@ _NUMERIC = frozenset(
 def _damage(source: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except MemoryError:
-        raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         cause = str(error).strip().partition("\n")[0][:120]
         raise BasadError(f"{source}: this {kind} file is cut short or damaged ({cause}).") from error

@@ -157,20 +157,19 @@ def gene_id_column(table: Table) -> int | None:
     return fallback
 
 
+def _is_named_annotation(table: Table, column: int) -> bool:
+    key = names.plain(table.header[column])
+    # With fractions in them, `pos`, `start` and `end` are a control and the ends of a time course.
+    if key in ("pos", "start", "end") or names.INDEX.fullmatch(key) or names.ANY_ID.fullmatch(key):
+        return is_whole(table.top[:, column])
+    summary = column >= len(table.header) - 3 and names.SUMMARY.fullmatch(key)
+    return bool(summary or names.GENE_ANNOTATION.fullmatch(key))
+
+
 def gene_annotation(table: Table, id_column: int | None, is_sample: Callable[[str], bool]) -> set[int]:
     """With genes in rows, the columns that are not samples. `is_sample` knows those of the phenotypes."""
     header = table.header
-    named = set(table.index)
-    for column, name in enumerate(header):
-        key = names.plain(name)
-        if (
-            names.GENE_ANNOTATION.fullmatch(key)
-            or (column >= len(header) - 3 and names.SUMMARY.fullmatch(key))
-            or (
-                (names.INDEX.fullmatch(key) or names.ANY_ID.fullmatch(key)) and is_whole(table.top[:, column])
-            )
-        ):
-            named.add(column)
+    named = {*table.index, *(at for at in range(len(header)) if _is_named_annotation(table, at))}
     named = {column for column in named if not is_sample(header[column])}
     # Rows of text, such as the samples' sex, say nothing about which columns are samples.
     worded = cells.is_word(table.top[np.isnan(table.top[:, 1:]).all(axis=1)]).sum(axis=0)

@@ -25,6 +25,8 @@ def read(text: Text, request: Request, delimiter: int | None = None, line_noun: 
     places = ((titles, "above the header"), (footers, "below the table"))
     if passed := [f"{counted(count, line_noun)} {where}" for count, where in places if count]:
         table.notes.append(f"{text.source}: passed over {' and '.join(passed)}.")
+    if text.unterminated and not remarks:
+        table.notes.append(f"{text.source}: its last line has no line end. Make sure that it is complete.")
     if not table.height:
         raise BasadError(f"{text.source}: it holds no table: there are no rows under the first {line_noun}.")
     return table
@@ -77,7 +79,7 @@ def _scan(text: Text, scanner: Scanner, table: Table, delimiter: int) -> list[by
                 lone = count == 1 or _is_prose(first, others, count, len(table.header))
                 if not lone or (broken_off and b" " not in first) or len(remarks) > _MOST_REMARKS:
                     raise footer[1] if footer else error
-                if count == 1 and b" " not in first and not _after_gap(text):
+                if count == 1 and b" " not in first and first[:1].isalnum() and not _after_gap(text):
                     raise error
                 footer = footer or (len(scanner.lines), error)
             remarks.append(first)

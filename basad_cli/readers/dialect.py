@@ -103,7 +103,9 @@ def _agreement(records: Sequence[Record]) -> float:
         return 0
     first = next(place for place, record in enumerate(records) if record.count == usual)
     short = first > 0 and records[first - 1].count == usual - 1 > 1
-    return (sum(record.count == usual for record in records) + short) / len(records)
+    # A quote left at the start of a cell shows that this delimiter cuts across the quoting.
+    tidy = [record for record in records if b'\0"' not in b"\0".join([b"", *record.cells])]
+    return (sum(record.count == usual for record in tidy) + short) / len(records)
 
 
 def _choose_delimiter(text: Text, stop: int) -> tuple[int, list[Record]]:
@@ -124,6 +126,13 @@ def _choose_delimiter(text: Text, stop: int) -> tuple[int, list[Record]]:
     return best, found[best]
 
 
+def _heads_groups(record: Record, after: Record) -> bool:
+    """Whether a record only groups the columns that the next one names, as merged cells do."""
+    own, below = (set(one.cells[1:]) - {b""} for one in (record, after))
+    named = after.count == record.count and not after.numbers and len(below) == after.filled - 1
+    return named and len(own) < len(below)
+
+
 def _find_header(records: Sequence[Record]) -> int:
     """The first record that is no title."""
     usual = _usual_count(records)
@@ -133,7 +142,7 @@ def _find_header(records: Sequence[Record]) -> int:
         after = records[place + 1]
         if 2 * record.filled <= filled and not (record.count == usual - 1 == 1 and after.numbers):
             continue
-        if record.count == usual:
+        if record.count == usual and not (numbers and _heads_groups(record, after)):
             return place
         if 2 * after.numbers > numbers if numbers else record.count == usual - 1:
             return place

@@ -50,7 +50,10 @@ class Text:
         self.encoding = _wide_encoding(head)
         self._decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
         if not self.encoding and len(_CONTROL.findall(head)) > len(head) / 100:
-            raise self._not_text()
+            raise BasadError(
+                f"{source}: it is damaged, or not a table. "
+                "basad reads delimited text, GEO series matrices, GCT, Parquet, Arrow, Excel and h5ad."
+            )
         self.data, self.at = b"", 0
         self.line = 1
         """The number of the line at `at`."""
@@ -61,12 +64,6 @@ class Text:
         self.extend()
         while self.data.startswith(codecs.BOM_UTF8, self.at):
             self.at += len(codecs.BOM_UTF8)
-
-    def _not_text(self) -> BasadError:
-        return BasadError(
-            f"{self.source}: it is damaged, or not a table. "
-            "basad reads delimited text, GEO series matrices, GCT, Parquet, Arrow, Excel and h5ad."
-        )
 
     def _next_bytes(self) -> bytes:
         data = self._read(CHUNK)
@@ -79,7 +76,7 @@ class Text:
                     f"{self.source}: its {self.encoding} text is cut short or damaged."
                 ) from error
         if b"\0" in data:
-            raise self._not_text()
+            raise BasadError(f"{self.source}: it holds NUL characters, so it is damaged, or not a table.")
         return data
 
     def extend(self) -> bool:

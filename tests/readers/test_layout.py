@@ -126,7 +126,7 @@ def test_genes_can_be_named_by_a_second_column(write):
     assert read(path).variables == ensembl
     assert_is_the_study(read(path, "weight"))
     assert_is_the_study(read(path, id_column="Symbol"))
-    with pytest.raises(BasadError, match="--id-column 'symbl' is not a column. Did you mean 'symbol'"):
+    with pytest.raises(BasadError, match=r"--id-column 'symbl' is not a column. Did you mean 'symbol'"):
         read(path, id_column="symbl")
 
 

@@ -44,7 +44,7 @@ def test_a_series_matrix_without_values_describes_a_supplementary_table(write):
     )
     titles = [f"Mouse {k}" for k in range(14)]
     assert_is_the_study(read(write(ROWS.set_axis(titles, axis=1).to_csv()), phenotypes=series), titles)
-    with pytest.raises(BasadError, match="no expression values.*--phenotypes"):
+    with pytest.raises(BasadError, match=r"no expression values.*--phenotypes"):
         read(series, "weight")
 
 
@@ -95,7 +95,7 @@ def test_row_numbers_and_traits_do_not_pass_for_numeric_ids(write):
 
 def test_two_id_columns_that_disagree_need_a_choice(write):
     traits = write(TRAITS.assign(littermate=TRAITS.index[::-1]).rename_axis("own").to_csv(), "traits")
-    with pytest.raises(BasadError, match="both match.*--id-column"):
+    with pytest.raises(BasadError, match=r"both match.*--id-column"):
         read(write(X.to_csv()), "weight", phenotypes=traits)
     assert_is_the_study(read(write(X.to_csv()), "weight", phenotypes=traits, id_column="own"))
 

@@ -146,7 +146,7 @@ def test_real_classes_and_designs_join(select, real_data):
 
 def test_inspect_says_how_a_piped_file_is_read(basad):
     text = (
-        "gene\tLength\ta\tb\tc\nsex\t\tF\tM\tF\nA\x1b[2J\t100\t1\tNA\t3\nB\t200\t4\toops\t6.5\n" + "\n" * 99
+        "gene\tLength\ta\tb\tc\nsex\t\tF\tM\tF\nA\x1b[2J\t100\t1\t2\tNA\nB\t200\t4\toops\t6.5\n" + "\n" * 99
     )
     done = basad("inspect", "-", stdin=gzip.compress(text.encode()))
     facts = [" ".join(line.split()) for line in done.stdout.splitlines()]

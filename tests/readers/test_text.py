@@ -41,6 +41,9 @@ SAVED = {
     "announced delimiter": lambda text: "sep=;\n" + text.replace(",", ";"),
     "title": lambda text: "Table 1: livers, weighed in 2020\n\n" + text,
     "padded title": padded("Table 1"),
+    "merged group names": lambda text: (
+        ",A,,B,,C,,D,,E," + "," * (text.partition("\n")[0].count(",") - 10) + "\n" + text
+    ),
     "preamble": lambda text: "Exported,2020-01-02\nOperator,lab 3\n" + text,
     "comments": lambda text: '# made by "a, b\n#\n' + text.replace("\n", "\n# a remark\n", 3),
     "commented header": lambda text: "# from numpy\n# " + text,
