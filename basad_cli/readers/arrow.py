@@ -93,7 +93,10 @@ def read_parquet(stream: Stream, request: Request) -> Table:
         shape = outline.width, outline.height
         parts = _sliced_parts(file, footer, *shape) if footer else _parquet_parts(reader, *shape)
         del reader
-        return _read(stream, outline, parts, request)
+        table = _read(stream, outline, parts, request)
+    del parts
+    pa.system_memory_pool().release_unused()
+    return table
 
 
 def read_ipc(stream: Stream, request: Request) -> Table:

@@ -20,6 +20,7 @@ _MOST_RECORDS = 200
 _ENOUGH_BYTES = 1 << 15
 _CELLS = 40
 """How many cells of a record are looked at."""
+_NARROW = 20
 _MOST_COMMENTS = 100_000
 
 _COMMENT = re.compile(rb'[ \t]*"?(#(?!N/A)|//|%%)')
@@ -44,6 +45,11 @@ class Record:
     @cached_property
     def numbers(self) -> int:
         return sum(1 for cell in self.cells[1:] if _NUMBER.fullmatch(cell))
+
+    @property
+    def could_be_names(self) -> bool:
+        rest = self.cells[1:]
+        return not self.numbers and all(map(_is_name, rest)) and len(set(rest)) == len(rest)
 
 
 @dataclass(frozen=True)
@@ -128,9 +134,8 @@ def _choose_delimiter(text: Text, stop: int) -> tuple[int, list[Record]]:
 
 def _heads_groups(record: Record, after: Record) -> bool:
     """Whether a record only groups the columns that the next one names, as merged cells do."""
-    own, below = (set(one.cells[1:]) - {b""} for one in (record, after))
-    named = after.count == record.count and not after.numbers and len(below) == after.filled - 1
-    return named and len(own) < len(below)
+    fewer = len(set(record.cells[1:]) - {b""}) < len(after.cells) - 1
+    return fewer and after.count == record.count and after.could_be_names
 
 
 def _find_header(records: Sequence[Record]) -> int:
@@ -144,14 +149,17 @@ def _find_header(records: Sequence[Record]) -> int:
             continue
         if record.count == usual and not (numbers and _heads_groups(record, after)):
             return place
-        if 2 * after.numbers > numbers if numbers else record.count == usual - 1:
+        # R's header is one short. In a narrow table a title may be too, but then names follow it.
+        if record.count == usual - 1 and (not numbers or usual > _NARROW or not after.could_be_names):
+            return place
+        if 2 * after.numbers > numbers > 0:
             return place
     # No line is followed by rows of numbers: the last is cut short, or there are no rows.
     return next((place for place, record in enumerate(records) if record.count == usual), 0)
 
 
 def _is_name(cell: bytes) -> bool:
-    return cell.lower() not in (b"inf", b"nan", b"na", b"")
+    return cell.lower() not in (b"inf", b"-inf", b"nan", b"na", b"")
 
 
 def is_data(header: Sequence[bytes]) -> bool:

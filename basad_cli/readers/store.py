@@ -1,4 +1,4 @@
-"""A table of doubles that grows band by band: in memory up to a budget, and in a temporary file beyond."""
+"""A table of doubles that grows band by band: in memory up to a budget, and else in a temporary file."""
 
 from __future__ import annotations
 
@@ -72,12 +72,15 @@ class BlockStore:
             file = scratch_file(self.source)
             weakref.finalize(self, file.close)
             self._descriptor = file.fileno()
-        self._write(len(self._edges) - 2, band.T if self._turned else band)
+        # What was held goes too: a table this large needs the memory for its analysis.
+        bands, self._held = [*self._held, band], []
+        for number, values in enumerate(bands, len(self._edges) - 1 - len(bands)):
+            self._write(number, values.T if self._turned else values)
 
     def favour(self, axis: int) -> None:
         """Make reading along `axis` the quick way, rewriting each band on disk in its own place."""
         if self._turned != (axis != self.grows):
-            for band in range(len(self._held), len(self._edges) - 1):
+            for band in range(0 if self._held else len(self._edges) - 1):
                 self._write(band, self._read(band, 0, None).T)
             self._turned = not self._turned
 
@@ -97,14 +100,14 @@ class BlockStore:
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, self.breadth)), *parts])
 
     def _part(self, band: int, across: bool, start: int, stop: int) -> Floats:
-        if band < len(self._held):
+        if self._held:
             return (self._held[band].T if across else self._held[band])[start:stop]
         if across == self._turned:
             return self._read(band, start, stop)
         return self._read(band, 0, None).T[start:stop].copy()
 
     def _offset(self, band: int) -> int:
-        return 8 * self.breadth * (self._edges[band] - self._edges[len(self._held)])
+        return 8 * self.breadth * self._edges[band]
 
     def _read(self, band: int, start: int, stop: int | None) -> Floats:
         """Rows of a band as it lies on disk."""

@@ -149,6 +149,11 @@ def test_names_keep_their_spelling(write):
     assert read(write(text.replace("gene", "sample")), "a").samples == names
 
 
+@pytest.mark.parametrize("first", ["sex F M F", "gap NA NA NA"])
+def test_a_short_header_is_no_title_whatever_row_follows(first, write):
+    assert read(write(f"a b c\n{first}\ny 1 2 3\n"), "y").samples == ["a", "b", "c"]
+
+
 def test_a_row_of_units_is_no_sample(write):
     data = read(write("sample,y,g\n,g,log2\na,1,2\nb,3,4\n"), "y")
     assert (data.samples, data.faults) == (["a", "b"], {})
