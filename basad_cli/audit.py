@@ -12,8 +12,10 @@ from basad_cli.model.inference import Inference
 from basad_cli.model.signals import MIN_CORRELATION
 from basad_cli.prepare.genes import Block, Genes
 from basad_cli.screening import gather
-from basad_cli.threads import Progress
+from basad_cli.threads import Progress, no_progress
 
+QUICK_MODELS = 24
+CLOSE_MODELS = 1000
 SHORTLIST = 100
 """The most discarded genes that are examined in groups, and that one round of rescreening brings back."""
 LIKELY = 0.5
@@ -22,7 +24,7 @@ WORTH_RESCREENING = 0.002
 
 @dataclass(frozen=True)
 class Find:
-    """Discarded genes, co-expressed with the first, and the chance that one of them would enter a model."""
+    """Discarded genes, co-expressed with the first, and the chance that one of them belongs in the model."""
 
     rows: Ints
     chance: float
@@ -55,16 +57,15 @@ def look_again(
     """`residual` is the whitened y - X E[θ]."""
     has_spikes = inference.regression.outer_sum is not None
     pull = has_spikes * inference.prior.spike_variance * inference.whitener.apply_transposed(residual)
-    means, chances = np.zeros((2, len(discarded)))
+    means, odds = np.zeros((2, len(discarded)))
     scores = np.zeros(len(genes.design.covariates.basis))
     audited = discarded.any() and (genes.options.audit or genes.options.rescreen)
-    entry_odds = EntryOdds(inference) if audited else None
+    entry_odds = EntryOdds(inference, QUICK_MODELS) if audited else None
 
     def work(block: Block) -> Floats:
         means[block.rows] = block.values @ pull
         if entry_odds is not None:
-            odds = entry_odds(block.values, log_weights[block.rows])
-            chances[block.rows] = (odds / (1 + odds)) @ entry_odds.weights
+            odds[block.rows] = entry_odds(block.values, log_weights[block.rows])
         return means[block.rows] @ block.scores
 
     if has_spikes or audited:
@@ -73,14 +74,25 @@ def look_again(
         return SecondLook(means, scores, [], np.empty(0, np.int64))
 
     rows = np.flatnonzero(discarded)
-    best = gather(genes, rows[np.argsort(-chances[rows].round(12), kind="stable")[:SHORTLIST]], progress)
-    odds = entry_odds(best.values, log_weights[best.rows])
+    return SecondLook(
+        means, scores, *_examine(genes, rows[_strongest(odds[rows])[:SHORTLIST]], log_weights, inference)
+    )
+
+
+def _strongest(odds: Floats) -> Ints:
+    return np.argsort(-np.log(odds + 1e-300).round(8), kind="stable")
+
+
+def _examine(genes: Genes, rows: Ints, log_weights: Floats, inference: Inference) -> tuple[list[Find], Ints]:
+    """The shortlist's odds under many more models, since a gene may matter only beside a rare few."""
+    best = gather(genes, rows, no_progress)
+    models = max(QUICK_MODELS, min(CLOSE_MODELS, 200_000 // best.values.shape[1]))
+    odds = EntryOdds(inference, models)(best.values, log_weights[best.rows])
     related = np.abs(best.values @ best.values.T) >= MIN_CORRELATION * genes.design.covariates.degrees
-    order = np.argsort(-chances[best.rows].round(12), kind="stable")
-    finds = []
+    order, finds = _strongest(odds), []
     while len(order):
         group, order = order[related[order[0], order]], order[~related[order[0], order]]
-        total = odds[group].sum(axis=0)
-        finds.append(Find(best.rows[group], float((total / (1 + total)) @ entry_odds.weights)))
+        total = float(odds[group].sum())
+        finds.append(Find(best.rows[group], total / (1 + total)))
     finds.sort(key=lambda find: -round(find.chance, 9))
-    return SecondLook(means, scores, finds, best.rows[chances[best.rows] >= WORTH_RESCREENING])
+    return finds, best.rows[odds >= WORTH_RESCREENING]

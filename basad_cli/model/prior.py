@@ -62,6 +62,17 @@ def log_binomials(count: int, most: int) -> Floats:
     return np.concatenate([[0.0], np.cumsum(np.log((count - sizes) / (sizes + 1)))])
 
 
+def trusted_size(degrees: int, n_candidates: int) -> int:
+    """The largest model size at which chance alone leaves 2% of a response unexplained; at least 1.
+
+    The best of choose(p, k) unrelated models leaves about choose(p, k)^(-2 / (n' - k)) of the variance.
+    """
+    most = min(degrees - 1, n_candidates)
+    log_left = -2 * log_binomials(n_candidates, most) / (degrees - np.arange(most + 1))
+    too_good = log_left < math.log(0.02)
+    return max(1, int(np.argmax(too_good)) - 1) if too_good.any() else most
+
+
 def inclusion_prior(n_candidates: int, size_bound: int) -> float:
     """The q with P(Binomial(p, q) > K) = 0.1, at most 1/2 (Narisetty and He, section 8)."""
     if size_bound >= n_candidates:

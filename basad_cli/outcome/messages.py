@@ -170,7 +170,16 @@ def _sampler_warnings(analysis: Analysis) -> Iterator[str]:
     options, checks = analysis.screened.genes.options, analysis.diagnostics
     cap = analysis.inference.prior.max_size
     at_cap = (analysis.inference.draws.every.sizes >= cap).mean()
-    if cap < len(analysis.kept.rows) and at_cap >= RARELY_AT_CAP:
+    if (trusted := analysis.inference.trapped_above) is not None:
+        remedy = (
+            "The result is from a second run with" if cap == trusted else "Do not trust this result: run with"
+        )
+        yield (
+            f"With {len(analysis.design.samples)} samples, some {trusted + 1} of {len(analysis.screened.order):,} "
+            "genes fit almost any response, and the chains were caught in such models. "
+            f"{remedy} --max-size {trusted}."
+        )
+    elif cap < len(analysis.kept.rows) and at_cap >= RARELY_AT_CAP:
         yield (
             f"{at_cap:.1%} of the draws reached the size cap of {counted(cap, 'gene')}, so it shapes the result. "
             "Raise --max-size if larger models are plausible, or lower -K."

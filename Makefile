@@ -1,0 +1,53 @@
+# Every target makes its own environment in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILED := $(wildcard basad_cli/*/*.pyx basad_cli/*/*.pxi basad_cli/*/*.h)
+
+.PHONY: demo test lint check-install sample-data bench bench-accuracy study cv clean
+
+demo: .venv/core.installed
+	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
+
+test: .venv/dev.installed
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-install: .venv/dev.installed
+	bash .ci/check-install $(BIN)/python
+
+sample-data: .venv/core.installed
+	$(BIN)/basad simulate --case expression --out sample_data/expr.parquet --out sample_data/expr.csv \
+		--phenotypes sample_data/phenotypes.csv
+
+# The long runs behind the figures in docs/. Those on real data need BASAD_REAL_DATA: see docs/benchmarks.md.
+bench: .venv/dev.installed
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.batch
+
+bench-accuracy: .venv/dev.installed
+	$(BIN)/python -m benchmarks.accuracy
+
+study: .venv/dev.installed
+	$(BIN)/python -m benchmarks.paper_study
+
+cv: .venv/dev.installed
+	$(BIN)/python -m benchmarks.real_cv
+
+clean:
+	rm -rf .venv build dist *.egg-info benchmarks/work basad_cli/*/_*.c basad_cli/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core.installed: pyproject.toml $(COMPILED) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev.installed: pyproject.toml $(COMPILED) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch .venv/core.installed $@
