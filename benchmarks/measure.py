@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,6 +69,15 @@ def real_data(name: str) -> Path | None:
         return Path(folder, "clean", name)
     print(f"Skipped: {name} is not in $BASAD_REAL_DATA/clean.\n")
     return None
+
+
+def run_sections(*sections: Callable[[], None]) -> None:
+    """Run the sections named on the command line, or all of them."""
+    known = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"No section {', '.join(unknown)}. There are: {', '.join(known)}.")
+    for name in sys.argv[1:] or known:
+        known[name]()
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
