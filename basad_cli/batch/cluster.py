@@ -18,7 +18,7 @@ from typing import Any
 
 from basad_cli import __version__
 from basad_cli.batch import remote
-from basad_cli.batch.executor import QUEUED, Item, Result, Shared, give_up
+from basad_cli.batch.executor import QUEUED, Item, Lost, Result, Shared, Task, give_up
 from basad_cli.errors import BasadError, UsageError, import_extra
 
 CONNECT_SECONDS = 5
@@ -102,11 +102,7 @@ class Cluster:
         """The workers are running already."""
 
     def map(
-        self,
-        function: Callable[[Shared, Item], Result],
-        shared: Shared,
-        items: Iterable[Item],
-        lost: Callable[[Item, BasadError], Result] | None = None,
+        self, function: Task[Shared, Item, Result], shared: Shared, items: Iterable[Item], lost: Lost = None
     ) -> Iterator[tuple[int, Result]]:
         from distributed import KilledWorker
 

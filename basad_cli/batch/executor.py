@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from basad_cli.errors import BasadError
 from basad_cli.threads import single_threaded_blas, usable_cpus
@@ -12,6 +12,9 @@ from basad_cli.threads import single_threaded_blas, usable_cpus
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Task = Callable[[Shared, Item], Result]
+Lost = Callable[[Any, BasadError], Any] | None
+"""Makes a result from an item whose workers kept dying, and the error that says so."""
 
 QUEUED = 2
 """Tasks handed to a worker at a time, so that it has the next while the parent handles a result."""
@@ -28,11 +31,7 @@ class Executor(Protocol):
         """A hint that tasks from `module` are coming, so that workers can start while the caller reads."""
 
     def map(
-        self,
-        function: Callable[[Shared, Item], Result],
-        shared: Shared,
-        items: Iterable[Item],
-        lost: Callable[[Item, BasadError], Result] | None = None,
+        self, function: Task[Shared, Item, Result], shared: Shared, items: Iterable[Item], lost: Lost = None
     ) -> Iterator[tuple[int, Result]]:
         """`(index, function(shared, item))` for each item, in the order in which they finish.
 
@@ -70,11 +69,7 @@ class InProcess:
         """There is nothing to start."""
 
     def map(
-        self,
-        function: Callable[[Shared, Item], Result],
-        shared: Shared,
-        items: Iterable[Item],
-        lost: Callable[[Item, BasadError], Result] | None = None,
+        self, function: Task[Shared, Item, Result], shared: Shared, items: Iterable[Item], lost: Lost = None
     ) -> Iterator[tuple[int, Result]]:
         for index, item in enumerate(items):
             with single_threaded_blas():
@@ -82,7 +77,7 @@ class InProcess:
             yield index, result
 
 
-def give_up(item: Item, lost: Callable[[Item, BasadError], Result] | None) -> Result:
+def give_up(item: object, lost: Lost) -> Any:
     """What stands for the result of a task whose workers kept dying."""
     error = BasadError(
         "one worker after another died over the same task, most likely for lack of memory. "

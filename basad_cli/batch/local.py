@@ -14,13 +14,13 @@ import subprocess
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 from typing import IO, Any
 
-from basad_cli.batch.executor import ATTEMPTS, QUEUED, Item, Result, Shared, give_up
+from basad_cli.batch.executor import ATTEMPTS, QUEUED, Item, Lost, Result, Shared, Task, give_up
 from basad_cli.errors import BasadError
 
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
@@ -28,7 +28,7 @@ _START = "import sys; sys.path[:] = sys.argv[3:]; from basad_cli.batch.worker im
 
 
 @dataclass
-class _Task:
+class _Pending:
     index: int
     item: Any
     deaths: int = 0
@@ -36,7 +36,7 @@ class _Task:
 
 class _Worker:
     def __init__(self, store: IO[bytes]) -> None:
-        self.tasks: deque[_Task] = deque()
+        self.tasks: deque[_Pending] = deque()
         self.job: object = None
         self.connection, theirs = Pipe()
         descriptors = (theirs.fileno(), store.fileno())
@@ -87,17 +87,13 @@ class Pool:
             self._running[-1].send("import", module)
 
     def map(
-        self,
-        function: Callable[[Shared, Item], Result],
-        shared: Shared,
-        items: Iterable[Item],
-        lost: Callable[[Item, BasadError], Result] | None = None,
+        self, function: Task[Shared, Item, Result], shared: Shared, items: Iterable[Item], lost: Lost = None
     ) -> Iterator[tuple[int, Result]]:
         # Answers to an abandoned call must not pass for answers to this one.
         self._dismiss([worker for worker in self._running if worker.tasks])
         job = self._publish((function, shared))
-        fresh = (_Task(index, item) for index, item in enumerate(items))
-        ahead: deque[_Task] = deque()
+        fresh = (_Pending(index, item) for index, item in enumerate(items))
+        ahead: deque[_Pending] = deque()
         while True:
             self._hand_out(job, ahead, fresh)
             busy: dict[Any, _Worker] = {worker.connection: worker for worker in self._running if worker.tasks}
@@ -119,7 +115,7 @@ class Pool:
                     raise outcome
                 yield worker.tasks.popleft().index, outcome
 
-    def _hand_out(self, job: object, ahead: deque[_Task], fresh: Iterator[_Task]) -> None:
+    def _hand_out(self, job: object, ahead: deque[_Pending], fresh: Iterator[_Pending]) -> None:
         while True:
             while len(ahead) < self.workers and (task := next(fresh, None)):
                 ahead.append(task)

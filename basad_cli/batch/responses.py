@@ -67,7 +67,13 @@ def named(dataset: Dataset, covariates: Sequence[str], asked: Sequence[str]) -> 
     names = list(dict.fromkeys(names))
     if len(unknown) == len(names):
         raise BasadError(unknown[names[0]])
-    return Responses(names, [name for name in names if name in dataset.positions], unknown)
+    withheld = [name for name in names if name in dataset.positions]
+    if len(withheld) == len(dataset.variables):
+        raise BasadError(
+            f"{dataset.source}: every variable is named as a response, which leaves no candidates. "
+            "List the traits with --responses, or use --all-genes."
+        )
+    return Responses(names, withheld, unknown)
 
 
 def _why_unknown(dataset: Dataset, name: str, with_hint: bool) -> str:

@@ -121,6 +121,8 @@ def test_patterns_and_all_genes_pass_over_what_is_no_response(dataset):
     assert every_gene(dataset, ["g00"], ["g*1", "g02"]).names[:2] == ["g03", "g04"]
     with pytest.raises(BasadError, match="Did you mean"):
         named(dataset, [], ["g001"])
+    with pytest.raises(BasadError, match="--all-genes"):
+        named(dataset, [], ["*"])
 
 
 @pytest.mark.parametrize(("content", "message"), [(b"\n \n", "no names"), (b"\x1f\x8b\x08", "not UTF-8")])
