@@ -94,9 +94,17 @@ def read_parquet(stream: Stream, request: Request) -> Table:
         parts = _sliced_parts(file, footer, *shape) if footer else _parquet_parts(reader, *shape)
         del reader
         table = _read(stream, outline, parts, request)
-    del parts
-    pa.system_memory_pool().release_unused()
+    if footer:
+        _return_freed_memory()
     return table
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what a wide schema's many small objects took, hundreds of MB, unless told not to."""
+    import ctypes
+
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def read_ipc(stream: Stream, request: Request) -> Table:

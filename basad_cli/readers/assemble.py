@@ -87,6 +87,8 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
     variables = [titles[line] for line in lines.tolist()]
     matrix = Selection(table.store, roles.axis, lines, places)
 
+    if by_rows and (empty := [ids[at] for at in places[table.numbers[places] == 0].tolist()]):
+        warnings.append(f"{source}: no values at all for {counted(len(empty), 'sample')}: {listing(empty)}.")
     traits = _annotations(table, roles.axis, [(titles[line], line) for line in annotated], places, request)
     if annotated:
         shown = listing([titles[line] for line in annotated])

@@ -62,7 +62,8 @@ def _has_values(table: Table, column: int) -> bool:
 def is_numeric_id(name: str, values: Floats, leading: bool) -> bool:
     """Whether numbers only identify the samples. Some genes are named like ids: `Mice`, `rn`."""
     key = names.plain(name)
-    if not key.startswith(("unnamed", "index_level")) and not is_whole(values):
+    surely = key in ("sample", "sample_id", "sample_name") or key.startswith(("unnamed", "index_level"))
+    if not surely and not is_whole(values):
         return False
     if names.is_id_name(name):
         return leading or not key.isalpha() or key in ("id", "sample", "index") or key.endswith("id")

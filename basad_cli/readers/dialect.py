@@ -14,7 +14,8 @@ from basad_cli.readers._scan import split
 from basad_cli.readers.text import Text
 
 TAB, SEMICOLON, COMMA, BAR, SPACE = b"\t;,| "
-DELIMITER_NAMES = {TAB: "tab", SEMICOLON: "semicolon", COMMA: "comma", BAR: "bar", SPACE: "space"}
+DELIMITER_NAMES = {TAB: "tab", SEMICOLON: "semicolon", BAR: "bar", COMMA: "comma", SPACE: "space"}
+"""When several fit equally, the first wins: a comma may be a decimal mark."""
 
 _MOST_RECORDS = 200
 _ENOUGH_BYTES = 1 << 15
@@ -138,6 +139,12 @@ def _heads_groups(record: Record, after: Record) -> bool:
     return fewer and after.count == record.count and after.could_be_names
 
 
+def _heads_one_column(record: Record, after: Record) -> bool:
+    """Whether a lone cell is R's header for row names and one column, and not a title."""
+    named_below = names.is_id_name(after.cells[0].decode(errors="replace"))
+    return record.count == 1 and bool(after.numbers or not (named_below or b" " in record.cells[0]))
+
+
 def _find_header(records: Sequence[Record]) -> int:
     """The first record that is no title."""
     usual = _usual_count(records)
@@ -145,7 +152,7 @@ def _find_header(records: Sequence[Record]) -> int:
     filled, numbers = max(row.filled for row in rows), max(row.numbers for row in rows)
     for place, record in enumerate(records[:-1]):
         after = records[place + 1]
-        if 2 * record.filled <= filled and not (record.count == usual - 1 == 1 and after.numbers):
+        if 2 * record.filled <= filled and not (usual == 2 and _heads_one_column(record, after)):
             continue
         if record.count == usual and not (numbers and _heads_groups(record, after)):
             return place
@@ -267,8 +274,15 @@ def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dial
             )
         text.advance(first.stop)
     if _usual_count(rows) == len(header) + 1 and not _only_trailing(text, rows, delimiter, header):
-        header = [b"", *header]
+        header = header if _lacks_a_name(header, rows[0]) else [b"", *header]
     return number_style(delimiter, [row.cells for row in rows]), header, titles
+
+
+def _lacks_a_name(header: Sequence[bytes], row: Record) -> bool:
+    """Whether a short header does name the ids, so that shifting it would put their name on measurements."""
+    corner = header[0].decode(errors="replace")
+    named = corner and (names.is_id_name(corner) or names.GENE_ID.fullmatch(names.plain(corner)))
+    return bool(named) and any(_NUMBER.fullmatch(cell) and not cell.isdigit() for cell in row.cells[1:2])
 
 
 def _only_trailing(text: Text, rows: Sequence[Record], delimiter: int, header: Sequence[bytes]) -> bool:

@@ -63,7 +63,7 @@ def decide(table: Table, request: Request, phenotypes: Phenotypes | None) -> Dec
         for column in columns.label_columns(table):
             if column != first and (down := found_among(wanted, table.texts(column))):
                 return Decision(GENES, f"{down[0]!r} is a row")
-    if decision := next(by_convention(table, first, labels), None):
+    if decision := next(_by_convention(table, first, labels), None):
         return decision
     if across:
         raise BasadError(f"{table.source}: {across[0]!r} names both a column and a row. {ASK}")
@@ -97,7 +97,7 @@ def _share(pattern: re.Pattern[str], labels: Sequence[str]) -> float:
     return sum(bool(pattern.fullmatch(label[:200])) for label in some) / max(1, len(some))
 
 
-def by_convention(table: Table, first: int | None, labels: Sequence[str]) -> Iterator[Decision]:
+def _by_convention(table: Table, first: int | None, labels: Sequence[str]) -> Iterator[Decision]:
     """What the names in the header and in the first column suggest, the strongest sign first."""
     header = table.header[1:]
     for_genes = _share(names.LIKE_GENE, labels) + _share(names.LIKE_SAMPLE, header)

@@ -106,6 +106,7 @@ class Phenotypes:
 
     def __init__(self, tables: Sequence[Table], request: Request) -> None:
         self.source = tables[0].source
+        self._asked = request.traits[:100]
         self.titles = [title for table in tables for title in table.header]
         self._keys = [(key, table) for table in tables for key in _keys(table, request)]
 
@@ -177,6 +178,10 @@ class Phenotypes:
         if alone := [name for place, name in enumerate(data.samples) if place not in pairing.partners]:
             count = counted(len(alone), "sample")
             warnings.append(f"{self.source} has nothing on {count} of {data.source}: {listing(alone)}.")
+        if twice := [name for name in self._asked if table.header.count(name) > 1]:
+            warnings.append(
+                f"{self.source}: more than one column is named {listing(twice)}. The first is used."
+            )
         if key.standing == _UNLIKELY or (key.counts_rows and key.standing != _CHOSEN):
             warnings.append(
                 f"{self.source}: joined by the numbers in {key.title}. Check that they are sample ids."

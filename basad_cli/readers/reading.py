@@ -12,7 +12,7 @@ import numpy as np
 from basad_cli.dataset import ArrayMatrix, Dataset
 from basad_cli.errors import BasadError, UsageError, counted
 from basad_cli.options import Layout, ReadOptions
-from basad_cli.readers import columns, formats, layout, roles
+from basad_cli.readers import columns, formats, layout, names, roles
 from basad_cli.readers.assemble import assemble
 from basad_cli.readers.gct import Classes
 from basad_cli.readers.layout import GENES, SAMPLES, Decision
@@ -131,6 +131,14 @@ def _decide(
     if asked != "auto":
         return Decision(asked, "--layout")
     decision = layout.decide(table, request, second if isinstance(second, Phenotypes) else None)
+    if (
+        decision.layout == SAMPLES
+        and table.is_text[0]
+        and names.GENE_ID.fullmatch(names.plain(table.header[0]))
+    ):
+        table.warnings.append(
+            f"{table.source}: its rows are read as samples, though {table.title(0)} suggests genes. {layout.ASK}"
+        )
     if decision.sure or guess or request.genes or isinstance(second, Phenotypes):
         return decision
     if isinstance(second, Classes):

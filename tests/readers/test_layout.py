@@ -148,3 +148,16 @@ def test_repeated_samples_are_an_error_that_names_them(name, write):
 
 def test_gene_names_made_into_dates_draw_a_warning(write):
     assert "'2-Sep'" in read(write("gene,a,b\nA,1,2\n2-Sep,3,4\nB,5,6\n")).warnings[0]
+
+
+def test_a_sample_column_of_decimals_holds_ids(write):
+    data = read(write("group,sample,y\nA,1.1,1\nA,1.10,2\nB,2.1,3\n"), "y")
+    assert (data.samples, data.variables) == (["1.1", "1.10", "2.1"], ["y"])
+
+
+def test_a_sample_given_as_the_response_draws_a_warning(write):
+    assert "column 'gene' suggests genes" in read(write(TURNED.to_csv()), "liver-03").warnings[0]
+
+
+def test_an_empty_sample_draws_a_warning(write):
+    assert "1 sample: 'failed'" in read(write(TURNED.assign(failed=np.nan).to_csv()), "weight").warnings[0]

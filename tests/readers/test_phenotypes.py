@@ -136,3 +136,15 @@ def test_cls_labels_go_by_position(labels, write):
     data = read(write(ROWS.to_csv()), "class", phenotypes=write("14 2 1\n# ALL AML\n" + labels * 7, "cls"))
     assert data.trait("class").values == ["AML", "ALL"] * 7
     assert "order of the samples" in data.notes[-1]
+
+
+@pytest.mark.parametrize("header", ['"condition"\n', "Design\nsample\tcondition\n"])
+def test_a_single_text_trait(header, write):
+    traits = write(header + "b\tKO\na\tWT\nc\tWT\n", "traits")
+    data = read(write("gene,a,b,c\ng,1,2,3\n"), phenotypes=traits)
+    assert data.trait("condition").values == ["WT", "KO", "WT"]
+
+
+def test_a_repeated_trait_draws_a_warning(write):
+    data = read(write("gene,a,b\ng,1,2\n"), "y", phenotypes=write("id,y,y\na,1,2\nb,3,4\n", "traits"))
+    assert "The first is used" in data.warnings[0]

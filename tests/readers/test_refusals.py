@@ -31,6 +31,7 @@ CSV = TIDY.to_csv()
         (CSV.replace("liver-04,", "liver-04;"), "line 6: 10 fields"),
         (CSV.replace("liver-04,", "second batch\nliver-04,"), "line 6: 1 field"),
         (CSV.replace("Abc1,Abc2,Abc3,", ""), "line 2: 11 fields where the header calls for 8"),
+        (CSV.replace("Abc1,", ""), "line 2: 11 fields where the header calls for 10"),
         (CSV.partition("\n")[2], "line 1: it holds numbers where the header should be"),
         ("ENSG00000000003\t10\t7\nENSG00000000005\t0\t2\n", "numbers where the header should be"),
         ('sample,weight,sex\na,1,"F"\nb,2,"M', "inside quotes"),

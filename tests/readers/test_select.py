@@ -10,7 +10,7 @@ from readers.support import ROWS, TIDY, WRITERS, Y, feature_counts
 
 from basad_cli.commands.app import build
 
-QUICK = ["--iterations", "200", "--burn-in", "50", "--screen", "50", "--chains", "2", "--quiet"]
+QUICK = ["--iterations", "200", "--burn-in", "50", "--screen", "50", "--chains", "1", "--quiet"]
 
 
 @pytest.fixture
