@@ -21,7 +21,7 @@ from basad_cli.batch.journal import FORMAT_VERSION, JOURNAL, Journal
 from basad_cli.batch.records import Outcome, Output, Record, stamp
 from basad_cli.errors import BasadError
 from basad_cli.report import check_report
-from basad_cli.results.files import check_writable, safe_name
+from basad_cli.results.files import check_writable, install, safe_name
 from basad_cli.results.folder import FILES, REPORT, SUMMARY, is_our_report, remove_report
 
 MARKER = "batch.json"
@@ -99,12 +99,7 @@ class BatchFolder:
         self._journal.append(replace(record, folder=self._names[record.response]))
         folder = self.path / self._names[record.response]
         with self._staging() as scratch:
-            for number, content in enumerate(files.values()):
-                (scratch / str(number)).write_bytes(content)
-            _remove_result(folder)
-            for number, name in enumerate(files):
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (scratch / str(number)).replace(folder / name)
+            install(files, scratch, folder, _remove_result)
 
     def join(self, responses: Sequence[str]) -> Tally:
         """Write the joint tables, once every response has a record."""

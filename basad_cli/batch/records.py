@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
-import tempfile
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
-import numpy as np
-
+from basad_cli.report import report_files
 from basad_cli.results.fit import Fit
 from basad_cli.results.folder import FILES, SUMMARY
 from basad_cli.results.tsv import format_tsv
@@ -62,7 +58,9 @@ def success(fit: Fit, output: Output, common_warnings: Collection[str]) -> Outco
             {"response": [summary["response"]] * len(table["pip"]), **table}, header=False
         )
     converged = summary["diagnostics"]["converged"]
-    files = {} if output.tables_only else _files(fit, output.report, converged or not output.strict)
+    files = {} if output.tables_only else fit._files(converged or not output.strict)
+    if files and output.report:
+        files = report_files(fit) | files
     sizes = {name: len(content) for name, content in files.items()}
     record = Record(
         response=summary["response"],
@@ -78,25 +76,3 @@ def success(fit: Fit, output: Output, common_warnings: Collection[str]) -> Outco
 
 def stamp(sizes: Mapping[str, int], summary: bytes) -> str:
     return hashlib.sha256(json.dumps([sizes.get(name) for name in FILES]).encode() + summary).hexdigest()[:16]
-
-
-def _files(fit: Fit, report: bool, finished: bool) -> dict[str, bytes]:
-    """A result folder in memory, with the summary last: a worker need not see the client's disk."""
-    texts = {f"{name}.tsv": format_tsv(table) for name, table in fit._tables.items()}
-    description, arrays = fit._model.stored()
-    texts["model.json"] = json.dumps(description) + "\n"
-    if finished:
-        texts[SUMMARY] = json.dumps(fit.summary, indent=2, ensure_ascii=False) + "\n"
-    archive = io.BytesIO()
-    np.savez(archive, **arrays)
-    encoded = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    return {**(_report(fit) if report else {}), "model.npz": archive.getvalue(), **encoded}
-
-
-def _report(fit: Fit) -> dict[str, bytes]:
-    from basad_cli.report import render_into
-
-    with tempfile.TemporaryDirectory(prefix="basad-") as scratch:
-        render_into(fit, Path(scratch))
-        paths = (path for path in Path(scratch).rglob("*") if path.is_file())
-        return {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}

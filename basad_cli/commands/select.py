@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,7 +60,7 @@ def run(
     """Find the genes that explain a response, and write a result folder."""
     from basad_cli.pipeline import fit_dataset
     from basad_cli.readers import read_dataset, source_stem
-    from basad_cli.report import check_report, render_into
+    from basad_cli.report import check_report, report_files
     from basad_cli.results.files import check_writable, safe_name
     from basad_cli.results.folder import FILES, SUMMARY, write_folder
 
@@ -82,9 +81,7 @@ def run(
         fit = shell.interruptible(work)
 
     finished = not strict or fit.summary["diagnostics"]["converged"]
-    write_folder(
-        folder, fit.summary, fit._tables, fit._model, finished, partial(render_into, fit) if report else None
-    )
+    write_folder(folder, (report_files(fit) if report else {}) | fit._files(finished))
     _show(fit, quiet)
     if not finished:
         shell.error(f"not converged under --strict: {folder} has the tables but no {SUMMARY}.")

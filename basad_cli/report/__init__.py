@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,25 +36,30 @@ def render_into(fit: Fit, scratch: Path) -> None:
         write_page(fit, scratch)
 
 
+def report_files(fit: Fit) -> dict[str, bytes]:
+    """The figures and then the report, by their paths in a result folder."""
+    with tempfile.TemporaryDirectory(prefix="basad-") as scratch:
+        render_into(fit, Path(scratch))
+        paths = sorted(path for path in Path(scratch).rglob("*") if path.is_file())
+        return {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+
+
 def write_report(folder: Path) -> Path:
     """Add the report to a result folder, replacing an earlier one, and return its path."""
-    from basad_cli.results.files import staging
+    from basad_cli.results.files import install, staging
     from basad_cli.results.fit import load
-    from basad_cli.results.folder import FIGURES, REPORT, remove_report
+    from basad_cli.results.folder import REPORT, remove_report
 
     fit = load(folder)
     check_report(folder)
     if not os.access(folder, os.W_OK):
         raise BasadError(f"{folder}: cannot write the report there. Copy the folder to a place of your own.")
+    try:
+        files = report_files(fit)
+    except KeyError as error:
+        raise BasadError(
+            f"{folder}: the result is damaged (it lacks {error}). Run `basad select` again."
+        ) from error
     with staging(folder) as scratch:
-        try:
-            render_into(fit, scratch)
-        except KeyError as error:
-            raise BasadError(
-                f"{folder}: the result is damaged (it lacks {error}). Run `basad select` again."
-            ) from error
-        remove_report(folder)
-        (folder / FIGURES).mkdir(exist_ok=True)
-        for path in [*(scratch / FIGURES).iterdir(), scratch / REPORT]:
-            path.replace(folder / path.relative_to(scratch))
+        install(files, scratch, folder, remove_report)
     return folder / REPORT

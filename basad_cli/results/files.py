@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -46,6 +46,19 @@ def staging(folder: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".basad-", dir=folder) as scratch:
             yield Path(scratch)
+
+
+def install(files: Mapping[str, bytes], scratch: Path, folder: Path, clear: Callable[[Path], None]) -> None:
+    """Write the files in `scratch`. Once all are there, `clear` the folder of old ones and move them in.
+
+    Both steps keep the files' order, so that make finds the last no older than the others.
+    """
+    for number, content in enumerate(files.values()):
+        (scratch / str(number)).write_bytes(content)
+    clear(folder)
+    for number, name in enumerate(files):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / str(number)).replace(folder / name)
 
 
 @contextmanager

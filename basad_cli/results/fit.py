@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from basad_cli.results.folder import COLUMNS, read_folder, write_folder
+from basad_cli.results.folder import COLUMNS, encode_folder, read_folder, write_folder
 from basad_cli.results.model import Model
 from basad_cli.results.tsv import Table
 
@@ -58,7 +58,7 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, replacing an earlier result there."""
-        write_folder(Path(folder), self.summary, self._tables, self._model)
+        write_folder(Path(folder), self._files())
 
     def predict(
         self, X: Any, covariates: Any = None, *, selected: bool = False, allow_missing_genes: bool = False
@@ -84,6 +84,9 @@ class Fit:
             frame.index = X.index.set_names([None] * X.index.nlevels)
         frame.attrs["warnings"] = prediction.warnings
         return frame
+
+    def _files(self, finished: bool = True) -> dict[str, bytes]:
+        return encode_folder(self.summary if finished else None, self._tables, self._model)
 
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from basad_cli.errors import BasadError
-from basad_cli.results.files import check_writable, staging
+from basad_cli.results.files import check_writable, install, staging
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, Model
 from basad_cli.results.tsv import Table, format_tsv, parse_tsv
 
@@ -38,34 +39,29 @@ COLUMNS: dict[str, dict[str, type]] = {
 FILES = [*(f"{name}.tsv" for name in COLUMNS), "model.json", "model.npz", SUMMARY]
 
 
-def write_folder(
-    folder: Path,
-    summary: dict[str, Any],
-    tables: dict[str, Table],
-    model: Model,
-    finished: bool = True,
-    add_files: Callable[[Path], object] | None = None,
-) -> None:
-    """Replace the result in `folder`. `add_files` may put more into the folder that it is given."""
+def encode_folder(summary: dict[str, Any] | None, tables: dict[str, Table], model: Model) -> dict[str, bytes]:
+    """A result's files by name, the summary last. Without a summary the result is unfinished."""
+    texts = {f"{name}.tsv": format_tsv(table) for name, table in tables.items()}
+    description, arrays = model.stored()
+    texts["model.json"] = json.dumps(description) + "\n"
+    if summary is not None:
+        texts[SUMMARY] = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)
+    encoded = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+    return {"model.npz": archive.getvalue(), **encoded}
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace the result in `folder` by these files, in their order."""
     check_writable(folder, FILES)
     with staging(folder) as scratch:
-        for name, table in tables.items():
-            (scratch / f"{name}.tsv").write_bytes(format_tsv(table).encode(errors="backslashreplace"))
-        description, arrays = model.stored()
-        (scratch / "model.json").write_text(json.dumps(description) + "\n")
-        np.savez(scratch / "model.npz", **arrays)
-        if add_files is not None:
-            add_files(scratch)
-        written = sorted(path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file())
-        # Written last as well as moved last, so that make finds it no older than the tables.
-        text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
-        (scratch / SUMMARY).write_bytes(text.encode(errors="backslashreplace"))
+        install(files, scratch, folder, _unfinish)
 
-        (folder / SUMMARY).unlink(missing_ok=True)
-        remove_report(folder)
-        for path in [*written, Path(SUMMARY)] if finished else written:
-            (folder / path).parent.mkdir(exist_ok=True)
-            (scratch / path).replace(folder / path)
+
+def _unfinish(folder: Path) -> None:
+    (folder / SUMMARY).unlink(missing_ok=True)
+    remove_report(folder)
 
 
 def is_our_report(path: Path) -> bool:

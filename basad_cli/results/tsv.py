@@ -13,7 +13,8 @@ Table = dict[str, list[Any]]
 
 # Spreadsheets run a cell that starts with one of the first four as a formula.
 _GUARDED = "=+-@'"
-_NEEDS_CARE = re.compile(f'[\t\r\n"]|\0[{re.escape(_GUARDED)}]')
+_QUOTED = '\t\r\n"'
+_needs_quotes = re.compile(f"[{_QUOTED}]").search
 
 
 def format_tsv(table: Mapping[str, Sequence[Any]], header: bool = True) -> str:
@@ -39,7 +40,10 @@ def join_names(names: Sequence[str]) -> str:
 
 def _cells(column: Sequence[Any]) -> Sequence[str]:
     if column and isinstance(column[0], str):
-        return [_text(cell) for cell in column] if _NEEDS_CARE.search("\0" + "\0".join(column)) else column
+        joined = "".join(column)
+        return (
+            [_text(cell) for cell in column] if any(mark in joined for mark in _QUOTED + _GUARDED) else column
+        )
     if column and isinstance(column[0], bool):
         return ["true" if cell else "false" for cell in column]
     # One format call for the whole column is several times quicker than one for each cell.
@@ -48,9 +52,9 @@ def _cells(column: Sequence[Any]) -> Sequence[str]:
 
 
 def _text(name: str) -> str:
-    if name.startswith(tuple(_GUARDED)):
+    if name and name[0] in _GUARDED:
         name = f"'{name}"
-    return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in '\t\r\n"') else name
+    return '"' + name.replace('"', '""') + '"' if _needs_quotes(name) else name
 
 
 _PARSERS: dict[type, Callable[[str], Any]] = {
