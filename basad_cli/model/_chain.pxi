@@ -5,10 +5,7 @@
 # is estimated by a conditional probability. For a base of fewer than `small` genes the condition is that
 # the model is b or b plus any one gene, which averages over co-expressed stand-ins too. That needs the odds
 # with each member left out, so for a larger base the condition is just that it is b or b plus this gene.
-
-cdef enum:
-    SMALL = 5
-
+# `small` may be set once, before the chain runs.
 
 cdef class Chain:
     cdef const Kernels* kernels
@@ -17,7 +14,9 @@ cdef class Chain:
     cdef State state
     cdef Memo sweeps, swaps
     cdef Py_ssize_t p
-    cdef int k, cap, small
+    cdef int k, cap
+    cdef public int small
+    cdef public double swap_chance
     cdef bint counting
     cdef uint64_t key
     cdef double slab, shape, bonus
@@ -44,8 +43,8 @@ cdef class Chain:
         gram.kernels = self.state.kernels = self.sweeps.kernels = self.swaps.kernels = self.kernels
         self.gain = aligned((self.p,), np.float64)
         self.members, self.order = np.zeros((2, self.cap + 1), np.intc)
-        self.small = SMALL
         self.inside = np.zeros(self.p, np.uint8)
+        self.swap_chance = 1
         for j in start:
             self.flip(j)
 
@@ -118,7 +117,8 @@ cdef class Chain:
         cdef int i, place
         self.sweep()
         if self.k > self.small:
-            self.swap(self.any_member())
+            if uniform(self.random) < self.swap_chance:
+                self.swap(self.any_member())
             return
         # Every member in turn, shuffled: the list's own order remembers the chain's past.
         for i in range(self.k):

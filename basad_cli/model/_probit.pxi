@@ -32,7 +32,6 @@ cdef class ProbitChain(Chain):
         # Odds are void once u has changed, so few are kept.
         self.sweeps, self.swaps = Memo(self.p, 0), Memo(self.p, 0)
         self.sweeps.kernels = self.swaps.kernels = self.kernels
-        self.small = 0
         self.keep_latent(0, 1)
         self.draw_latent()
 

@@ -16,6 +16,8 @@ def instruction_sets() -> list[str]: ...
 def aligned(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]: ...
 
 class Chain:
+    small: int
+    swap_chance: float
     def __init__(
         self,
         problem: Problem,

@@ -26,22 +26,24 @@ SHORTEST = 100
 
 
 @dataclass(frozen=True)
-class _Mode:
+class Mode:
     model: Ints
     log_mass: float
+    core_size: int
+    """The size that it has without passing visitors: the lower quartile."""
 
 
 def find_starts(
     problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], burn_in: int
-) -> tuple[list[Ints], int]:
-    """A starting model for each chain, and how many iterations of the burn-in are left to run from it."""
+) -> tuple[list[Mode], int]:
+    """A start for each chain, and how many iterations of the burn-in are left to run from it."""
     empty = np.empty(0, np.int64)
     if burn_in < SHORTEST:
-        return [empty] * len(chains.generators), burn_in
+        return [Mode(empty, 0.0, 0)] * len(chains.generators), burn_in
     tenth, cap = burn_in // 10, len(problem.size_prior) - 1
     step = max(1, round(0.014 * burn_in * min(1, FULL_SEARCH_GENES / len(problem.diagonal))))
 
-    def explore(index: int) -> _Mode:
+    def explore(index: int) -> Mode:
         chain = open_chain(index, empty)
         chain.advance(tenth)
         near = _weigh(chain, tenth)
@@ -55,13 +57,13 @@ def find_starts(
 
     modes = chains.each(explore)
     best = max(modes, key=lambda mode: round(mode.log_mass, 4))
-    starts = [best.model if mode.log_mass < best.log_mass - STUCK else mode.model for mode in modes]
+    starts = [best if mode.log_mass < best.log_mass - STUCK else mode for mode in modes]
     return starts, burn_in - 3 * tenth - tenth // 2 - len(BONUSES) * step
 
 
-def _weigh(chain: _sweep.Chain, iterations: int) -> _Mode:
+def _weigh(chain: _sweep.Chain, iterations: int) -> Mode:
     """A mode's log mass is its mean log posterior plus its entropy, here that of independent genes."""
-    pip, _, log_posterior, *_ = chain.record(iterations)
+    pip, _, log_posterior, _, sizes, _ = chain.record(iterations)
     pip = np.clip(pip, 1e-15, 1 - 1e-15)
     entropy = -(pip @ np.log(pip) + (1 - pip) @ np.log1p(-pip))
-    return _Mode(chain.model(), float(log_posterior.mean() + entropy))
+    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(np.sort(sizes)[iterations // 4]))

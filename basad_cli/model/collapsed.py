@@ -16,6 +16,7 @@ from basad_cli.threads import Progress
 
 CACHE_BYTES = 48 * 2**20
 """For each running chain: columns of G, and the odds under models that it has visited."""
+SMALL_MODEL, LARGEST_SMALL_MODEL = 5, 7
 LATENT_DRAWS = 4000
 """About how many draws of a binary fit are stored with their latent response, for the summaries."""
 
@@ -37,11 +38,23 @@ def _sample_continuous(problem: Problem, p: int, options: Options, chains: Chain
     starts, rest = find_starts(problem, chains, open_chain, options.burn_in)
 
     def keep(index: int) -> list[Batch]:
-        chain = open_chain(index, starts[index])
+        chain = open_chain(index, starts[index].model)
+        _plan_swaps(chain, starts[index].core_size, many_genes=problem.gram is None)
         chain.advance(rest)
         return _record(chain, options.iterations)
 
     return Draws.gather(chains.each(keep), p)
+
+
+def _plan_swaps(chain: _sweep.Chain, core_size: int, many_genes: bool) -> None:
+    """Swaps are nearly free in the models that a chain keeps returning to, so there every member gets one.
+
+    When genes are many they are costly in a model with a passing visitor, which the chain will not see
+    again. Any plan that is fixed before the kept draws leaves them exact.
+    """
+    chain.small = min(max(core_size, 1 if many_genes else SMALL_MODEL), LARGEST_SMALL_MODEL)
+    if many_genes and 0 < core_size <= chain.small:
+        chain.swap_chance = 1 / 3
 
 
 def _sample_binary(problem: Problem, p: int, options: Options, chains: Chains) -> Draws:

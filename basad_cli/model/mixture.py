@@ -13,7 +13,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.draws import Draws, Models
-from basad_cli.model.whitening import Whitened, row_squares
+from basad_cli.model.whitening import Whitened, inverse_cholesky, row_squares
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Mixture:
             width = max(width, data.genes.shape[1])
         for positions, genes in self.models.by_size(width):
             precision = data.gram_blocks(genes) + np.eye(genes.shape[1]) / self.excess
-            inverse_root = _invert_lower(np.asarray(np.linalg.cholesky(precision), np.float64))
+            inverse_root = inverse_cholesky(precision)
             if self.latent is None:
                 products = data.products[genes]
             else:
@@ -101,13 +101,3 @@ class Mixture:
             genes.append(part.genes.ravel())
             values.append((part.mean + np.einsum("mij,mi->mj", part.inverse_root, normals)).ravel())
         return np.concatenate(draws), np.concatenate(genes), np.concatenate(values)
-
-
-def _invert_lower(lower: Floats) -> Floats:
-    """Forward substitution on a stack of triangles: for small ones, far quicker than LAPACK on each."""
-    inverse = np.zeros_like(lower)
-    for row in range(lower.shape[1]):
-        inverse[:, row, :row] = -np.einsum("mj,mjk->mk", lower[:, row, :row], inverse[:, :row, :row])
-        inverse[:, row, row] = 1
-        inverse[:, row] /= lower[:, row, row, None]
-    return inverse

@@ -9,6 +9,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.prior import COVARIATE_VARIANCE
+from basad_cli.model.whitening import inverse_cholesky
 
 
 @dataclass(frozen=True)
@@ -77,5 +78,5 @@ def _probit(signed: Floats, precisions: Floats) -> Refit:
         point = point + step
         if np.abs(step).max() < 1e-9:
             break
-    root = np.asarray(np.linalg.inv(np.linalg.cholesky(curvature)).T, np.float64)
+    root = inverse_cholesky(curvature).T
     return Refit(point, root, 1.0, None, -2 * float(log_ndtr(signed @ point).sum()))

@@ -38,12 +38,7 @@ class DenseWhitener:
     @classmethod
     def of(cls, spikes: Floats) -> DenseWhitener:
         """For M = I + `spikes`."""
-        lower = np.linalg.cholesky(np.eye(len(spikes)) + spikes)
-        if len(lower) < 1000:
-            return cls(np.asarray(np.linalg.inv(lower), np.float64))
-        from scipy.linalg.lapack import dtrtri  # six times less work, which here repays the import
-
-        return cls(dtrtri(lower.T, overwrite_c=True)[0].T)
+        return cls(inverse_cholesky(np.eye(len(spikes)) + spikes))
 
     def apply(self, rows: Floats) -> Floats:
         return rows @ self.matrix.T
@@ -82,6 +77,27 @@ def spike_whitener(genes: Floats, spike_variance: float, outer_sum: Floats | Non
     if outer_sum is None and genes.shape[1] > len(genes):
         return LowRankWhitener(genes, spike_variance)
     return DenseWhitener.of(spike_variance * (genes.T @ genes if outer_sum is None else outer_sum))
+
+
+def inverse_cholesky(matrices: Floats) -> Floats:
+    """L⁻¹ for each matrix LL' of a stack.
+
+    numpy has no triangular inverse, and importing scipy's would take longer than a screened fit.
+    """
+
+    def invert(lower: Floats) -> None:
+        half = lower.shape[-1] // 2
+        if not half:
+            np.reciprocal(lower, out=lower)
+            return
+        top, bottom = lower[..., :half, :half], lower[..., half:, half:]
+        invert(top)
+        invert(bottom)
+        lower[..., half:, :half] = -(bottom @ (lower[..., half:, :half] @ top))
+
+    roots = np.asarray(np.linalg.cholesky(matrices), np.float64)
+    invert(roots)
+    return roots
 
 
 def row_squares(rows: Floats) -> Floats:

@@ -23,7 +23,9 @@ def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
 
 
 def open_chain(problem, cache=2**24, instructions=None):
-    return _sweep.Chain(problem, np.random.default_rng(0), [], np.zeros(2, np.int64), cache, instructions)
+    chain = _sweep.Chain(problem, np.random.default_rng(0), [], np.zeros(2, np.int64), cache, instructions)
+    chain.small = 6
+    return chain
 
 
 def log_posterior(data, prior, members):
@@ -81,7 +83,7 @@ def test_a_chain_stops_when_told():
     assert control[1] == 1
 
 
-@pytest.mark.parametrize(("n", "p"), [(30, 8), (1010, 20)])
+@pytest.mark.parametrize(("n", "p"), [(30, 8), (101, 20)])
 def test_whiteners_invert_the_spikes_covariance(n, p):
     genes = np.random.default_rng(1).normal(size=(p, n))
     genes[1] = genes[0]
