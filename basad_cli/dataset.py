@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -41,6 +41,8 @@ class Trait:
     """Its row in the matrix, when it is one of the numeric variables."""
     fault: str | None = None
     """The error to give if it is used, such as a stray word among its numbers."""
+    source: str | None = None
+    """The file that it came from, if not the data set's own."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,7 @@ class Dataset:
             raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.{hint}")
         row = self.positions.get(found)
         if found in self.annotations:
-            annotation = self.annotations[found]
-            trait = Trait(found, annotation.values, row, annotation.fault)
+            trait = replace(self.annotations[found], name=found, variable=row)
         else:
             assert row is not None
             trait = Trait(found, np.array(self.matrix.rows(row, row + 1)[0]), row, self.faults.get(row))

@@ -16,6 +16,7 @@ from basad_cli.screening import MOST_SAMPLES_FOR_SPIKES
 
 COPY_OF_RESPONSE = 0.9999
 VERY_SKEWED = 2.0
+LEADING_GENES = 200
 SAFE_PAPER_SCREEN = 400
 RARELY_AT_CAP = 0.001
 
@@ -120,6 +121,13 @@ def _data_warnings(analysis: Analysis) -> Iterator[str]:
             f"{_named(analysis, copies)} correlates almost perfectly with the response, and may be a copy of "
             "it. If so, leave it out with --exclude."
         )
+    if survey.gaps[rows].any():
+        absent = np.isnan(design.expression.values(np.sort(rows[:LEADING_GENES]))).mean(axis=0)
+        if empty := [screened.genes.dataset.samples[sample] for sample in design.samples[absent > 0.5]]:
+            yield (
+                f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
+                f"{listing(empty)}. To leave a sample out, set its response to NA."
+            )
     if (
         screened.genes.options.transform == "none"
         and len(rows) >= 10

@@ -30,7 +30,8 @@ def numbers(dataset: Dataset, trait: Trait, samples: Ints) -> Floats:
     if np.isinf(values).any():
         sample = dataset.samples[samples[np.argmax(np.isinf(values))]]
         raise BasadError(
-            f"{dataset.source}: {trait.name!r} is infinite in sample {sample!r}. Mend the value, or write NA."
+            f"{trait.source or dataset.source}: {trait.name!r} is infinite in sample {sample!r}. "
+            "Mend the value, or write NA."
         )
     return values
 
@@ -63,7 +64,9 @@ class Coding:
         """(columns, samples), NaN where the covariate is missing."""
         if self.levels is None:
             if isinstance(trait.values, list) and known(trait).any():
-                raise BasadError(f"{dataset.source}: {self.name!r} holds text, but was fitted as a number.")
+                raise BasadError(
+                    f"{trait.source or dataset.source}: {self.name!r} holds text, but was fitted as a number."
+                )
             if isinstance(trait.values, list):
                 return np.full((1, len(samples)), np.nan)
             return numbers(dataset, trait, samples)[None]
@@ -72,7 +75,7 @@ class Coding:
         unseen = sorted({label for label in found if label is not None and label not in places})
         if unseen:
             raise BasadError(
-                f"{dataset.source}: {self.name!r} has {listing(unseen)}, which the fit never saw. "
+                f"{trait.source or dataset.source}: {self.name!r} has {listing(unseen)}, which the fit never saw. "
                 f"It knows {listing(self.levels, 10)}."
             )
         codes = np.array([-1 if label is None else places[label] for label in found])
@@ -97,7 +100,7 @@ class Covariates:
             columns.append(coding.encode(dataset, trait, samples))
             if not np.ptp(columns[-1], axis=1).any():
                 raise BasadError(
-                    f"{dataset.source}: the covariate {trait.name!r} is constant in the samples used, "
+                    f"{trait.source or dataset.source}: the covariate {trait.name!r} is constant in the samples used, "
                     "so it is collinear with the intercept. Leave it out."
                 )
         raw = np.vstack(columns)

@@ -23,7 +23,7 @@ class Response:
 
 
 def code_response(dataset: Dataset, trait: Trait, samples: Ints, options: Options) -> Response:
-    where = f"{dataset.source}: the response {trait.name!r}"
+    where = f"{trait.source or dataset.source}: the response {trait.name!r}"
     found = [str(label) for label in labels(trait, samples)]
     values = None if isinstance(trait.values, list) else numbers(dataset, trait, samples)
     levels = sorted(set(found), key=None if values is None else float)

@@ -10,7 +10,7 @@ import numpy as np
 from basad_cli.arrays import Floats
 from basad_cli.dataset import Trait
 from basad_cli.errors import BasadError, import_extra
-from basad_cli.readers import cells, limits
+from basad_cli.readers import cells, hdf5_trial, limits
 from basad_cli.readers.cells import Vocabulary, as_text
 from basad_cli.readers.store import COLUMNS, ROWS, BlockStore, band_size
 from basad_cli.readers.streams import Stream
@@ -19,8 +19,11 @@ from basad_cli.readers.table import Structure, Table
 
 def read(stream: Stream) -> Table:
     h5py = import_extra("h5py", "formats", f"{stream.name}: reading h5ad files")
+    content = stream.seekable()
+    if not hdf5_trial.survives(content):
+        raise BasadError(f"{stream.name}: this h5ad file is damaged: the HDF5 library cannot get through it.")
     try:
-        with h5py.File(stream.seekable(), "r") as file:
+        with h5py.File(content, "r") as file:
             if not all(part in file for part in ("X", "obs", "var")):
                 raise BasadError(f"{stream.name}: it is HDF5, but not an h5ad file with X, obs and var.")
             return _read(stream, file)

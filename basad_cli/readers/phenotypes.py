@@ -199,7 +199,7 @@ def _with_traits(
         ]
     return replace(
         data,
-        annotations=data.annotations | {trait.name: trait for trait in traits},
+        annotations=data.annotations | {trait.name: replace(trait, source=source) for trait in traits},
         notes=[*data.notes, *notes],
         warnings=[*data.warnings, *warnings],
     )

@@ -8,7 +8,7 @@ import pytest
 from readers.support import TIDY, WRITERS, gct12, geo, read
 
 from basad_cli import BasadError
-from basad_cli.readers import limits, read_weights
+from basad_cli.readers import hdf5_trial, limits, read_weights
 
 CSV = TIDY.to_csv()
 
@@ -124,3 +124,16 @@ def test_weights(content, write):
 def test_bad_weights(content, message, write):
     with pytest.raises(BasadError, match=message):
         read_weights(str(write(content)))
+
+
+def test_a_damaged_string_heap_in_h5ad_is_refused_not_waited_for(tmp_path, monkeypatch):
+    path = tmp_path / "cells.h5ad"
+    monkeypatch.setattr(hdf5_trial, "SECONDS", 1)
+    WRITERS["h5ad, dense"](path)
+    content = bytearray(path.read_bytes())
+    # The heap's first object becomes free space of length 0, which a reader never gets past.
+    start = content.index(b"GCOL") + 16
+    content[start : start + 16] = bytes(16)
+    path.write_bytes(content)
+    with pytest.raises(BasadError, match="damaged"):
+        read(path)

@@ -43,6 +43,12 @@ def test_missing_values_are_imputed_or_dropped_and_counted(gappy):
     assert said(fit, "notes", "Left out 1 sample") and said(fit, "notes", "Imputed 8 missing values")
 
 
+def test_a_sample_without_expression_values_draws_a_warning():
+    x, y = correlated(0, 30, 20)
+    x.loc[7] = np.nan
+    assert said(quick(x, y), "warnings", "in 1 sample: '7'")
+
+
 def test_missing_drop_and_error(gappy):
     assert list(quick(*gappy, missing="drop").screening.status[["g0", "g7"]]) == ["missing", "kept"]
     with pytest.raises(BasadError, match="'g0' is missing in sample '0'"):
