@@ -1,4 +1,4 @@
-"""The tables of docs/study.md, with the paper's replicate counts. Exits with 1 if a target is missed.
+"""The tables of docs/study.md. Exits with 1 if a target is missed.
 
     python -m benchmarks.paper_study [--keep DIR] [--replicates N] [PART ...]
 
@@ -32,7 +32,8 @@ COMMANDS = {
     "consistency": ("--consistency",),
 }
 CASE_5_TARGETS = {0.25: 0.65, 0.75: 0.20}
-MODE_REPLICATES = 30
+FEWER = {"rivals": 100, "consistency": 100, "modes": 20}
+"""Replicates of the parts that do not have the paper's number."""
 
 
 def settings(table: pd.DataFrame):
@@ -135,10 +136,11 @@ def main() -> int:
         for part in given.parts or [*COMMANDS, "modes"]:
             print(f"## {part}\n")
             if part == "modes":
-                show_modes(given.replicates or MODE_REPLICATES)
+                show_modes(given.replicates or FEWER[part])
                 continue
-            path = folder / f"{part}{f'.{given.replicates}' if given.replicates else ''}.tsv"
-            fewer = ("--replicates", given.replicates) if given.replicates else ()
+            replicates = given.replicates or FEWER.get(part)
+            path = folder / f"{part}.{replicates or 'full'}.tsv"
+            fewer = ("--replicates", replicates) if replicates else ()
             table = table_from(path, given.threads, "study", *COMMANDS[part], *fewer, "--out", path)
             if part == "rivals":
                 show(table, ["lasso", "elastic_net", "scad"], ("exact", "fdr", "mspe"))

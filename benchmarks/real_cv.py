@@ -1,6 +1,6 @@
 """The tables of docs/cv.md: `basad cv` on the public data sets in $BASAD_REAL_DATA/clean.
 
-python -m benchmarks.real_cv [--keep DIR] [--splits 100] [NAME ...]
+python -m benchmarks.real_cv [--keep DIR] [--splits N] [NAME ...]
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ SCREENINGS = {
     "inside": ("--screen", 398),
     "once": ("--screen", 398, "--screen-once"),
 }
+SPLITS, BINARY_SPLITS = 100, 30
 SIZES = ("default", "5")
 PRIORS = ("auto", "paper")
 # The splits depend on the seed alone, so each method can be run by itself.
@@ -44,7 +45,7 @@ def cell(table: pd.DataFrame, method: str, size: str = "default", metric: str = 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--splits", type=int, default=100)
+    options.add_argument("--splits", type=int, help=f"default: {SPLITS}, or {BINARY_SPLITS} if binary")
     options.add_argument(
         "names", nargs="*", metavar="NAME", help=", ".join([*CONTINUOUS, *BINARY, "screening"])
     )
@@ -56,8 +57,9 @@ def main() -> None:
     with work_folder(given.keep) as folder:
 
         def cv(label: str, file: str, *arguments: object) -> pd.DataFrame:
-            data, out = Path(os.environ["BASAD_REAL_DATA"], "clean", file), folder / f"{label}.{given.splits}"
-            command = ("cv", data, *arguments, "--splits", given.splits, "--out", out)
+            splits = given.splits or (BINARY_SPLITS if label.partition(".")[0] in BINARY else SPLITS)
+            data, out = Path(os.environ["BASAD_REAL_DATA"], "clean", file), folder / f"{label}.{splits}"
+            command = ("cv", data, *arguments, "--splits", splits, "--out", out)
             return table_from(out / "cv.tsv", given.threads, *command)
 
         rows = []

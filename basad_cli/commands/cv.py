@@ -124,7 +124,9 @@ def run(
     title = _title(plan, folds, gathered.classes)
     notes, warnings = [*gathered.notes, f"{title}."], [*gathered.warnings, *warnings]
     if screen_once:
-        warnings.append(f"{OPTIMISTIC} (--screen-once), so these optimistic errors understate the real ones.")
+        warnings.append(
+            "These errors are optimistic: with --screen-once, the test samples helped to choose the genes."
+        )
     if asked is None and chosen == (BASAD,):
         notes.append(NO_RIVALS)
     if plan.largest < sizes:

@@ -100,7 +100,9 @@ def run(
     ] = None,
     consistency: Annotated[
         bool,
-        _study("--consistency", help="Show the true model's posterior probability as n grows, with p = 5n."),
+        _study(
+            "--consistency", help="Show the true model's posterior probability as n grows, with p = 2.5n."
+        ),
     ] = False,
     options: Options,
     scheduler: Scheduler = None,

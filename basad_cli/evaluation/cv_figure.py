@@ -68,6 +68,9 @@ def _draw_metric(table: Table, metric: str, curves: Any, own: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
     methods = [method for method in _STYLES if method in table["method"]]
+    refitted = {
+        name: size for name, size in zip(table["method"], table["size"], strict=True) if size != DEFAULT
+    }
     for place, method in enumerate(methods):
         label, colour, marker = _STYLES[method]
         label = "L1 logistic" if method == "lasso" and metric != "mspe" else label
@@ -82,10 +85,10 @@ def _draw_metric(table: Table, metric: str, curves: Any, own: Any) -> None:
             curves.axhline(value, color=colour, linestyle="--", linewidth=1)
             continue
         # Shifted a little, so that the methods' error bars do not hide each other.
-        sizes = [int(size) + 0.07 * (place - 1) for size in rows]
+        sizes = [int(size) + 0.07 * (place - (len(refitted) - 1) / 2) for size in rows]
         values, errors = zip(*rows.values(), strict=True)
         curves.errorbar(sizes, values, errors, color=colour, marker=marker, markersize=4, elinewidth=0.6)
-    curves.set_ylabel(_METRICS[metric])
+    curves.set(ylabel=_METRICS[metric], xlim=(0.6, max(map(int, refitted.values()), default=1) + 0.4))
     curves.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     own.set(xticks=[], xlim=(-0.7, len(methods) - 0.3))
     for axes in (curves, own):

@@ -27,14 +27,19 @@ def parse_methods(text: str | None) -> tuple[str, ...] | None:
             raise UsageError(
                 f"--methods takes any of {', '.join(METHODS)}, not {name!r}.{suggestion(name, METHODS)}"
             )
-    if set(names) != {BASAD} and not rivals_installed():
-        for library in _LIBRARIES:
-            import_extra(library, "compare", f"--methods {text}")
+    if set(names) != {BASAD}:
+        require_rivals(f"--methods {text}")
     return tuple(name for name in METHODS if name in names)
 
 
 def rivals_installed() -> bool:
     return all(find_spec(library) is not None for library in _LIBRARIES)
+
+
+def require_rivals(purpose: str) -> None:
+    if not rivals_installed():
+        for library in _LIBRARIES:
+            import_extra(library, "compare", purpose)
 
 
 def default_methods(rivals: Sequence[str]) -> tuple[str, ...]:

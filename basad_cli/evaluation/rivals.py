@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
+from basad_cli.evaluation.methods import require_rivals
 from basad_cli.model.regression import Regression
 from basad_cli.model.whitening import row_squares
 
@@ -23,7 +24,8 @@ TOLERANCE = 1e-4
 """skglm's, on the gradient."""
 GAP = 1e-5
 """scikit-learn's, on the duality gap. At its default a warm start can pass for the next penalty's answer."""
-_L1_SHARE = {"lasso": 1.0, "elastic_net": 0.5, "scad": 1.0}
+_L1_SHARE = {"lasso": 1.0, "elastic_net": 0.9, "scad": 1.0}
+"""With an even mix, the elastic net shrinks so much that in case 5 the BIC prefers the empty model."""
 
 Solver = Callable[[float], Floats]
 """From a penalty to the coefficients of the fixed columns and the genes, starting at the last answer."""
@@ -70,6 +72,7 @@ def trace(
     method: str, regression: Regression, penalties: Floats | None = None, most: int | None = None
 ) -> Path:
     """The path over `penalties`, or the usual ones. It ends before a model of more than `most` genes."""
+    require_rivals(f"{method}, on every worker,")
     count = len(regression.fixed)
     with warnings.catch_warnings():
         # The smallest penalties, which all but interpolate, converge slowly and are seldom chosen.

@@ -44,4 +44,6 @@ def mean_and_error(values: Floats, test_sizes: Floats, n: int) -> tuple[float, f
     mean, held_out = float(np.average(values, weights=test_sizes)), float(test_sizes.mean())
     if len(values) == 1:
         return mean, math.nan
-    return mean, math.sqrt(values.var(ddof=1) * (1 / len(values) + held_out / (n - held_out)))
+    # Shifted first, so that equal values have a variance of exactly 0.
+    variance = (values - values[0]).var(ddof=1)
+    return mean, math.sqrt(variance * (1 / len(values) + held_out / (n - held_out)))

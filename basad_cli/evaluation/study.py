@@ -27,7 +27,8 @@ from basad_cli.threads import Progress, no_progress, single_threaded_blas
 
 COLUMNS = ("case", "n", "p", "rho", "method", "replicates", "metric", "value", "se", "published")
 GROWING_SAMPLES = (50, 100, 200, 400)
-GENES_PER_SAMPLE = 5
+GENES_PER_SAMPLE = 2.5
+"""Keeps p within 1,000, past which the default prior is no longer the theorem's."""
 
 Scores = dict[str, dict[str, float]]
 """By method, then by metric."""
@@ -69,7 +70,7 @@ def pick_designs(case: int, samples: int | None, genes: int | None, rho: float |
 
 def growing_designs(design: Design) -> list[Design]:
     """For the consistency theorem: ever more samples, and always more genes than that."""
-    return [replace(design, samples=n, genes=GENES_PER_SAMPLE * n) for n in GROWING_SAMPLES]
+    return [replace(design, samples=n, genes=round(GENES_PER_SAMPLE * n)) for n in GROWING_SAMPLES]
 
 
 def run_study(plan: Plan, executor: Executor, progress: Progress = no_progress) -> tuple[Table, int]:

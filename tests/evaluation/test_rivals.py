@@ -34,7 +34,7 @@ def test_the_path_is_optimal(method, binary):
     gradient, penalty, size = residuals @ data.genes.T / 50, path.penalties[:, None], np.abs(path.slopes)
     slope = {
         "lasso": penalty + 0 * size,
-        "elastic_net": penalty * (1 + size) / 2,
+        "elastic_net": penalty * (0.9 + 0.1 * size),
         "scad": np.clip((SCAD_SHAPE * penalty - size) / (SCAD_SHAPE - 1), 0, penalty),
     }[method]
     assert np.abs(gradient - slope * np.sign(path.slopes))[size > 0].max() < 1e-3

@@ -55,7 +55,7 @@ def test_case_1_is_as_good_as_published():
 
 
 def test_the_true_model_gains_probability_as_n_grows():
-    small, _, large, _ = study.growing_designs(PAPER_DESIGNS[2][0])
+    small, _, _, large = study.growing_designs(PAPER_DESIGNS[2][0])
     low, high = (results([design], 10).loc["basad", "true_model"] for design in (small, large))
     assert high.value - low.value > 2 * np.hypot(high.se, low.se)
 
