@@ -9,8 +9,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import fields, replace
-from enum import Enum
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
@@ -23,8 +22,7 @@ def option(kind: Any, panel: str, text: str, *flags: str, **settings: Any) -> An
 
 
 def _choice(literal: Any, panel: str, text: str) -> Any:
-    values = get_args(literal)
-    return option(Enum("Choice", {value: value for value in values}, type=str), panel, text, metavar="NAME")
+    return option(literal, panel, text, metavar="NAME")
 
 
 Data = Annotated[
@@ -168,7 +166,7 @@ def _collect(kind: Any, given: dict[str, Any]) -> Any:
     values: dict[str, Any] = {}
     for field in fields(kind):
         value = given.pop(field.name)
-        values[field.name] = tuple(value or ()) if field.default == () else getattr(value, "value", value)
+        values[field.name] = tuple(value or ()) if field.default == () else value
     path = values.pop("prior_weights", None)
     collected = kind(**values)
     if path is None:

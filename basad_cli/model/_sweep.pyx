@@ -1,7 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 # cython: auto_pickle=False
-# distutils: extra_compile_args = -O3 -g0 -ffp-contract=off -fno-math-errno -fno-trapping-math -fno-wrapv
-# distutils: include_dirs = basad_cli/model
 """The collapsed sampler's inner loop: Gibbs sweeps and swaps over models, without the GIL."""
 
 cimport cython

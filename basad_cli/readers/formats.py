@@ -5,9 +5,10 @@ from __future__ import annotations
 from basad_cli.errors import BasadError
 from basad_cli.readers import delimited, dialect, gct, geo
 from basad_cli.readers.gct import Classes
-from basad_cli.readers.streams import Progress, Stream, open_stream
+from basad_cli.readers.streams import Stream, open_stream
 from basad_cli.readers.table import Request, Table
 from basad_cli.readers.text import Text
+from basad_cli.threads import Progress
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FOREIGN = {

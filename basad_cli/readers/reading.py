@@ -17,8 +17,8 @@ from basad_cli.readers.assemble import assemble
 from basad_cli.readers.gct import Classes
 from basad_cli.readers.layout import GENES, SAMPLES, Decision
 from basad_cli.readers.phenotypes import LEADING_IDS, Phenotypes, join_classes
-from basad_cli.readers.streams import Progress
 from basad_cli.readers.table import Request, Table
+from basad_cli.threads import Progress
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from typing import IO, Any
 from basad_cli.errors import BasadError
 from basad_cli.readers import limits
 from basad_cli.readers.store import scratch_errors, scratch_file
-
-Progress = Callable[[str, float, float], None]
+from basad_cli.threads import Progress
 
 _PEEK = 4096
 _MOST_LAYERS = 3

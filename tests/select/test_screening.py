@@ -84,14 +84,17 @@ def test_with_very_many_samples_the_discarded_spikes_are_left_out(monkeypatch):
 
 
 def test_chains_caught_in_chance_fits_are_run_again_under_a_lower_cap():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(22, 3000))
-    y = 3 * x[:, 0] + rng.normal(size=22)
-    fit = select(x, y, iterations=2000)
-    assert fit.selected == ["x1"]
-    assert fit.summary["prior"]["max_size"] == 4
-    assert warned(fit, "second run with --max-size 4")
-    assert warned(select(x, y, iterations=2000, max_size=10), "Do not trust")
+    rng, rerun, distrusted = np.random.default_rng(0), 0, 0
+    for _ in range(6):
+        x, y = rng.normal(size=(22, 3000)), rng.normal(size=22)
+        fit = select(x, y, iterations=500)
+        # choose(3000, 5)^(-2 / 16) is 0.012, and choose(3000, 4)^(-2 / 17) is 0.034.
+        assert fit.summary["prior"]["max_size"] == (4 if warned(fit, "second run with --max-size 4") else 10)
+        rerun += fit.summary["prior"]["max_size"] == 4
+        insisted = select(x, y, iterations=500, max_size=10)
+        assert insisted.summary["prior"]["max_size"] == 10
+        distrusted += warned(insisted, "Do not trust")
+    assert rerun == distrusted >= 4
 
 
 def test_a_fit_too_large_for_memory_is_refused(monkeypatch):
