@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -76,6 +77,8 @@ def run_sections(*sections: Callable[[], None]) -> None:
     known = {section.__name__: section for section in sections}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"No section {', '.join(unknown)}. There are: {', '.join(known)}.")
+    # As pip does for an installed copy, and has done for the peers.
+    compileall.compile_dir(Path(__file__).parents[1] / "basad_cli", quiet=1)
     for name in sys.argv[1:] or known:
         known[name]()
 

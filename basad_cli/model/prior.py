@@ -16,7 +16,7 @@ ALPHA = 1e-4
 COVARIATE_VARIANCE = 100.0
 """Of the intercept and the standardised covariates, for a binary response."""
 PROBIT_SLAB_VARIANCE = 1.0
-"""A wider slab predicts no better, selects more false genes and mixes more slowly."""
+"""A narrower slab finds fewer genes; a wider one finds hardly more, and mixes much more slowly."""
 
 
 @dataclass(frozen=True)
