@@ -100,7 +100,9 @@ def _warnings(plan: Plan, outcomes: list[Outcome]) -> list[str]:
     seen = Counter(kind for found in kinds for kind in found)
     wording = {kind: message for found in reversed(kinds) for kind, message in found.items()}
     warnings = [
-        wording[kind] if times == count else f"In {times:,} of {count:,} training sets: {wording[kind]}"
+        wording[kind]
+        if all(found.get(kind) == wording[kind] for found in kinds)
+        else f"In {times:,} of {count:,} training sets, a warning like this: {wording[kind]}"
         for kind, times in seen.items()
         if 2 * times >= count and "not converged" not in wording[kind]
     ]
