@@ -61,6 +61,8 @@ class Dataset:
     """Variables of the data file itself that hold text or annotation, for `screening.tsv`."""
     faults: dict[int, str] = field(default_factory=dict)
     """Matrix rows holding a stray word (read as NaN), with the error to give if that row is used."""
+    other_traits: list[int] = field(default_factory=list)
+    """Matrix rows that repeat a column of the phenotypes, and so are never candidates."""
     notes: list[str] = field(default_factory=list)
     """What the reader decided, for the user to see."""
     warnings: list[str] = field(default_factory=list)
@@ -73,7 +75,8 @@ class Dataset:
         """The spelling `name` has here: exact, or else unique but for letter case and outer spaces."""
         if name in self.annotations or name in self.positions:
             return name
-        wanted = name.strip().casefold()
+        # In a C locale, the bytes of a UTF-8 argument arrive as surrogates.
+        wanted = name.encode(errors="surrogateescape").decode(errors="replace").strip().casefold()
         known = dict.fromkeys([*self.annotations, *self.variables])
         matches = [other for other in known if other.strip().casefold() == wanted]
         if len(matches) > 1:

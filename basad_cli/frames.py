@@ -142,7 +142,10 @@ def _traits(values: Any, role: str, index: pd.Index | None, n: int, defaults: Se
         except (TypeError, ValueError) as error:
             raise BasadError(f"{role} must hold the values themselves, one row for each sample.") from error
     if len(frame) != n:
-        raise BasadError(f"{role} has {counted(len(frame), 'row')}, but X has {counted(n, 'sample')}.")
+        raise BasadError(
+            f"{role} has {counted(len(frame), 'row')}, but X has {counted(n, 'sample')}. "
+            "It must hold the values themselves, not their names."
+        )
     names = [str(name) for name in frame.columns]
     if not named:
         names = (

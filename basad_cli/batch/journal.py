@@ -14,8 +14,9 @@ from typing import Any
 
 from basad_cli.batch.records import Record
 from basad_cli.errors import BasadError
+from basad_cli.results.folder import BATCH_JOURNAL
 
-JOURNAL = "journal.jsonl"
+JOURNAL = BATCH_JOURNAL
 FORMAT_VERSION = 1
 _FIELDS = [field.name for field in fields(Record)]
 

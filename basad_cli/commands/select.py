@@ -61,13 +61,13 @@ def run(
     from basad_cli.pipeline import fit_dataset
     from basad_cli.readers import read_dataset, source_stem
     from basad_cli.report import check_report, report_files
-    from basad_cli.results.files import check_writable, safe_name
-    from basad_cli.results.folder import FILES, SUMMARY, write_folder
+    from basad_cli.results.files import safe_name
+    from basad_cli.results.folder import SUMMARY, check_folder, write_folder
 
     if out in ("", "-"):
         raise UsageError("--out must name a folder. The selected genes always go to standard output.")
     folder = Path(out or f"{safe_name(source_stem(data))}.{safe_name(response)}.basad")
-    check_writable(folder, FILES)
+    check_folder(folder)
     if report:
         check_report(folder)
     with shell.progress(quiet) as progress:

@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from basad_cli import options as choices
+from basad_cli.errors import UsageError
 from basad_cli.options import Options, ReadOptions
 
 
@@ -138,8 +139,12 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
     """
     original = inspect.signature(command, eval_str=True).parameters
     sets = {name: p.annotation for name, p in original.items() if p.annotation in (ReadOptions, Options)}
-    parameters = []
+    parameters, single = [], []
     for name, parameter in original.items():
+        if parameter.annotation == Response:
+            # Taken as a list only to see a repeat, of which the last would silently win.
+            single.append(name)
+            parameter = parameter.replace(annotation=Annotated[list[str], *Response.__metadata__])  # type: ignore[attr-defined]
         if name not in sets:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
             continue
@@ -154,6 +159,10 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
     def expanded(**given: Any) -> None:
         for name, kind in sets.items():
             given[name] = _collect(kind, given)
+        for name in single:
+            given[name], *more = dict.fromkeys(given[name])
+            if more:
+                raise UsageError("give one --response. `basad batch` takes several.")
         command(**given)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -105,14 +105,16 @@ def interruptible(work: Callable[[], Result]) -> Result:
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     """Turn whatever a user can cause into a short message and the documented exit status."""
+    for stream in ("stdout", "stderr"):
+        if getattr(sys, stream) is None:  # closed by the caller, as with >&-
+            setattr(sys, stream, open(os.devnull, "w"))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         try:
             yield
         finally:
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            sys.stdout.flush()
     except BrokenPipeError:
         _discard_output()
         sys.exit(0)
@@ -138,8 +140,10 @@ def write_result(text: str) -> None:
     try:
         sys.stdout.write(text)
         sys.stdout.flush()
-    except BrokenPipeError:
+    except OSError as problem:
         _discard_output()
+        if not isinstance(problem, BrokenPipeError):
+            raise BasadError(f"standard output: cannot write to it: {problem.strerror}.") from problem
 
 
 def _discard_output() -> None:

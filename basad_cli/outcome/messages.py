@@ -11,12 +11,10 @@ from basad_cli.arrays import Ints
 from basad_cli.errors import counted, listing
 from basad_cli.model import diagnostics
 from basad_cli.model.rules import BIC_FLOOR, ranked
+from basad_cli.outcome.cautions import input_warnings
 from basad_cli.prepare.genes import MOST_MISSING, Status
 from basad_cli.screening import MOST_SAMPLES_FOR_SPIKES
 
-COPY_OF_RESPONSE = 0.9999
-VERY_SKEWED = 2.0
-LEADING_GENES = 200
 SAFE_PAPER_SCREEN = 400
 RARELY_AT_CAP = 0.001
 
@@ -28,8 +26,7 @@ def notes(analysis: Analysis) -> list[str]:
 def warnings(analysis: Analysis) -> list[str]:
     return [
         *analysis.screened.genes.dataset.warnings,
-        *_option_warnings(analysis),
-        *_data_warnings(analysis),
+        *input_warnings(analysis.screened),
         *_screening_warnings(analysis),
         *_sampler_warnings(analysis),
     ]
@@ -50,7 +47,7 @@ def _data_notes(analysis: Analysis) -> Iterator[str]:
         cases = int(design.response.values.sum())
         yield (
             f"The response is binary (probit model): the positive level is {positive!r} "
-            f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,})."
+            f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,}). See --positive."
         )
     gaps = survey.gaps[survey.candidates]
     if gaps.any():
@@ -101,54 +98,6 @@ def _why_nothing(analysis: Analysis) -> str:
     if (analysis.inference.draws.every.sizes == 0).mean() < 0.05:
         return f"{text} Some gene is almost surely needed, but the data cannot tell which."
     return text
-
-
-def _option_warnings(analysis: Analysis) -> Iterator[str]:
-    genes = analysis.screened.genes
-    if genes.idle_patterns:
-        yield f"--exclude {listing(genes.idle_patterns)} matches nothing."
-    weights = genes.options.prior_weights or {}
-    if unknown := [name for name in weights if name not in genes.dataset.positions]:
-        yield f"--prior-weights: {len(unknown):,} of {counted(len(weights), 'name')} match no gene: {listing(unknown)}."
-
-
-def _data_warnings(analysis: Analysis) -> Iterator[str]:
-    screened, design = analysis.screened, analysis.design
-    survey, rows = screened.survey, screened.order
-    copies = rows[np.abs(screened.correlation[rows]) >= COPY_OF_RESPONSE]
-    if len(copies):
-        yield (
-            f"{_named(analysis, copies)} correlates almost perfectly with the response, and may be a copy of "
-            "it. If so, leave it out with --exclude."
-        )
-    if survey.gaps[rows].any():
-        absent = np.isnan(design.expression.values(np.sort(rows[:LEADING_GENES]))).mean(axis=0)
-        if empty := [screened.genes.dataset.samples[sample] for sample in design.samples[absent > 0.5]]:
-            yield (
-                f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
-                f"{listing(empty)}. To leave a sample out, set its response to NA."
-            )
-    if (
-        screened.genes.options.transform == "none"
-        and len(rows) >= 10
-        and (survey.low[rows] >= 0).mean() > 0.99
-    ):
-        highs, means = np.sort(survey.high[rows]), np.sort(survey.mean[rows])
-        if survey.whole[rows].mean() >= 0.9 and highs[-3] > 30:
-            yield (
-                "The matrix looks like raw counts (whole numbers, none negative), where a few large values "
-                "dominate. Consider --transform logcpm, or log2."
-            )
-        elif highs[-3] > 1000 and means[:-2].mean() > 1.5 * means[len(means) // 2]:
-            yield "The matrix looks unlogged (large, skewed, none negative). Consider --transform log2."
-    if not design.binary:
-        centred = design.response.values / design.scale - (design.response.values / design.scale).mean()
-        skewness = (centred**3).mean() / (centred**2).mean() ** 1.5
-        if abs(skewness) > VERY_SKEWED:
-            yield (
-                f"The response is very skewed (skewness {skewness:.1f}), so a few samples may decide the "
-                "result. Consider analysing its logarithm."
-            )
 
 
 def _screening_warnings(analysis: Analysis) -> Iterator[str]:

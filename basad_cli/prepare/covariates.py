@@ -71,7 +71,10 @@ class Coding:
                 return np.full((1, len(samples)), np.nan)
             return numbers(dataset, trait, samples)[None]
         places = {level: place for place, level in enumerate(self.levels)}
-        found = labels(trait, samples)
+        # TRUE is True, unless the fit itself told two such spellings apart.
+        folded = {level.casefold(): level for level in self.levels}
+        spelling = folded if len(folded) == len(self.levels) else {}
+        found = [label and spelling.get(label.casefold(), label) for label in labels(trait, samples)]
         unseen = sorted({label for label in found if label is not None and label not in places})
         if unseen:
             raise BasadError(

@@ -63,8 +63,8 @@ def matching(dataset: Dataset, pattern: str) -> list[str]:
 
 
 def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> Exclusions:
-    """The rows that `--exclude` names, and the `*` patterns that match nothing."""
-    rows, idle = [], []
+    """The rows that `--exclude` names or that hold other traits, and the `*` patterns that match nothing."""
+    rows, idle = list(dataset.other_traits), []
     for pattern in patterns:
         names = matching(dataset, pattern)
         rows += [dataset.positions[name] for name in names if name in dataset.positions]

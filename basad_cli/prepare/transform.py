@@ -19,6 +19,12 @@ def block_rows(dataset: Dataset) -> Iterator[Ints]:
     return (np.arange(start, min(start + step, p)) for start in range(0, p, step))
 
 
+def looks_logged(values: Floats) -> bool:
+    """Whether the most expressed genes' values are more likely logarithms than counts or intensities."""
+    known = values[~np.isnan(values)]
+    return bool((known != np.rint(known)).any() and known.max() < 25)
+
+
 class Expression:
     """A data set's genes on some of its samples."""
 
@@ -29,7 +35,7 @@ class Expression:
 
     def values(self, rows: Ints) -> Floats:
         """A new array of these rows (ascending), with NaN where missing."""
-        values = self._checked(rows)
+        values = self.untransformed(rows)
         if self.transform == "none":
             return values
         if (values < 0).any():
@@ -43,7 +49,7 @@ class Expression:
         gene, name = self.dataset.variables[rows[row]], self.dataset.samples[self.samples[sample]]
         return BasadError(f"{self.dataset.source}: {gene!r} {what} in sample {name!r}. {advice}")
 
-    def _checked(self, rows: Ints) -> Floats:
+    def untransformed(self, rows: Ints) -> Floats:
         dataset = self.dataset
         if not len(rows):
             return np.empty((0, len(self.samples)))
@@ -66,7 +72,7 @@ class Expression:
     def _library_sizes(self, library: Bools) -> Floats:
         sizes = np.zeros(len(self.samples))
         for rows in block_rows(self.dataset):
-            sizes += np.nansum(self._checked(rows[library[rows]]), axis=0)
+            sizes += np.nansum(self.untransformed(rows[library[rows]]), axis=0)
         if (sizes <= 0).any():
             name = self.dataset.samples[self.samples[np.argmax(sizes <= 0)]]
             raise BasadError(

@@ -164,7 +164,9 @@ def _is_named_annotation(table: Table, column: int) -> bool:
     if key in ("pos", "start", "end") or names.INDEX.fullmatch(key) or names.ANY_ID.fullmatch(key):
         return is_whole(table.top[:, column])
     summary = column >= len(table.header) - 3 and names.SUMMARY.fullmatch(key)
-    return bool(summary or names.GENE_ANNOTATION.fullmatch(key))
+    return bool(
+        summary or column in names.closing_summaries(table.header) or names.GENE_ANNOTATION.fullmatch(key)
+    )
 
 
 def gene_annotation(table: Table, id_column: int | None, is_sample: Callable[[str], bool]) -> set[int]:

@@ -51,18 +51,18 @@ def decide(table: Table, request: Request, phenotypes: Phenotypes | None) -> Dec
     chosen = None if request.id_column is None else table.find(request.id_column)
     first = columns.gene_id_column(table) if chosen is None else chosen
     labels = [] if first is None else table.texts(first)
-    wanted = [*request.traits, *request.genes]
+    wanted = [*request.traits, *sorted(request.genes)]
     across, down = found_among(wanted, table.header), found_among(wanted, labels)
     if len(across) > len(down):
-        return Decision(SAMPLES, f"{across[0]!r} is a column")
+        return Decision(SAMPLES, _found(across[0], "column"))
     if len(down) > len(across):
-        return Decision(GENES, f"{down[0]!r} is a row")
+        return Decision(GENES, _found(down[0], "row"))
     if phenotypes and (decision := _by_sample_ids(table, phenotypes)):
         return decision
     if not across:
         for column in columns.label_columns(table):
             if column != first and (down := found_among(wanted, table.texts(column))):
-                return Decision(GENES, f"{down[0]!r} is a row")
+                return Decision(GENES, _found(down[0], "row"))
     if decision := next(_by_convention(table, first, labels), None):
         return decision
     if across:
@@ -73,6 +73,10 @@ def decide(table: Table, request: Request, phenotypes: Phenotypes | None) -> Dec
     if height > width and sure:
         return Decision(GENES, "it has far more rows than columns")
     return Decision(SAMPLES, "it has far more columns than rows" if sure else "a guess", sure)
+
+
+def _found(name: str, line: str) -> str:
+    return f"{name!r} {'matches' if '*' in name else 'is'} a {line}"
 
 
 ASK = "Give --layout samples-in-rows or --layout genes-in-rows."

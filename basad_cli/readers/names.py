@@ -41,7 +41,8 @@ COUNTER = re.compile(r"x|x_1|n|obs|1")
 GENE_ID = re.compile(_GENE)
 POSITION = re.compile(_POSITION)
 GENE_ANNOTATION = re.compile(f"{_GENE}|{_POSITION}|{_REMARK}")
-SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median)")
+SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median|st_?dev|std|sd|sem)")
+_STATISTIC = re.compile(rf"{SUMMARY.pattern}|se|min|max|var|variance|cv|n|count|range|iqr")
 
 TALLIES = frozenset(
     [
@@ -86,6 +87,16 @@ def id_columns(header: Sequence[str]) -> list[int]:
 def edges(count: int, depth: int) -> list[int]:
     """The first and the last `depth` of `count` places."""
     return [*range(min(depth, count)), *range(max(depth, count - depth), count)]
+
+
+def closing_summaries(titles: Sequence[str]) -> range:
+    """The places of a closing run such as `Mean`, `SD`, `Max`. It starts with a sure name: MAX is a gene."""
+    first = count = len(titles)
+    for place in range(count - 1, 0, -1):
+        if not _STATISTIC.fullmatch(key := plain(titles[place])):
+            break
+        first = place if SUMMARY.fullmatch(key) else first
+    return range(first, count)
 
 
 def repeated(names: Sequence[str]) -> list[str]:

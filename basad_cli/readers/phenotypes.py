@@ -189,17 +189,36 @@ class Phenotypes:
         return _with_traits(data, self.source, traits, notes, warnings)
 
 
+def _is_copy(trait: Trait, data: Dataset) -> bool:
+    """Whether the matrix holds this trait, not a gene of its name, as ALB may be in serum and on the array."""
+    if trait.name not in data.positions or isinstance(trait.values, list):
+        return False
+    ours = data.take([data.positions[trait.name]])[0]
+    known = np.isfinite(ours) & np.isfinite(trait.values)
+    return bool(known.any() and np.allclose(ours[known], trait.values[known], rtol=1e-3, atol=0))
+
+
 def _with_traits(
     data: Dataset, source: str, traits: list[Trait], notes: list[str], warnings: list[str]
 ) -> Dataset:
-    if both := [one.name for one in traits if one.name in data.annotations or one.name in data.positions]:
+    both = [trait for trait in traits if trait.name in data.annotations or trait.name in data.positions]
+    # When most variables are in both, the matrix was given as its own phenotypes.
+    few = 2 * len(both) < len(data.variables)
+    copies = [trait.name for trait in both if few and _is_copy(trait, data)]
+    if copies:
         notes = [
             *notes,
-            f"In both files, and taken from {source} as a response or covariate: {listing(both, 3)}.",
+            f"Traits of {source} that are in {data.source} too are not candidates: {listing(copies, 3)}.",
+        ]
+    if others := [trait.name for trait in both if trait.name not in copies]:
+        notes = [
+            *notes,
+            f"In both files: {listing(others, 3)}. A response or covariate is taken from {source}.",
         ]
     return replace(
         data,
         annotations=data.annotations | {trait.name: replace(trait, source=source) for trait in traits},
+        other_traits=[data.positions[name] for name in copies],
         notes=[*data.notes, *notes],
         warnings=[*data.warnings, *warnings],
     )

@@ -34,7 +34,7 @@ class Reading:
     def summary(self) -> str:
         data = self.dataset
         size = f"{counted(len(data.samples), 'sample')} and {counted(len(data.variables), 'variable')}"
-        named = f"named by {self.ids}" if self.ids else "without names"
+        named = f"named by {self.ids}" if self.ids else "without names (no --id-column)"
         in_rows = self.decision.layout.replace("-", " ")
         return f"{data.source}: {size}; {in_rows} ({self.decision.reason}), {named}."
 
@@ -79,8 +79,18 @@ def read(
                 "Name one with --id-column."
             )
         data = second.join(data)
+    if options.layout != "auto" and not guess and not table.structure:
+        _refuse_wrong_layout(data, request.traits, options.layout)
     ids = None if found.id_column is None else table.title(found.id_column)
     return Reading(data, table.format, decision, "obs" if table.format.startswith("h5ad") else ids)
+
+
+def _refuse_wrong_layout(data: Dataset, traits: Sequence[str], asked: Layout) -> None:
+    for name in traits:
+        if name in data.samples and data.resolve(name) is None:
+            raise BasadError(
+                f"{data.source}: with --layout {asked}, {name!r} is a sample. Try the other layout."
+            )
 
 
 def _no_numbers(table: Table) -> BasadError:

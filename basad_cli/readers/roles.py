@@ -47,9 +47,10 @@ def samples_in_rows(
     roles.not_columns |= _by_name(header, request)
     if chosen is not None:
         ids = table.texts(chosen)
+        closing = names.closing_summaries(ids)
         for row in names.edges(table.height, _EDGE_ROWS):
             key = names.plain(ids[row])
-            summary = row >= table.height - 3 and names.SUMMARY.fullmatch(key)
+            summary = row in closing or (row >= table.height - 3 and names.SUMMARY.fullmatch(key))
             if (summary or names.GENE_ANNOTATION.fullmatch(key)) and not (
                 phenotypes and phenotypes.knows(ids[row])
             ):
@@ -85,7 +86,7 @@ def _gene_names(table: Table, request: Request, phenotypes: Phenotypes | None) -
         *(table.structure.traits if table.structure else ()),
         *(phenotypes.titles if phenotypes else ()),
     ]
-    wanted = [*set(request.traits).difference(found_among(request.traits, elsewhere)), *request.genes]
+    wanted = [*sorted(set(request.traits).difference(found_among(request.traits, elsewhere))), *request.genes]
     if usual is None or len(found_among(wanted, table.texts(usual))) == len(wanted):
         return usual
     return max(
@@ -98,13 +99,7 @@ def _by_name(titles: Sequence[str], request: Request) -> set[int]:
     found = set()
     if not names.TALLIES.isdisjoint(titles):
         found = {line for line, title in enumerate(titles) if title in names.TALLIES}
-    last = len(titles) - 1
-    while (
-        last > 0 and names.SUMMARY.fullmatch(names.plain(titles[last])) and titles[last] not in request.genes
-    ):
-        found.add(last)
-        last -= 1
-    return found
+    return found | {line for line in names.closing_summaries(titles) if titles[line] not in request.genes}
 
 
 def others(count: int, aside: set[int]) -> Ints:

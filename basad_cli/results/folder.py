@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,6 +21,8 @@ from basad_cli.results.tsv import Table, format_tsv, parse_tsv
 
 SCHEMA_VERSION = 1
 SUMMARY = "summary.json"
+BATCH_JOURNAL = "journal.jsonl"
+"""Marks the folder of a batch, whose joint tables have the names of a result's."""
 
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="basad'
@@ -52,9 +55,16 @@ def encode_folder(summary: dict[str, Any] | None, tables: dict[str, Table], mode
     return {"model.npz": archive.getvalue(), **encoded}
 
 
+def check_folder(folder: Path) -> None:
+    """Fail now if a result could not be written there."""
+    check_writable(folder, FILES)
+    if os.path.exists(folder / BATCH_JOURNAL):
+        raise BasadError(f"{folder}: it holds the results of basad batch. Choose another --out.")
+
+
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace the result in `folder` by these files, in their order."""
-    check_writable(folder, FILES)
+    check_folder(folder)
     with staging(folder) as scratch:
         install(files, scratch, folder, _unfinish)
 
@@ -87,7 +97,9 @@ def remove_report(folder: Path) -> None:
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Table], Model]:
     if not (folder / SUMMARY).is_file():
-        reason = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
+        reason = f"it has no {SUMMARY}" if folder.is_dir() else "it is not a folder"
+        if (folder / BATCH_JOURNAL).exists():
+            reason = "it holds a batch, with a result in each response's folder"
         raise BasadError(f"{folder}: not a finished result of `basad select`: {reason}.")
     summary = _read_json(folder / SUMMARY, SCHEMA_VERSION)
     tables = {}

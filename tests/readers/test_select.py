@@ -125,7 +125,7 @@ def test_real_traits_join_in_any_order(matrix, traits, ids, response, shuffled, 
     header, *rows = (real_data / traits).read_text().splitlines(True)
     text = "".join([header, *(np.random.default_rng(0).permutation(rows) if shuffled else rows)])
     screening = select("screening.tsv", real_data / matrix, response, "--phenotypes", write(text))
-    genes = pd.read_csv(real_data / matrix, index_col=0)
+    genes = pd.read_csv(real_data / matrix, index_col=0).drop(columns="weight_g", errors="ignore")
     known = pd.read_csv(io.StringIO(text), index_col=ids)[response]
     assert_correlations(screening, genes, known[genes.index])
 

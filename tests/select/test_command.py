@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from oracle import correlated
 
-from basad_cli import select
+from basad_cli import load, select
 from basad_cli.threads import usable_cpus
 
 BASAD = [sys.executable, "-m", "basad_cli"]
@@ -254,3 +254,47 @@ def test_threads_respect_slurm(monkeypatch):
     assert usable_cpus() == 1
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "100000")
     assert 1 <= usable_cpus() <= os.cpu_count()
+
+
+def test_a_trait_in_both_files_is_no_candidate_but_a_gene_of_its_name_is(basad, tmp_path, earlier):
+    frame = study()
+    frame.assign(outcome=frame["trait"] + frame["g5"], g1=frame["g1"] ** 2)[
+        ["outcome", "trait", "g1"]
+    ].to_csv(tmp_path / "traits.csv")
+    basad("select", "data.csv", "--phenotypes", "traits.csv", "-r", "outcome", "-o", "out")
+    assert list(load(tmp_path / "out").screening.status[["trait", "g1"]]) == ["excluded", "kept"]
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_closing_statistics_are_no_samples_or_genes(basad, tmp_path, transposed):
+    frame = study().drop(columns="sex").rename(columns={"trait": "MAX"})
+    frame = pd.concat([frame, frame.agg(["mean", "std", "min", "max"]).rename({"std": "SD"})])
+    (frame.T if transposed else frame).to_csv(tmp_path / "data.csv")
+    basad("select", "data.csv", "-r", "g0", "-o", "out")
+    summary = load(tmp_path / "out").summary
+    assert (summary["n_samples"], summary["n_candidates"]) == (30, 12)
+
+
+def test_a_batch_folder_is_not_overwritten(basad, tmp_path, earlier):
+    basad("batch", "data.csv", "-r", "trait", "--threads", 1, "-o", "many")
+    joint = (tmp_path / "many/selected.tsv").read_text()
+    assert "basad batch" in basad("select", "data.csv", "-r", "trait", "-o", "many", status=1).stderr
+    assert (tmp_path / "many/selected.tsv").read_text() == joint
+    assert "each response's folder" in basad("report", "many", status=1).stderr
+
+
+def test_two_responses_and_a_wrong_layout_are_named(basad, earlier):
+    assert "basad batch" in basad("select", "data.csv", "-r", "trait", "-r", "g1", status=2).stderr
+    assert (
+        "other layout"
+        in basad("select", "data.csv", "-r", "trait", "--layout", "genes-in-rows", status=1).stderr
+    )
+
+
+def test_a_closed_standard_output_and_a_c_locale(tmp_path):
+    study().rename(columns={"trait": "TNF-α"}).to_csv(tmp_path / "data.csv")
+    command = ["sh", "-c", '"$@" >&-', "sh", *BASAD, "select", "data.csv", "-r", "TNF-α", "-q", "-o", "out"]
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | locale, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert load(tmp_path / "out").summary["response"] == "TNF-α"

@@ -144,3 +144,32 @@ def test_the_smallest_problems_and_runs_work(p, binary):
         assert fit.inclusion.pip.between(0, 1).all()
         assert np.isfinite(fit.posterior[["mean", "sd", "lower", "upper"]]).all(axis=None)
         assert fit.predict(x).notna().all(axis=None)
+
+
+def test_warnings_about_likely_mistakes(counts):
+    x, y = counts
+    logged = np.log2(x + 1)
+    for transform in ("log2", "logcpm"):
+        assert said(quick(logged, y, transform=transform), "warnings", "logged already")
+        assert not quick(x + 0.5, y, transform=transform).summary["warnings"]
+    assert said(quick(logged, y, fdr=0.01), "warnings", "--fdr had no effect")
+    assert said(quick(logged, y, threshold=0.9, rule="bic"), "warnings", "--threshold had no effect")
+    assert said(quick(logged, y.mask(y.index == 4, -999)), "warnings", "(-999, in '4').")
+    assert said(
+        quick(logged, y, ["m", *["M", "F"] * 14, "F"]),
+        "warnings",
+        "letter case, and are kept apart: 'M', 'm'",
+    )
+    assert said(
+        quick(logged, y, ["<LOD"] * 26 + ["1", "2", "3", "4"]), "warnings", "4 of its levels have one sample"
+    )
+    status = np.where(y > y.median(), "case", "control")
+    assert said(quick(logged, status), "warnings", "--positive 'case'")
+    assert not said(quick(logged, status, positive="control"), "warnings", "--positive")
+
+
+def test_a_level_is_recognised_in_another_letter_case():
+    x, y = correlated(2, 36, 10)
+    treated = np.arange(36) % 2 == 0
+    fit = quick(x, y + treated, treated)
+    assert fit.predict(x, np.where(treated, "TRUE", "FALSE")).equals(fit.predict(x, treated))
