@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from basad_cli import options as choices
-from basad_cli.errors import UsageError
+from basad_cli.commands import shell
 from basad_cli.options import Options, ReadOptions
 
 
@@ -160,9 +160,11 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
         for name, kind in sets.items():
             given[name] = _collect(kind, given)
         for name in single:
-            given[name], *more = dict.fromkeys(given[name])
-            if more:
-                raise UsageError("give one --response. `basad batch` takes several.")
+            *earlier, given[name] = given[name]
+            if set(earlier) - {given[name]}:
+                shell.warn(
+                    f"only the last --response, {given[name]!r}, is used. `basad batch` takes several."
+                )
         command(**given)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -97,7 +97,9 @@ def remove_report(folder: Path) -> None:
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Table], Model]:
     if not (folder / SUMMARY).is_file():
-        reason = f"it has no {SUMMARY}" if folder.is_dir() else "it is not a folder"
+        reason = "it is a file, not a folder" if folder.exists() else "there is no such folder"
+        if folder.is_dir():
+            reason = f"it has no {SUMMARY}"
         if (folder / BATCH_JOURNAL).exists():
             reason = "it holds a batch, with a result in each response's folder"
         raise BasadError(f"{folder}: not a finished result of `basad select`: {reason}.")

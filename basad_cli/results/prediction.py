@@ -11,6 +11,7 @@ from basad_cli.dataset import Dataset
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.model.distributions import student
 from basad_cli.prepare.transform import Expression, block_rows
+from basad_cli.results.leaders import Leaders, check_library
 from basad_cli.results.model import Model, Predictor
 from basad_cli.results.tsv import Table
 
@@ -67,29 +68,15 @@ def predict(
         )
     if imputed := int(gaps[~empty].sum()):
         warnings.append(f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.")
-    warnings += _scale_warnings(model, expression, np.where(predictor.coefficients != 0, rows, -1))
-    scale = predictor.noise * np.sqrt(1 + (draws / predictor.noise).var(axis=0))
+    check_library(model, expression, rows)
+    leaders = Leaders(model, predictor, expression, rows)
+    lost = leaders.lost_share(gaps + np.count_nonzero((predictor.coefficients != 0) & (rows < 0)))
+    warnings += leaders.warnings(np.where(empty, 0, lost))
+    if not predictor.coefficients.any():
+        warnings.append("No gene was selected, so these predictions use no genes.")
+    spread = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
+    scale = predictor.noise * np.sqrt(1 + spread)
     return Prediction({"sample": dataset.samples, **_columns(mean, scale, predictor.degrees)}, warnings)
-
-
-def _scale_warnings(model: Model, expression: Expression, rows: Ints) -> list[str]:
-    """For samples in which most of the leading genes lie far outside their training range."""
-    places = rows[model.evidence.genes]
-    usable = np.flatnonzero(places >= 0)
-    usable = usable[np.argsort(places[usable])]
-    if not len(usable):
-        return []
-    seen, new = model.evidence.values[usable], expression.values(places[usable])
-    low, high = np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)
-    outside = (new < low - (high - low) / 2) | (new > high + (high - low) / 2)
-    far = np.flatnonzero(2 * outside.sum(axis=0) > (~np.isnan(new)).sum(axis=0))
-    if not len(far):
-        return []
-    names = [expression.dataset.samples[sample] for sample in far]
-    return [
-        f"In {counted(len(far), 'sample')} ({listing(names, 3)}) most of the leading genes lie far outside "
-        "their training range. Are the new data on the same scale, and normalised in the same way?"
-    ]
 
 
 def _columns(mean: Floats, scale: Floats, degrees: float | None) -> Table:
@@ -122,4 +109,4 @@ def _match_genes(
     if not allow_missing:
         remedy = "" if predictor is model.selected else "--selected needs only the selected genes; "
         raise BasadError(f"{lacks} {remedy}--allow-missing-genes puts missing ones at their training means.")
-    return rows, [f"{lacks} They are held at their training means, which the intervals do not allow for."]
+    return rows, [f"{lacks} They are held at their training means."]

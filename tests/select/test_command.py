@@ -78,7 +78,7 @@ def changed(**columns):
 
 
 BAD_DATA = {
-    "unknown response": (changed(), ["-r", "triat"], "Did you mean 'trait'"),
+    "unknown response": (changed().replace("trait", "triat"), [], "Did you mean 'triat'"),
     "text response": (changed(trait=list("abc") * 10), [], "'a', 'b', 'c'"),
     "constant response": (changed(trait=2.5), [], "constant"),
     "empty": ("", [], "empty"),
@@ -284,7 +284,7 @@ def test_a_batch_folder_is_not_overwritten(basad, tmp_path, earlier):
 
 
 def test_two_responses_and_a_wrong_layout_are_named(basad, earlier):
-    assert "basad batch" in basad("select", "data.csv", "-r", "trait", "-r", "g1", status=2).stderr
+    assert "basad batch" in basad("select", "data.csv", "-r", "trait", "-r", "g1").stderr
     assert (
         "other layout"
         in basad("select", "data.csv", "-r", "trait", "--layout", "genes-in-rows", status=1).stderr

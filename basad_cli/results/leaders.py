@@ -1,0 +1,98 @@
+"""New samples against the training samples, on the leading genes: what is missing, and what looks wrong."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.errors import BasadError, counted, listing
+from basad_cli.prepare.transform import Expression, block_rows, looks_logged
+from basad_cli.results.model import Model, Predictor
+
+MUCH_LOST = 0.2
+MOST_OF_LIBRARY_MISSING = 0.01
+
+
+class Leaders:
+    """The leading genes that a predictor uses. `rows` places the model's genes in the new matrix, or is -1."""
+
+    def __init__(self, model: Model, predictor: Predictor, expression: Expression, rows: Ints) -> None:
+        self._model, self._predictor, self._expression, self._rows = model, predictor, expression, rows
+        used = np.flatnonzero(predictor.coefficients[model.evidence.genes])
+        used = used[np.argsort(rows[model.evidence.genes[used]])]
+        self._genes, self._seen = model.evidence.genes[used], model.evidence.values[used]
+        present = rows[self._genes] >= 0
+        self._new = np.full((len(used), len(expression.samples)), np.nan)
+        self._new[present] = expression.values(rows[self._genes[present]])
+
+        # Each gene's part in the predictor's variance, in units of the noise.
+        spreads = np.array([np.nanstd(values / np.nanmax(np.abs(values))) for values in self._seen])
+        spreads *= np.nanmax(np.abs(self._seen), axis=1) / predictor.noise
+        self._parts = np.square(predictor.coefficients[self._genes] * spreads)
+        self.explained = float(self._parts.sum())
+        """The variance that the genes account for, in units of the noise."""
+        if predictor.degrees is not None:
+            self.explained = max(self.explained, float((model.evidence.response / predictor.noise).var()) - 1)
+
+    def lost_share(self, missing: Ints) -> Floats:
+        """How much of `explained` each sample lacks, given how many of the predictor's genes it is missing.
+
+        The leading genes count by their parts. The many others act together, so they count by number.
+        """
+        by_number = missing / max(int(np.count_nonzero(self._predictor.coefficients)), 1)
+        by_part = self._parts @ np.isnan(self._new) / max(float(self._parts.sum()), 1e-300)
+        return np.asarray(np.maximum(by_part, by_number))
+
+    def warnings(self, lost: Floats) -> Iterator[str]:
+        if (lost > MUCH_LOST).any():
+            yield f"{self._samples(lost > MUCH_LOST)} genes that matter are missing, so the prediction is less certain."
+        low, high = np.nanmin(self._seen, axis=1, keepdims=True), np.nanmax(self._seen, axis=1, keepdims=True)
+        outside = (self._new < low - (high - low) / 2) | (self._new > high + (high - low) / 2)
+        if (far := 2 * outside.sum(axis=0) > (~np.isnan(self._new)).sum(axis=0)).any():
+            yield (
+                f"{self._samples(far)} most of the leading genes lie far outside their training range. "
+                "Are the new data on the same scale, and normalised in the same way?"
+            )
+        if self._is_logged_twice():
+            yield f"The new data look logged already, but the fit applies --transform {self._model.transform} itself."
+        if repeated := self._repeated():
+            yield (
+                f"The training file had several genes named {listing(repeated, 3)}. They are matched in file "
+                "order, so the new file must list them in the same order."
+            )
+
+    def _samples(self, marked: Bools) -> str:
+        names = [self._expression.dataset.samples[sample] for sample in np.flatnonzero(marked)]
+        return f"In {counted(len(names), 'sample')} ({listing(names, 3)})"
+
+    def _is_logged_twice(self) -> bool:
+        model, rows = self._model, self._rows
+        # Only genes that were well expressed in training can tell.
+        bright = np.sort(rows[(model.means > 6) & (rows >= 0)][:200])
+        return model.transform != "none" and looks_logged(self._expression.untransformed(bright))
+
+    def _repeated(self) -> list[str]:
+        known = set(self._model.genes)
+        stems = {re.sub(r"__\d+$", "", self._model.genes[gene]) for gene in self._genes[self._parts > 0.01]}
+        return sorted(stem for stem in stems if {stem, f"{stem}__2"} <= known)
+
+
+def check_library(model: Model, expression: Expression, rows: Ints) -> None:
+    """Under `logcpm`, missing counts would shrink a sample's library size and so raise all its genes."""
+    if model.transform != "logcpm":
+        return
+    shares = np.zeros(len(expression.dataset.variables))
+    shares[rows[model.library]] = np.exp2(model.means[model.library]) - 1
+    missing = np.zeros(len(expression.samples))
+    for block in block_rows(expression.dataset):
+        block = block[shares[block] > 0]
+        missing += shares[block] @ np.isnan(expression.untransformed(block)) / shares.sum()
+    if missing.max(initial=0) > MOST_OF_LIBRARY_MISSING:
+        dataset = expression.dataset
+        raise BasadError(
+            f"{dataset.source}: sample {dataset.samples[int(missing.argmax())]!r} is missing genes that make up "
+            f"about {missing.max():.0%} of a library, and the fit's --transform logcpm needs their counts."
+        )
