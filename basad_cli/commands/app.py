@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import sys
@@ -48,5 +49,10 @@ def main() -> None:
     # Set before numpy loads: BLAS would start a thread for every CPU of the server, and ours do that work.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
-    with shell.exit_statuses():
-        build(sys.argv[1:])(prog_name="basad")
+    # Looking for cycles among the imported modules, again and again and at exit, is a tenth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        with shell.exit_statuses():
+            build(sys.argv[1:])(prog_name="basad")
+    finally:
+        gc.freeze()

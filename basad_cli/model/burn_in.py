@@ -30,7 +30,7 @@ class Mode:
     model: Ints
     log_mass: float
     core_size: int
-    """The size that it has without passing visitors: the lower quartile."""
+    """The size that it has without passing visitors: the lowest decile."""
 
 
 def find_starts(
@@ -66,4 +66,4 @@ def _weigh(chain: _sweep.Chain, iterations: int) -> Mode:
     pip, _, log_posterior, _, sizes, _ = chain.record(iterations)
     pip = np.clip(pip, 1e-15, 1 - 1e-15)
     entropy = -(pip @ np.log(pip) + (1 - pip) @ np.log1p(-pip))
-    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(np.sort(sizes)[iterations // 4]))
+    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(np.sort(sizes)[iterations // 10]))
