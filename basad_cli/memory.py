@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from basad_cli.errors import BasadError
-from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.draws import BATCHES
 from basad_cli.model.whitening import WHOLE_GRAM
 from basad_cli.options import Options
@@ -20,7 +20,7 @@ def needed_bytes(n: int, p: int, options: Options, binary: bool) -> int:
     running = min(options.threads or usable_cpus(), options.chains)
     matrix = 8 * n * p * (3 if n > p or options.sampler == "gibbs" else 2) + 4 * n * p
     square = 8 * 4 * (n if binary else min(n, p)) ** 2 + (16 * p * p if p <= max(WHOLE_GRAM, n) else 0)
-    caches = running * min(CACHE_BYTES, 8 * p * (p + 1024))
+    caches = running * min(cache_bytes(p), 8 * p * (p + 1024))
     draws = options.chains * (3 * 8 * BATCHES * p + 120 * options.iterations)
     return matrix + square + caches + draws
 

@@ -18,7 +18,7 @@ from basad_cli.evaluation import study
 from basad_cli.evaluation.designs import PAPER_DESIGNS, Design
 from basad_cli.evaluation.published import METRICS
 from basad_cli.model import _sweep
-from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.inference import Inference
 from basad_cli.model.problem import lay_out
 from basad_cli.options import Options
@@ -101,7 +101,7 @@ def compare_modes(design: Design, number: int) -> list[float]:
     inference = study.sample(study.hold_out(data, options))
     problem = lay_out(inference.data, inference.prior, inference.regression.log_weights)
     chain = _sweep.Chain(
-        problem, np.random.default_rng(seed), data.truth, np.zeros(32, np.int64), CACHE_BYTES
+        problem, np.random.default_rng(seed), data.truth, np.zeros(32, np.int64), cache_bytes(design.genes)
     )
     chain.advance(options.burn_in)
     from_truth = np.flatnonzero(chain.record(options.iterations)[0][: design.genes] > 0.5)

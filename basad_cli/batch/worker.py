@@ -34,6 +34,9 @@ def serve() -> None:
     connection, store = Connection(int(sys.argv[1])), int(sys.argv[2])
     inbox: SimpleQueue[tuple[str, Any]] = SimpleQueue()
     threading.Thread(target=_listen, args=(connection, inbox), daemon=True).start()
+    # A large answer is sent while the next task runs. The parent bounds the tasks, and so this queue.
+    outbox: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_reply, args=(connection, outbox), daemon=True).start()
     while True:
         kind, content = inbox.get()
         if kind == "import":
@@ -41,8 +44,13 @@ def serve() -> None:
         elif kind == "job":
             job = cache(partial(_load, store, content))
         else:
-            with suppress(ConnectionError):
-                connection.send_bytes(answer(job, content))
+            outbox.put(answer(job, content))
+
+
+def _reply(connection: Connection, outbox: SimpleQueue[bytes]) -> None:
+    with suppress(ConnectionError):
+        while True:
+            connection.send_bytes(outbox.get())
 
 
 def _listen(connection: Connection, inbox: SimpleQueue[tuple[str, Any]]) -> None:

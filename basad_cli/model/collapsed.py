@@ -14,11 +14,14 @@ from basad_cli.model.problem import Problem
 from basad_cli.options import Options
 from basad_cli.threads import Progress
 
-CACHE_BYTES = 48 * 2**20
-"""For each running chain: columns of G, and the odds under models that it has visited."""
 SMALL_MODEL, LARGEST_SMALL_MODEL = 5, 7
 LATENT_DRAWS = 4000
 """About how many draws of a binary fit are stored with their latent response, for the summaries."""
+
+
+def cache_bytes(p: int) -> int:
+    """For each running chain: columns of G, and the odds under models that it has visited."""
+    return min(max(4096 * p, 48 * 2**20), 512 * 2**20)
 
 
 def sample_collapsed(problem: Problem, p: int, options: Options, progress: Progress) -> Draws:
@@ -33,7 +36,7 @@ def _record(chain: _sweep.Chain, iterations: int) -> list[Batch]:
 def _sample_continuous(problem: Problem, p: int, options: Options, chains: Chains) -> Draws:
     # A chain is opened afresh for each stage, so that only the running ones hold caches.
     def open_chain(index: int, start: Ints) -> _sweep.Chain:
-        return _sweep.Chain(problem, chains.generators[index], start, chains.controls[index], CACHE_BYTES)
+        return _sweep.Chain(problem, chains.generators[index], start, chains.controls[index], cache_bytes(p))
 
     starts, rest = find_starts(problem, chains, open_chain, options.burn_in)
 
@@ -62,7 +65,7 @@ def _sample_binary(problem: Problem, p: int, options: Options, chains: Chains) -
     stored = np.arange(0, options.iterations, stride)
 
     def run(index: int) -> tuple[list[Batch], Floats]:
-        chain = _sweep.ProbitChain(problem, chains.generators[index], [], chains.controls[index], CACHE_BYTES)
+        chain = _sweep.ProbitChain(problem, chains.generators[index], [], chains.controls[index], cache_bytes(p))
         # The focus moves to the genes that are most in doubt, and is fixed before any draw is kept.
         seen = np.zeros(p)
         for stage, length in enumerate(np.diff(np.arange(4) * options.burn_in // 3).tolist(), 1):

@@ -97,7 +97,12 @@ class Genes:
         # Each thread holds a block and its results, so their number is bounded for memory's sake.
         threads = min(self.options.threads or usable_cpus(), 4 if len(self.design.samples) <= 1000 else 2)
         blocks = [rows for rows in (rows[wanted[rows]] for rows in block_rows(self.dataset)) if len(rows)]
-        for done, result in enumerate(ordered_map(lambda rows: work(self.prepare(rows)), blocks, threads)):
+
+        def run(rows: Ints) -> Result:
+            return work(self.prepare(rows))
+
+        results = map(run, blocks) if threads == 1 else ordered_map(run, blocks, threads)
+        for done, result in enumerate(results):
             progress(stage, done + 1, len(blocks))
             yield result
 

@@ -111,7 +111,7 @@ def test_models_table_has_the_exact_probabilities():
 @pytest.mark.parametrize("name", ["near duplicates", "screened with covariates", "large models", "learned"])
 def test_tiny_caches_and_computed_gram_columns_stay_exact(name, monkeypatch):
     monkeypatch.setattr(whitening.Whitened, "gram", None)
-    monkeypatch.setattr(collapsed, "CACHE_BYTES", 0)
+    monkeypatch.setattr(collapsed, "cache_bytes", lambda p: 0)
     fit, exact = fit_for(name, iterations=30_000), exact_for(name)
     assert pip_error(fit, exact) < 0.01
     assert ((fit.inclusion["mean"] - exact.mean).abs() / exact.sd).max() < 0.02
