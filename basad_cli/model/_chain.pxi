@@ -5,19 +5,23 @@
 # is estimated by a conditional probability. For a base of fewer than `small` genes the condition is that
 # the model is b or b plus any one gene, which averages over co-expressed stand-ins too. That needs the odds
 # with each member left out, so for a larger base the condition is just that it is b or b plus this gene.
-# `small` may be set once, before the chain runs.
+#
+# A base of more than `small` genes usually holds a passing visitor, whose column of G is costly when genes
+# are very many. So only one iteration in `period` updates such bases, and counts the outsiders' terms
+# that many times. The others are lazy. `small`, `period` and `swap_chance` may be set before the chain runs.
 
 cdef class Chain:
     cdef const Kernels* kernels
     cdef object generator
     cdef BitGenerator* random
-    cdef State state
+    cdef State state, narrow
     cdef Memo sweeps, swaps
     cdef Py_ssize_t p
     cdef int k, cap
-    cdef public int small
+    cdef public int small, period
+    cdef int phase
     cdef public double swap_chance
-    cdef bint counting
+    cdef bint counting, lazy
     cdef uint64_t key
     cdef double slab, shape, bonus
     cdef const double[::1] log_weights, size_prior
@@ -38,13 +42,14 @@ cdef class Chain:
         self.cap, self.control = len(problem.size_prior) - 1, control
 
         gram = Gram(problem, cache_bytes // 2, self.cap)
-        self.state = State(problem, gram, self.slab, self.cap)
+        self.state = State(problem, gram, self.slab, self.cap, True)
+        self.narrow = State(problem, gram, self.slab, self.cap, False)
         self.sweeps, self.swaps = Memo(self.p, cache_bytes // 4), Memo(self.p, cache_bytes // 4)
         gram.kernels = self.state.kernels = self.sweeps.kernels = self.swaps.kernels = self.kernels
         self.gain = aligned((self.p,), np.float64)
         self.members, self.order = np.zeros((2, self.cap + 1), np.intc)
         self.inside = np.zeros(self.p, np.uint8)
-        self.swap_chance = 1
+        self.swap_chance = self.period = 1
         for j in start:
             self.flip(j)
 
@@ -58,6 +63,7 @@ cdef class Chain:
 
     def conditionals(self):
         """Each candidate's probability of inclusion given the rest of the current model."""
+        self.lazy = False
         chance = np.array(self.sweeps.values[self.sweep_odds()], np.float64)
         return chance + (chance < 0)
 
@@ -86,10 +92,7 @@ cdef class Chain:
                 self.iterate()
                 slot = self.sweep_odds()
                 keys[i], sizes[i], log_posterior[i] = self.key, self.k, self.sweeps.scalars[slot]
-                if self.k >= self.small:
-                    self.sweeps.visits[slot] += 1
-                elif self.k < self.cap:
-                    self.count_base(self.swap_odds())
+                self.count(slot)
                 self.kept()
                 if i and keys[i - 1] == self.key:
                     starts[i] = starts[i - 1]
@@ -115,9 +118,12 @@ cdef class Chain:
 
     cdef void iterate(self) noexcept nogil:
         cdef int i, place
+        self.lazy, self.phase = self.phase > 0, (self.phase + 1) % self.period
+        if self.lazy and self.k > self.small + 1:
+            return
         self.sweep()
         if self.k > self.small:
-            if uniform(self.random) < self.swap_chance:
+            if not self.lazy and uniform(self.random) < self.swap_chance:
                 self.swap(self.any_member())
             return
         # Every member in turn, shuffled: the list's own order remembers the chain's past.
@@ -128,6 +134,14 @@ cdef class Chain:
         for i in range(self.k):
             place = self.swap(self.order[i])
             self.count_base(place)
+
+    cdef inline void count(self, int slot) noexcept nogil:
+        """Count the terms that the current model's own odds estimate."""
+        if self.k < self.small:
+            if self.k < self.cap:
+                self.count_base(self.swap_odds())
+        else:
+            self.sweeps.visits[slot] += 1 if self.lazy or self.k == self.small else self.period
 
     cdef inline void count_base(self, int slot) noexcept nogil:
         if self.counting:
@@ -216,45 +230,55 @@ cdef class Chain:
     cdef void catch_up(self) noexcept nogil:
         self.state.become(&self.members[0], self.k, &self.inside[0])
 
-    cdef double compute_gains(self) noexcept nogil:
-        """Fill `gain` for the current model, and return its R."""
+    cdef void compute_gains(self) noexcept nogil:
+        """Fill `gain` for the current model."""
         self.catch_up()
         cdef double residual = self.state.residual()
         self.kernels.gains(
             &self.state.s[0], &self.state.r[0], &self.log_weights[0], self.state.ridge, residual,
             self.shape, self.p, &self.gain[0],
         )
-        return residual
 
     cdef int sweep_odds(self) noexcept nogil:
         """The slot that holds each outsider's chance of entering, and minus each member's of leaving.
 
         Its scalar is the model's log posterior.
         """
-        cdef int i, j, k = self.k, slot = self.sweeps.find(self.key)
+        cdef bint closed = self.lazy and self.k > self.small
+        cdef uint64_t key = ~self.key if closed else self.key
+        cdef int slot = self.sweeps.find(key)
         if slot >= 0:
             return slot
-        slot = self.sweeps.claim(self.key)
+        slot = self.sweeps.claim(key)
         cdef float* chance = &self.sweeps.values[slot, 0]
-        cdef double residual = self.compute_gains(), log_prior = self.size_prior[k], explained, log_odds
-        cdef double entry = self.size_prior[k + 1] - log_prior + self.bonus if k < self.cap else NEVER
-        self.kernels.odds(&self.gain[0], &self.state.s[0], self.slab, entry, True, self.p, chance)
+        cdef double entry = NEVER
+        if closed:
+            self.narrow.become(&self.members[0], self.k, &self.inside[0])
+            memset(chance, 0, self.p * sizeof(float))
+            self.sweeps.scalars[slot] = self.leaving_chances(self.narrow, chance)
+        else:
+            if self.k < self.cap:
+                entry = self.size_prior[self.k + 1] - self.size_prior[self.k] + self.bonus
+            self.compute_gains()
+            self.kernels.odds(&self.gain[0], &self.state.s[0], self.slab, entry, True, self.p, chance)
+            self.sweeps.scalars[slot] = self.leaving_chances(self.state, chance)
+        self.kernels.survivals(chance, self.p, &self.sweeps.blocks[slot, 0])
+        self.sweeps.share[slot] = (self.k > self.small) / (1.0 if closed else <double>self.period)
+        return slot
 
-        cdef const double* b = self.state.coefficients()
+    cdef double leaving_chances(self, State state, float* chance) noexcept nogil:
+        """Write minus each member's chance of leaving, and return the model's log posterior."""
+        cdef int i, j, k = self.k
+        cdef double residual = state.residual(), log_prior = self.size_prior[k], explained, log_odds
+        cdef const double* b = state.coefficients()
         for i in range(k):
-            j = self.state.members[i]
-            explained = b[i] * b[i] / self.state.v[i]
+            j = state.members[i]
+            explained = b[i] * b[i] / state.v[i]
             log_odds = self.shape * log1p(explained / residual) if self.shape else explained / 2
             log_odds += self.size_prior[k] - self.size_prior[k - 1] + self.bonus + self.log_weights[j]
-            chance[j] = -1 / (1 + exp(min(log_odds, 60)) * sqrt(self.state.v[i] / self.slab))
+            chance[j] = -1 / (1 + exp(min(log_odds, 60)) * sqrt(state.v[i] / self.slab))
             log_prior += self.log_weights[j]
-        self.kernels.survivals(chance, self.p, &self.sweeps.blocks[slot, 0])
-        self.sweeps.share[slot] = k > self.small
-        self.sweeps.scalars[slot] = (
-            log_prior - self.state.log_determinant() / 2
-            - (self.shape * log(residual) if self.shape else residual / 2)
-        )
-        return slot
+        return log_prior - state.log_determinant() / 2 - (self.shape * log(residual) if self.shape else residual / 2)
 
     cdef int swap_odds(self) noexcept nogil:
         """The slot that holds the outsiders' odds, scaled so that the largest cannot overflow.

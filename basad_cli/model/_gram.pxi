@@ -46,6 +46,16 @@ cdef class Gram:
         self.kernels.project(&self.tiles[0, 0, 0], &self.gene[0], self.n, self.p, &self.cache[slot, 0])
         return &self.cache[slot, 0]
 
+    cdef double entry(self, int j, int m) noexcept nogil:
+        """G_jm, without the cost of a column."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        if self.whole:
+            return self.matrix[j, m]
+        for i in range(self.n):
+            total += <double>self.tiles[j // BLOCK, i, j % BLOCK] * self.tiles[m // BLOCK, i, m % BLOCK]
+        return total
+
     cdef int vacate(self, const unsigned char* pinned) noexcept nogil:
         """A free slot, by the clock algorithm: a column that was used again outlives two rounds."""
         cdef int slot, j

@@ -5,6 +5,7 @@
 #
 # When a gene is last in L, w = L'⁻¹ e_last and u = G_·z w hold all that it contributes: s moves by u²,
 # r by u t_last and v by w². So adding and dropping are one pass over the members' columns of G.
+# A state that is not `wide` does without s and r, and so without any work on all the genes.
 
 @cython.final
 cdef class State:
@@ -12,6 +13,7 @@ cdef class State:
     cdef Gram gram
     cdef Py_ssize_t p
     cdef int k, steps
+    cdef bint wide
     cdef double ridge, total
     cdef const double[::1] diagonal
     cdef double[::1] c, s, r, t, v, w, b
@@ -20,7 +22,8 @@ cdef class State:
     cdef unsigned char[::1] inside
     cdef uintptr_t[::1] columns
 
-    def __init__(self, problem, Gram gram, double slab, int most_members):
+    def __init__(self, problem, Gram gram, double slab, int most_members, bint wide):
+        self.wide = wide
         self.gram, self.diagonal, self.total = gram, problem.diagonal, problem.total
         self.p, self.ridge = len(problem.diagonal), 1 / slab
         self.c, self.s, self.r = aligned((3, self.p), np.float64)
@@ -37,8 +40,9 @@ cdef class State:
         for i in range(self.k):
             self.inside[self.members[i]] = 0
         self.k = self.steps = 0
-        memcpy(&self.s[0], &self.diagonal[0], 8 * self.p)
-        memcpy(&self.r[0], &self.c[0], 8 * self.p)
+        if self.wide:
+            memcpy(&self.s[0], &self.diagonal[0], 8 * self.p)
+            memcpy(&self.r[0], &self.c[0], 8 * self.p)
 
     cdef void become(self, const int* members, int k, const unsigned char* inside) noexcept nogil:
         """Move to another model by the fewest steps, or afresh once rounding errors may have gathered."""
@@ -57,12 +61,12 @@ cdef class State:
 
     cdef void add(self, int j) noexcept nogil:
         cdef int i, k = self.k
-        cdef const double* column = self.gram.column(j, &self.inside[0])
+        cdef const double* column = self.gram.column(j, &self.inside[0]) if self.wide else NULL
         cdef double* row = &self.L[k, 0]
         for i in range(k):
-            row[i] = column[self.members[i]]
+            row[i] = column[self.members[i]] if self.wide else self.gram.entry(j, self.members[i])
         self.forward(row)
-        row[k] = sqrt(max(column[j] - dot(row, row, k), 0) + self.ridge)
+        row[k] = sqrt(max((column[j] if self.wide else self.diagonal[j]) - dot(row, row, k), 0) + self.ridge)
         self.t[k] = (self.c[j] - dot(row, &self.t[0], k)) / row[k]
         self.members[k], self.columns[k], self.v[k] = j, <uintptr_t>column, 0
         self.inside[j] = 1
@@ -110,7 +114,8 @@ cdef class State:
         self.backward(&self.w[0])
         for i in range(self.k):
             self.v[i] -= sign * self.w[i] * self.w[i]
-        self.spread(&self.w[0], sign, sign * self.t[last])
+        if self.wide:
+            self.spread(&self.w[0], sign, sign * self.t[last])
         self.steps += 1
 
     cdef void spread(self, const double* weights, double s_step, double r_step) noexcept nogil:

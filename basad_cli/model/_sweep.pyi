@@ -17,6 +17,7 @@ def aligned(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]: .
 
 class Chain:
     small: int
+    period: int
     swap_chance: float
     def __init__(
         self,

@@ -30,35 +30,38 @@ class Mode:
     model: Ints
     log_mass: float
     core_size: int
-    """The size that it has without passing visitors: the lowest decile."""
+    """The size that it has without passing visitors: the lowest decile, or of few draws the least."""
 
 
 def find_starts(
-    problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], burn_in: int
+    problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], burn_in: int, cost: int
 ) -> tuple[list[Mode], int]:
-    """A start for each chain, and how many iterations of the burn-in are left to run from it."""
+    """A start for each chain, and how many iterations of the burn-in are left to run from it.
+
+    The stages are shortened by `cost`, since none of their iterations can be lazy.
+    """
     empty = np.empty(0, np.int64)
     if burn_in < SHORTEST:
         return [Mode(empty, 0.0, 0)] * len(chains.generators), burn_in
-    tenth, cap = burn_in // 10, len(problem.size_prior) - 1
+    stage, cap = max(burn_in // (10 * cost), min(burn_in // 10, 20)), len(problem.size_prior) - 1
     step = max(1, round(0.014 * burn_in * min(1, FULL_SEARCH_GENES / len(problem.diagonal))))
 
     def explore(index: int) -> Mode:
         chain = open_chain(index, empty)
-        chain.advance(tenth)
-        near = _weigh(chain, tenth)
+        chain.advance(stage)
+        near = _weigh(chain, stage)
         for bonus in BONUSES:
             # Under the usual cap of n'/2, the bonus would lead to models that fit any response.
             chain.encourage(bonus, round(0.6 * problem.shape))
             chain.advance(step)
         chain.encourage(0, cap)
-        chain.advance(tenth // 2)
-        return max(near, _weigh(chain, tenth), key=lambda mode: round(mode.log_mass, 4))
+        chain.advance(stage // 2)
+        return max(near, _weigh(chain, stage), key=lambda mode: round(mode.log_mass, 4))
 
     modes = chains.each(explore)
     best = max(modes, key=lambda mode: round(mode.log_mass, 4))
     starts = [best if mode.log_mass < best.log_mass - STUCK else mode for mode in modes]
-    return starts, burn_in - 3 * tenth - tenth // 2 - len(BONUSES) * step
+    return starts, burn_in - 3 * stage - stage // 2 - len(BONUSES) * step
 
 
 def _weigh(chain: _sweep.Chain, iterations: int) -> Mode:
@@ -66,4 +69,5 @@ def _weigh(chain: _sweep.Chain, iterations: int) -> Mode:
     pip, _, log_posterior, _, sizes, _ = chain.record(iterations)
     pip = np.clip(pip, 1e-15, 1 - 1e-15)
     entropy = -(pip @ np.log(pip) + (1 - pip) @ np.log1p(-pip))
-    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(np.sort(sizes)[iterations // 10]))
+    core_size = np.sort(sizes)[iterations // 10] if iterations >= 100 else sizes.min()
+    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(core_size))

@@ -15,13 +15,14 @@ from basad_cli.options import Options
 from basad_cli.threads import Progress
 
 SMALL_MODEL, LARGEST_SMALL_MODEL = 5, 7
+GENES_PER_PERIOD = 15_000
 LATENT_DRAWS = 4000
 """About how many draws of a binary fit are stored with their latent response, for the summaries."""
 
 
 def cache_bytes(p: int) -> int:
     """For each running chain: columns of G, and the odds under models that it has visited."""
-    return min(max(4096 * p, 48 * 2**20), 512 * 2**20)
+    return min(max(4096 * p, 48 * 2**20), 192 * 2**20)
 
 
 def sample_collapsed(problem: Problem, p: int, options: Options, progress: Progress) -> Draws:
@@ -38,26 +39,31 @@ def _sample_continuous(problem: Problem, p: int, options: Options, chains: Chain
     def open_chain(index: int, start: Ints) -> _sweep.Chain:
         return _sweep.Chain(problem, chains.generators[index], start, chains.controls[index], cache_bytes(p))
 
-    starts, rest = find_starts(problem, chains, open_chain, options.burn_in)
+    starts, rest = find_starts(problem, chains, open_chain, options.burn_in, _period(p))
 
     def keep(index: int) -> list[Batch]:
         chain = open_chain(index, starts[index].model)
-        _plan_swaps(chain, starts[index].core_size, many_genes=problem.gram is None)
+        _plan_moves(chain, starts[index].core_size, p, many_genes=problem.gram is None)
         chain.advance(rest)
         return _record(chain, options.iterations)
 
     return Draws.gather(chains.each(keep), p)
 
 
-def _plan_swaps(chain: _sweep.Chain, core_size: int, many_genes: bool) -> None:
+def _period(p: int) -> int:
+    return max(1, p // GENES_PER_PERIOD)
+
+
+def _plan_moves(chain: _sweep.Chain, core_size: int, p: int, many_genes: bool) -> None:
     """Swaps are nearly free in the models that a chain keeps returning to, so there every member gets one.
 
-    When genes are many they are costly in a model with a passing visitor, which the chain will not see
+    When genes are many, all moves are costly in a model with a passing visitor, which the chain will not see
     again. Any plan that is fixed before the kept draws leaves them exact.
     """
     chain.small = min(max(core_size, 1 if many_genes else SMALL_MODEL), LARGEST_SMALL_MODEL)
     if many_genes and 0 < core_size <= chain.small:
-        chain.swap_chance = 1 / 3
+        chain.period = _period(p)
+        chain.swap_chance = min(1, chain.period / 3)
 
 
 def _sample_binary(problem: Problem, p: int, options: Options, chains: Chains) -> Draws:
@@ -65,7 +71,9 @@ def _sample_binary(problem: Problem, p: int, options: Options, chains: Chains) -
     stored = np.arange(0, options.iterations, stride)
 
     def run(index: int) -> tuple[list[Batch], Floats]:
-        chain = _sweep.ProbitChain(problem, chains.generators[index], [], chains.controls[index], cache_bytes(p))
+        chain = _sweep.ProbitChain(
+            problem, chains.generators[index], [], chains.controls[index], cache_bytes(p)
+        )
         # The focus moves to the genes that are most in doubt, and is fixed before any draw is kept.
         seen = np.zeros(p)
         for stage, length in enumerate(np.diff(np.arange(4) * options.burn_in // 3).tolist(), 1):
