@@ -23,7 +23,7 @@ CSV = TIDY.to_csv()
         ("Dear all,\nthe data will follow.\nRegards\n", r"no table|line \d"),
         ("<!DOCTYPE html>\n<p>404</p>\n", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
-        (gzip.compress(b"X\n\0\0\0\3"), "R data file"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R data file"),
         (CSV + "\0" * 100, "damaged"),
         (CSV[:-40], "line 15: 9 fields where the header calls for 11. The file is cut short"),
         (CSV + "liv", "line 16: 1 field.*cut short"),
@@ -77,7 +77,7 @@ def test_paths_that_are_no_table(tmp_path):
         ("LINES", 1000, CSV + "\n" * 3 * 10**6, "more than 1,000 lines"),
         ("WORDS", 5, CSV, "more than 5 different words"),
         ("BYTES", 1000, CSV, "holds more than"),
-        ("EXPANSION_FROM", 10**6, gzip.compress(b"a" * 10**7), "500 times its size"),
+        ("EXPANSION_FROM", 10**6, gzip.compress(b"a" * 10**7, mtime=0), "500 times its size"),
     ],
     ids=lambda value: repr(value)[:24],
 )
