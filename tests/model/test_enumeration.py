@@ -117,19 +117,24 @@ def test_tiny_caches_and_computed_gram_columns_stay_exact(name, monkeypatch):
     assert ((fit.inclusion["mean"] - exact.mean).abs() / exact.sd).max() < 0.02
 
 
-@pytest.mark.parametrize("name", ["near duplicates", "a cap that binds", "weighted", "large models"])
-def test_lazy_iterations_stay_exact(name, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "small"),
+    [
+        ("near duplicates", 2),
+        ("a cap that binds", 2),
+        ("weighted", 1),
+        ("covariates", 1),
+        ("large models", 6),
+    ],
+)
+def test_lazy_iterations_stay_exact(name, small, monkeypatch):
+    def plan(chain, *_, **__):
+        chain.small, chain.period = small, 5
+
     monkeypatch.setattr(whitening.Whitened, "gram", None)
-    monkeypatch.setattr(collapsed, "GENES_PER_PERIOD", 2)
-    periods, plan = [], collapsed._plan_moves
-
-    def watched(chain, *arguments, **keywords):
-        plan(chain, *arguments, **keywords)
-        periods.append(chain.period)
-
-    monkeypatch.setattr(collapsed, "_plan_moves", watched)
+    monkeypatch.setattr(collapsed, "_plan_moves", plan)
     fit, exact = fit_for(name, iterations=50_000), exact_for(name)
-    assert periods == [5] * 4
+    assert (exact.probability @ (exact.models.sum(axis=1) > small)) > 0.1
     assert pip_error(fit, exact) < 0.01
     assert fit.models.probability[0] == pytest.approx(exact.probability.max(), abs=0.01)
 
