@@ -1,7 +1,7 @@
 # Every target makes its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-COMPILED := $(wildcard basad_cli/*/*.pyx basad_cli/*/*.pxi basad_cli/*/*.h)
+COMPILED := $(wildcard basad_cli/*/*/*.pyx basad_cli/*/*/*.pxi basad_cli/*/*/*.h)
 
 .PHONY: demo test lint check-install sample-data bench bench-accuracy study cv clean
 
@@ -40,7 +40,7 @@ cv: .venv/dev.installed
 	$(BIN)/python -m benchmarks.real_cv
 
 clean:
-	rm -rf .venv build dist *.egg-info benchmarks/work basad_cli/*/_*.c basad_cli/*/*.so
+	rm -rf .venv build dist *.egg-info benchmarks/work basad_cli/*/*/_*.c basad_cli/*/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -8,10 +8,10 @@ from dataclasses import fields
 from numbers import Real
 from typing import Any
 
+from basad_cli.data.frames import training_dataset
 from basad_cli.errors import UsageError, suggestion
-from basad_cli.frames import training_dataset
+from basad_cli.fitting.pipeline import fit_dataset
 from basad_cli.options import Options
-from basad_cli.pipeline import fit_dataset
 from basad_cli.results.fit import Fit
 
 
@@ -37,7 +37,7 @@ def select(X: Any, y: Any, covariates: Any = None, **options: Any) -> Fit:
     if options.get("prior_weights") is not None:
         options["prior_weights"] = _weights(options["prior_weights"])
     settings = Options(**options)
-    return fit_dataset(*training_dataset(X, y, covariates), settings)
+    return Fit(fit_dataset(*training_dataset(X, y, covariates), settings))
 
 
 def _several(value: Any) -> tuple[Any, ...]:
@@ -49,7 +49,7 @@ def _several(value: Any) -> tuple[Any, ...]:
 def _weights(given: Any) -> dict[str, float]:
     """From a file, a mapping or Series, or a table of `variable, weight`."""
     if isinstance(given, str | os.PathLike):
-        from basad_cli.readers import read_weights
+        from basad_cli.data.weights import read_weights
 
         return read_weights(os.fspath(given))
     if {"variable", "weight"} <= set(getattr(given, "columns", ())):

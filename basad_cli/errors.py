@@ -35,11 +35,18 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(repr(folded[match]) for match in close)}?" if close else ""
 
 
+def printable(text: str) -> str:
+    """`text` with control characters spelt out: they could steer a terminal, break an SVG or reorder words."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def install_hint(extra: str) -> str:
+    return f"the {extra!r} extra. In basad's source folder, run: pip install '.[{extra}]'"
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise BasadError(
-            f"{purpose} needs the {extra!r} extra. In basad's source folder, run: pip install '.[{extra}]'"
-        ) from error
+        raise BasadError(f"{purpose} needs {install_hint(extra)}") from error

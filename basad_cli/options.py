@@ -6,14 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from basad_cli.errors import UsageError
 
 Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
 Missing = Literal["impute", "drop", "error"]
 Transform = Literal["none", "log2", "logcpm"]
-Family = Literal["auto", "gaussian", "binary"]
+FamilyName = Literal["auto", "gaussian", "binary"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
 Rule = Literal["median", "bic", "ebic", "fdr"]
@@ -37,7 +37,7 @@ class Options:
     missing: Missing = "impute"
     transform: Transform = "none"
     transform_response: bool = False
-    family: Family = "auto"
+    family: FamilyName = "auto"
     positive: str | None = None
 
     screen: int | None = None
@@ -125,12 +125,7 @@ class _Between:
 
 
 _CHOICES: dict[str, tuple[str, ...]] = {
-    "missing": get_args(Missing),
-    "transform": get_args(Transform),
-    "family": get_args(Family),
-    "prior": get_args(PriorName),
-    "sampler": get_args(SamplerName),
-    "rule": get_args(Rule),
+    name: get_args(kind) for name, kind in get_type_hints(Options).items() if get_origin(kind) is Literal
 }
 
 _LIMITS: dict[str, _Whole | _Between] = {

@@ -6,12 +6,11 @@ From the top of the repository: python -m benchmarks.batch
 from __future__ import annotations
 
 import shutil
-import statistics
 import tempfile
 from pathlib import Path
 
-from basad_cli.threads import usable_cpus
-from benchmarks.measure import BASAD, WORK, Usage, run, show, simulated
+from basad_cli.parallel.threads import usable_cpus
+from benchmarks.measure import BASAD, WORK, Usage, median, run, show, simulated
 
 GENES = 22_575
 RESPONSES = 100
@@ -52,10 +51,6 @@ def loop(data: Path, out: Path, expected: Path) -> Usage:
     )
 
 
-def median(usages: list[Usage]) -> Usage:
-    return Usage(*map(statistics.median, zip(*(vars(usage).values() for usage in usages), strict=True)))
-
-
 def main() -> None:
     if usable_cpus() < 2:
         raise SystemExit("This benchmark needs two cores.")
@@ -65,7 +60,7 @@ def main() -> None:
         few, many = (batch(data, out, count, 2) for count in (FEW, MANY))
         few_tables, more_tables = (batch(data, out, count, 2, "--tables-only") for count in (FEW, RESPONSES))
         turns = [[batch(data, out, RESPONSES, threads) for threads in (1, 2)] for _ in range(REPEATS)]
-        one, two = (median(list(usages)) for usages in zip(*turns, strict=True))
+        one, two = (median(usages) for usages in zip(*turns, strict=True))
         looped = loop(data, Path(scratch, "select"), out)
 
     runs = {

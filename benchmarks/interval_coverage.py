@@ -15,8 +15,8 @@ from functools import partial
 import numpy as np
 
 from basad_cli import select
-from basad_cli.evaluation.designs import PAPER_DESIGNS, draw
-from basad_cli.evaluation.expression import Study, StudyDesign
+from basad_cli.simulation.designs import PAPER_DESIGNS, draw
+from basad_cli.simulation.expression import Study, StudyDesign
 
 TRAINING, NEW = 60, 60
 # Coverage is an average over many fits, so each can be short.

@@ -48,10 +48,11 @@ def run(*command: object) -> Usage:
 def compare(*commands: Sequence[object], repeats: int = 5) -> list[Usage]:
     """Each command's median usage. They take turns, so that a busy moment falls on all alike."""
     rounds = [[run(*command) for command in commands] for _ in range(repeats)]
-    return [
-        Usage(*(statistics.median(vars(usage)[name] for usage in usages) for name in vars(usages[0])))
-        for usages in zip(*rounds, strict=True)
-    ]
+    return [median(usages) for usages in zip(*rounds, strict=True)]
+
+
+def median(usages: Sequence[Usage]) -> Usage:
+    return Usage(*map(statistics.median, zip(*(vars(usage).values() for usage in usages), strict=True)))
 
 
 def simulated(name: str, *options: object) -> Path:

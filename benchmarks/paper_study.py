@@ -14,16 +14,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from basad_cli.evaluation import study
-from basad_cli.evaluation.designs import PAPER_DESIGNS, Design
-from basad_cli.evaluation.published import METRICS
-from basad_cli.model import _sweep
-from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.inference import Inference
-from basad_cli.model.problem import lay_out
+from basad_cli.model.kernel import _sweep
+from basad_cli.model.kernel.problem import lay_out
 from basad_cli.options import Options
-from basad_cli.threads import single_threaded_blas
-from benchmarks.tables import markdown, parser, table_from, work_folder
+from basad_cli.parallel.threads import single_threaded_blas
+from basad_cli.simulation import study
+from basad_cli.simulation.designs import PAPER_DESIGNS, PaperDesign
+from basad_cli.simulation.published import METRICS
+from benchmarks.measure import show
+from benchmarks.tables import parser, table_from, work_folder
 
 COMMANDS = {
     "basad": ("--case", "all", "--methods", "basad"),
@@ -50,7 +50,8 @@ def cell(row: pd.Series) -> str:
 
 def show(table: pd.DataFrame, methods: list[str], metrics: tuple[str, ...]) -> None:
     named = len(methods) > 1
-    markdown(
+    show(
+        ", ".join(methods),
         ["Case (n, p)", *["Method"] * named, "Replicates", *metrics],
         [
             [
@@ -86,26 +87,26 @@ def missed_targets(table: pd.DataFrame) -> list[str]:
 
 def log_posterior(inference: Inference, genes: np.ndarray) -> float:
     """By direct algebra, up to a constant."""
-    data, prior = inference.data, inference.prior
+    data, prior = inference.posterior.data, inference.posterior.prior
     x = data.genes[genes]
     covariance = np.eye(x.shape[1]) + prior.excess * x.T @ x
     squares = 2e-4 + data.response @ np.linalg.solve(covariance, data.response)
     odds = math.log(prior.inclusion / (1 - prior.inclusion))
-    return len(genes) * odds - np.linalg.slogdet(covariance)[1] / 2 - data.shape * math.log(squares)
+    return len(genes) * odds - np.linalg.slogdet(covariance)[1] / 2 - data.noise.shape * math.log(squares)
 
 
-def compare_modes(design: Design, number: int) -> list[float]:
+def compare_modes(design: PaperDesign, number: int) -> list[float]:
     """One of the study's own fits at K = 50, beside a chain that starts at the true model."""
     data, seed = study.replicate(design, number, 0)
     options = replace(Options(size_bound=(50,)), seed=seed)
     inference = study.sample(study.hold_out(data, options))
-    problem = lay_out(inference.data, inference.prior, inference.regression.log_weights)
+    problem = lay_out(inference.posterior.data, inference.posterior.prior, inference.regression.log_weights)
     chain = _sweep.Chain(
-        problem, np.random.default_rng(seed), data.truth, np.zeros(32, np.int64), cache_bytes(design.genes)
+        problem, np.random.default_rng(seed), data.truth, np.zeros(32, np.int64), 2**24, 2**24
     )
     chain.advance(options.burn_in)
     from_truth = np.flatnonzero(chain.record(options.iterations)[0][: design.genes] > 0.5)
-    draws = inference.draws
+    draws = inference.posterior.draws
     best = draws.every.genes(int(draws.log_posterior.argmax()))
     return [
         set(inference.selected) == set(data.truth),
@@ -123,7 +124,7 @@ def show_modes(replicates: int) -> None:
         counts = (f"{int(count)} of {replicates}" for count in found[:, :3].sum(axis=0))
         rows.append([design.rho, *counts, f"{found[:, 3].mean():.1f}"])
     header = ["ρ", "Exact", "Exact, started at the truth", "A visited model beats the truth", "Mean size"]
-    markdown(header, rows)
+    show("Case 5 with K = 50", header, rows)
 
 
 def main() -> int:

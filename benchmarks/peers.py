@@ -25,6 +25,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from basad_cli.parallel import ONE_BLAS_THREAD
+
 RUNNERS = Path(__file__).with_suffix("")
 
 
@@ -64,7 +66,7 @@ class Peer:
         y = y[:, None] if y.ndim == 1 else y
         if x.ndim != 2 or y.ndim != 2 or len(x) != len(y):
             raise ValueError(f"x {x.shape} and responses {y.shape} must both have samples in rows")
-        limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
+        limits = dict.fromkeys(ONE_BLAS_THREAD, str(threads))
         with tempfile.TemporaryDirectory(prefix="basad-peer-") as folder:
             x.ravel(order="F").tofile(Path(folder, "x.bin"))
             y.ravel(order="F").tofile(Path(folder, "y.bin"))

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.tables import markdown, parser, table_from, work_folder
+from benchmarks.measure import show
+from benchmarks.tables import parser, table_from, work_folder
 
 _MICE = ("lan2006_83probes.csv", "--covariate", "sex", "--exclude", "SCD1")
 CONTINUOUS = {
@@ -73,7 +74,8 @@ def main() -> None:
                 (rivals, "scad"),
             ]
             rows += [[name, size, *(cell(table, method, size) for table, method in tables)] for size in SIZES]
-        markdown(
+        show(
+            "Continuous responses",
             ["Data", "Size", "Intercept", *(f"BASAD `{prior}`" for prior in PRIORS), "Lasso", "SCAD"], rows
         )
 
@@ -87,14 +89,14 @@ def main() -> None:
             ]
             for metric in ("log_loss", "auc", "error_rate"):
                 rows.append([name, metric, *(cell(table, method, metric=metric) for table, method in tables)])
-        markdown(["Data", "Metric", "Intercept", "BASAD", "L1 logistic"], rows)
+        show("Binary responses", ["Data", "Metric", "Intercept", "BASAD", "L1 logistic"], rows)
 
         rows = []
         for name, screening in SCREENINGS.items() if "screening" in names else ():
             arguments = (*CONTINUOUS["riboflavin"], *screening, "--prior", "paper", *ALONE)
             table = cv(f"screening.{name}", *arguments)
             rows.append([name, *(cell(table, "basad", size) for size in SIZES)])
-        markdown(["Screening of riboflavin", *SIZES], rows)
+        show("Screening of riboflavin", ["Screening", *SIZES], rows)
 
 
 if __name__ == "__main__":

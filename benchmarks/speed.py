@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 
 from basad_cli import select
-from basad_cli.evaluation.designs import PAPER_DESIGNS, draw
-from basad_cli.evaluation.expression import Study, StudyDesign
+from basad_cli.data.reading import read_dataset
 from basad_cli.model import burn_in as burn_in_module
 from basad_cli.options import ReadOptions
-from basad_cli.readers import read_dataset
+from basad_cli.simulation.designs import PAPER_DESIGNS, draw
+from basad_cli.simulation.expression import Study, StudyDesign
 from benchmarks.measure import BASAD, WORK, compare, real_data, run_sections, show, simulated
 from benchmarks.peers import MILLIPEDE, PEERS
 

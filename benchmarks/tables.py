@@ -1,11 +1,11 @@
-"""What the drivers of the docs' tables share: running `basad` once for each TSV, and printing Markdown."""
+"""What the drivers of the docs' tables share: running `basad` once for each TSV."""
 
 from __future__ import annotations
 
 import argparse
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,8 +37,3 @@ def table_from(path: Path, threads: int | None, *arguments: object) -> pd.DataFr
         command = [*BASAD, *map(str, arguments), "--quiet", *(["--threads", str(threads)] if threads else [])]
         subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
     return pd.read_csv(path, sep="\t")
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [f"| {' | '.join(map(str, row))} |" for row in [header, *rows]]
-    print(lines[0], "|---" * len(header) + "|", *lines[1:], "", sep="\n", flush=True)

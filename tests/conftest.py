@@ -1,8 +1,10 @@
+import io
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 
@@ -38,3 +40,19 @@ def basad(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def tsv():
+    return lambda text: pd.read_csv(io.StringIO(text), sep="\t", dtype={"size": str})
+
+
+@pytest.fixture
+def without_extras(tmp_path):
+    """An environment in which the optional libraries cannot be imported."""
+    folder = tmp_path / "bare"
+    folder.mkdir()
+    (folder / "sitecustomize.py").write_text(
+        "import sys\nsys.modules.update(dict.fromkeys(['sklearn', 'skglm', 'matplotlib']))\n"
+    )
+    return {"PYTHONPATH": str(folder)}

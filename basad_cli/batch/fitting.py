@@ -10,16 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
-from basad_cli.batch.records import Outcome, Output, failure, success
-from basad_cli.dataset import Dataset
+from basad_cli.arrays import Ints
+from basad_cli.batch.records import Output, ResponseOutcome, failure, success
+from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
+from basad_cli.families import code_response
+from basad_cli.families.response import Response
+from basad_cli.fitting.memory import check_memory
+from basad_cli.fitting.pipeline import fit_screened
+from basad_cli.fitting.screened import Screened
+from basad_cli.messages import texts
 from basad_cli.options import Options
-from basad_cli.pipeline import check_feasible, fit_scanned
+from basad_cli.parallel.threads import no_progress
 from basad_cli.prepare.design import Design, make_design
 from basad_cli.prepare.genes import Block, Exclusions, Genes, Status, excluded_rows
-from basad_cli.screening import Survey, scan, scan_subsets
-from basad_cli.threads import no_progress
+from basad_cli.prepare.screening import scan
 
 HELD_BYTES = 64 * 2**20
 """Prepared genes that take no more than this are kept for the next responses."""
@@ -76,9 +81,9 @@ class _SharingGenes(Genes):
         return super().prepare(rows)
 
 
-def fit_responses(job: Job, names: Sequence[str]) -> list[Outcome]:
+def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
     """An outcome for each name, whatever goes wrong with any of them."""
-    outcomes: list[Outcome] = []
+    outcomes: list[ResponseOutcome] = []
 
     @contextmanager
     def attempt(name: str) -> Iterator[None]:
@@ -87,44 +92,39 @@ def fit_responses(job: Job, names: Sequence[str]) -> list[Outcome]:
         except Exception as error:
             outcomes.append(failure(name, _cause(error)))
 
-    groups: dict[Preparation, dict[str, _SharingGenes]] = {}
+    groups: dict[Preparation, dict[str, tuple[_SharingGenes, Response]]] = {}
     for name in names:
         with attempt(name):
             design = make_design(job.dataset, name, job.covariates, job.options)
-            genes = _SharingGenes(design, job.options, job.exclusions)
-            check_feasible(genes)
-            groups.setdefault(_preparation(design), {})[name] = genes
+            response, genes = (
+                code_response(design, job.options),
+                _SharingGenes(design, job.options, job.exclusions),
+            )
+            check_memory(genes, response.family)
+            groups.setdefault(_preparation(design), {})[name] = genes, response
     while groups:
         _, group = groups.popitem()
-        for (name, genes), scanned in zip(
-            group.items(), _scan_together(job, list(group.values())), strict=True
+        for (name, pair), screened in zip(
+            group.items(), _screen_together(job, list(group.values())), strict=True
         ):
             with attempt(name):
-                outcomes.append(_fit(job, genes, *(scanned or _scan_alone(genes))))
+                result = fit_screened(screened or Screened.of(*pair, no_progress), no_progress, job.origin)
+                outcomes.append(success(result, job.output, texts(job.dataset.messages, "warning")))
     return outcomes
 
 
-def _fit(job: Job, genes: Genes, survey: Survey, correlation: Floats) -> Outcome:
-    fit = fit_scanned(genes, survey, correlation, no_progress, job.origin)
-    return success(fit, job.output, job.dataset.warnings)
-
-
-def _scan_together(job: Job, group: list[_SharingGenes]) -> Iterator[tuple[Survey, Floats] | None]:
+def _screen_together(job: Job, group: list[tuple[_SharingGenes, Response]]) -> Iterator[Screened | None]:
     """None for each response if it fails: the bad value may lie in a gene that not all of them use."""
     try:
-        held = job.prepared(group[0].design)
-        for genes in group:
+        held = job.prepared(group[0][0].design)
+        for genes, _ in group:
             genes.held = held
-        statuses = np.array([genes.status for genes in group])
-        responses = np.array([genes.design.prepared for genes in group])
-        return zip(*scan_subsets(group[0], statuses, responses, no_progress), strict=True)
+        statuses = np.array([genes.status for genes, _ in group])
+        targets = np.array([response.screening_target for _, response in group])
+        scanned = zip(group, *scan(group[0][0], statuses, targets, no_progress), strict=True)
+        return (Screened(*pair, survey, correlation) for pair, survey, correlation in scanned)
     except (BasadError, MemoryError):
         return iter([None] * len(group))
-
-
-def _scan_alone(genes: Genes) -> tuple[Survey, Floats]:
-    survey, correlations = scan(genes, genes.design.prepared[None], no_progress)
-    return survey, correlations[0]
 
 
 def _cause(error: Exception) -> str:

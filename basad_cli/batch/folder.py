@@ -5,71 +5,91 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import shutil
-import tempfile
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from basad_cli.batch.identity import differences
-from basad_cli.batch.joint import TABLE_FILES, Tally, write_tables
+from basad_cli.batch.joint import TABLE_FILES, TABLES, Tally, write_tables
 from basad_cli.batch.journal import FORMAT_VERSION, JOURNAL, Journal
-from basad_cli.batch.records import Outcome, Output, Record, stamp
+from basad_cli.batch.records import Output, Record, ResponseOutcome, stamp
 from basad_cli.errors import BasadError
+from basad_cli.messages import Message, warning
 from basad_cli.report import check_report
-from basad_cli.results.files import check_writable, install, safe_name
-from basad_cli.results.folder import FILES, REPORT, SUMMARY, is_our_report, remove_report
+from basad_cli.results.folder import FILES, REPORT, SUMMARY, is_result_file, report_paths
+from basad_cli.writer import Inputs, Writer, marked, safe_name
 
 MARKER = "batch.json"
 """There only while every response is done and the joint tables are theirs: the target for make."""
 OWN_FILES = [MARKER, *TABLE_FILES, JOURNAL]
+_is_joint_file = marked(
+    {
+        **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in TABLES.items()},
+        MARKER: '"n_responses": ',
+        JOURNAL: "",  # The journal vouches for itself when it is read, and for the Parquet files.
+        "*": "^PAR1",
+    }
+)
 
 
-def check_out(path: Path) -> None:
+def check_out(path: Path, inputs: Inputs = ()) -> None:
     """Fail now if a batch could not be written there, or would replace files that are not a batch's."""
-    check_writable(path, OWN_FILES)
-    if (path / SUMMARY).exists():
+    if os.path.exists(path / SUMMARY):
         raise BasadError(f"{path}: it holds a result of basad select. Choose another --out.")
-    if not (path / JOURNAL).exists():
-        for name in OWN_FILES:
-            if os.path.lexists(path / name) and name != JOURNAL:
-                raise BasadError(f"{path}: its {name} belongs to no batch. Move it, or choose another --out.")
+    Writer(path, lambda file: (path / JOURNAL).exists() and _is_joint_file(file), inputs).check(OWN_FILES)
 
 
 @contextmanager
 def open_folder(
-    path: Path, fingerprint: dict[str, Any], output: Output, overwrite: bool, warn: Callable[[str], None]
+    path: Path,
+    fingerprint: dict[str, Any],
+    output: Output,
+    overwrite: bool,
+    say: Callable[[list[Message]], None],
+    inputs: Inputs = (),
 ) -> Iterator[BatchFolder]:
     """The folder, locked, and holding no results but those of this fingerprint."""
+
+    def ours(file: Path) -> bool:
+        # `begin` has looked into the responses' folders, where a damaged file is replaced too.
+        return _is_joint_file(file) if file.parent == path else file.name in FILES or is_result_file(file)
+
     path.mkdir(parents=True, exist_ok=True)
     with closing(Journal(path)) as journal:
         if not journal.lock():
-            warn(
-                f"{path}: this file system has no locks, so take care to run only one batch there at a time."
+            say(
+                [
+                    warning(
+                        "no-locks",
+                        f"{path}: this file system has no locks, so run only one batch there at a time.",
+                    )
+                ]
             )
         journal.load()
         if journal.fingerprint is not None and (changed := differences(journal.fingerprint, fingerprint)):
             what = f"{path}: its results are from before a change in {', '.join(changed)}."
             if not overwrite:
                 raise BasadError(f"{what} Replace them with --overwrite, or choose another --out.")
-            warn(f"{what} Replacing them.")
-            _remove(path, [MARKER, *TABLE_FILES])
-            for name in journal.folders.values():
-                _remove_result(path / name)
-        if journal.fingerprint != fingerprint:
-            journal.begin(fingerprint)
-        for left_by_a_kill in path.glob(".basad-batch-*"):
-            shutil.rmtree(left_by_a_kill, ignore_errors=True)
-        yield BatchFolder(path, journal, output)
+            say([warning("results-replaced", f"{what} Replacing them.")])
+        with Writer(path, ours, inputs, "Once that is mended, the same command goes on from here.") as writer:
+            if journal.fingerprint != fingerprint:
+                writer.install(
+                    lambda _: [
+                        *_joint_paths(path),
+                        *(file for name in journal.folders.values() for file in _result_paths(path / name)),
+                    ]
+                )
+                journal.begin(fingerprint)
+            yield BatchFolder(writer, journal, output)
 
 
 class BatchFolder:
-    def __init__(self, path: Path, journal: Journal, output: Output) -> None:
-        self.path, self._journal, self._output = path, journal, output
+    def __init__(self, writer: Writer, journal: Journal, output: Output) -> None:
+        self.path, self._writer, self._journal, self._output = writer.folder, writer, journal, output
         self._names: dict[str, str] = {}
 
     def begin(self, responses: Sequence[str], overwrite: bool) -> list[str]:
@@ -78,7 +98,7 @@ class BatchFolder:
             self._names = folder_names(responses, self._journal.folders)
         for name in set(self._names.values()).difference(self._journal.folders.values()):
             if os.path.lexists(self.path / name):
-                check_writable(self.path / name, FILES)
+                Writer(self.path / name, is_result_file).check(FILES)
                 if not overwrite and any((self.path / name / file).exists() for file in FILES):
                     raise BasadError(
                         f"{self.path / name}: it holds a result that is not this batch's. "
@@ -87,34 +107,30 @@ class BatchFolder:
         missing = [response for response in responses if not self._is_done(response)]
         for response in missing if self._output.report else ():
             check_report(self.path / self._names[response])
-        _remove(self.path, [MARKER, *TABLE_FILES])
+        self._writer.install(_joint_paths)
         return missing
 
-    def store(self, outcome: Outcome) -> None:
+    def store(self, outcome: ResponseOutcome) -> None:
         record, files = outcome.record, outcome.files
         if not files:
             self._journal.append(record)
             return
         # The journal first, so that it knows every folder there is. The stamp shows up an incomplete one.
         self._journal.append(replace(record, folder=self._names[record.response]))
-        folder = self.path / self._names[record.response]
-        with self._staging() as scratch:
-            install(files, scratch, folder, _remove_result)
+        self._writer.write(files)
+        self._writer.install(_result_paths, below=self._names[record.response])
 
     def join(self, responses: Sequence[str]) -> Tally:
         """Write the joint tables, once every response has a record."""
-        with self._staging() as scratch:
-            tally = write_tables(scratch, map(self._record, responses), self._output)
-            for table in list(scratch.iterdir()):
-                table.replace(self.path / table.name)
+        tally = write_tables(self._writer.stage, map(self._record, responses), self._output)
+        self._writer.install()
         return tally
 
     def mark_finished(self, summary: dict[str, Any]) -> None:
-        with self._staging() as scratch:
-            (scratch / MARKER).write_text(
-                json.dumps({"schema_version": FORMAT_VERSION, **summary}, indent=2) + "\n"
-            )
-            (scratch / MARKER).replace(self.path / MARKER)
+        self._writer.write(
+            {MARKER: f"{json.dumps({'schema_version': FORMAT_VERSION, **summary}, indent=2)}\n".encode()}
+        )
+        self._writer.install()
 
     def _record(self, response: str) -> Record:
         record = self._journal.get(response)
@@ -137,19 +153,8 @@ class BatchFolder:
         return (
             stamp(sizes, summary) == record.stamp
             and bool(summary) == (record.converged or not self._output.strict)
-            and (not self._output.report or is_our_report(folder / REPORT))
+            and (not self._output.report or ((folder / REPORT).is_file() and is_result_file(folder / REPORT)))
         )
-
-    @contextmanager
-    def _staging(self) -> Iterator[Path]:
-        try:
-            with tempfile.TemporaryDirectory(prefix=".basad-batch-", dir=self.path) as scratch:
-                yield Path(scratch)
-        except OSError as error:
-            raise BasadError(
-                f"{self.path}: cannot write there: {error.strerror or error}. "
-                "Once that is mended, the same command goes on from here."
-            ) from error
 
 
 def folder_names(responses: Sequence[str], given: Mapping[str, str]) -> dict[str, str]:
@@ -171,15 +176,9 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKD", name).casefold().rstrip(".")
 
 
-def _remove(folder: Path, names: Iterable[str]) -> None:
-    for name in names:
-        (folder / name).unlink(missing_ok=True)
+def _joint_paths(folder: Path) -> list[Path]:
+    return [folder / name for name in (MARKER, *TABLE_FILES)]
 
 
-def _remove_result(folder: Path) -> None:
-    """Remove our files, the summary first, and then the folder unless it holds somebody else's."""
-    if folder.is_dir():
-        _remove(folder, reversed(FILES))
-        remove_report(folder)
-        with suppress(OSError):
-            folder.rmdir()
+def _result_paths(folder: Path) -> list[Path]:
+    return [folder / SUMMARY, *report_paths(folder), *(folder / name for name in FILES[:-1])]

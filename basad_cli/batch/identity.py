@@ -5,13 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from basad_cli import __version__
-from basad_cli.dataset import Dataset
+from basad_cli.data.dataset import Dataset
 from basad_cli.options import Options
 from basad_cli.prepare.genes import excluded_rows
 from basad_cli.prepare.transform import block_rows
@@ -35,9 +34,7 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
     }
     names = [dataset.samples, dataset.variables, dataset.text_variables, sorted(map(int, dataset.faults))]
     weights = options.prior_weights
-    settings = {
-        field.name: getattr(options, field.name) for field in fields(options) if field.name != "threads"
-    }
+    settings = {name: value for name, value in vars(options).items() if name != "threads"}
     return {
         "version": __version__,
         "data": _digest([matrix.hexdigest(), names]),

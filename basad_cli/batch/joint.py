@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,10 +51,10 @@ class Tally:
         self.with_selection += record.n_selected > 0
 
 
-def write_tables(folder: Path, records: Iterable[Record], output: Output) -> Tally:
+def write_tables(stage: Callable[[str], Path], records: Iterable[Record], output: Output) -> Tally:
     tally = Tally()
     with ExitStack() as stack:
-        files = {name: stack.enter_context((folder / f"{name}.tsv").open("wb")) for name in TABLES}
+        files = {name: stack.enter_context(stage(f"{name}.tsv").open("wb")) for name in TABLES}
         for name, columns in TABLES.items():
             files[name].write(format_tsv(dict.fromkeys(columns, ())).encode())
         for record in records:
@@ -63,7 +63,7 @@ def write_tables(folder: Path, records: Iterable[Record], output: Output) -> Tal
                 files[name].write(rows.encode(errors="backslashreplace"))
     if output.tables_only:
         for name, columns in TABLES.items():
-            _copy_to_parquet(folder / f"{name}.tsv", columns)
+            _copy_to_parquet(stage(f"{name}.tsv"), stage(f"{name}.parquet"), columns)
     return tally
 
 
@@ -82,7 +82,7 @@ def _status_row(record: Record, output: Output) -> str:
     return format_tsv({name: [math.nan if cell is None else cell] for name, cell in row}, header=False)
 
 
-def _copy_to_parquet(path: Path, columns: dict[str, type]) -> None:
+def _copy_to_parquet(path: Path, copy: Path, columns: dict[str, type]) -> None:
     """The same table with typed columns, nulls, and names exactly as they are."""
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -90,7 +90,7 @@ def _copy_to_parquet(path: Path, columns: dict[str, type]) -> None:
 
     types = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
     schema = pa.schema({name: types[kind] for name, kind in columns.items()})
-    with path.open("rb") as source, path.with_suffix(".parquet").open("wb") as target:
+    with path.open("rb") as source, copy.open("wb") as target:
         parts = csv.open_csv(
             source,
             csv.ReadOptions(use_threads=False),

@@ -5,8 +5,6 @@ It is only ever appended to, so a kill costs at most the line being written. It 
 
 from __future__ import annotations
 
-import errno
-import fcntl
 import json
 from dataclasses import fields
 from pathlib import Path
@@ -15,6 +13,7 @@ from typing import Any
 from basad_cli.batch.records import Record
 from basad_cli.errors import BasadError
 from basad_cli.results.folder import BATCH_JOURNAL
+from basad_cli.writer import take_lock
 
 JOURNAL = BATCH_JOURNAL
 FORMAT_VERSION = 1
@@ -35,16 +34,12 @@ class Journal:
         self._file.close()
 
     def lock(self) -> bool:
-        """Keep other runs out until this process ends. False if the file system has no locks."""
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.EAGAIN, errno.EACCES):
-                return False
+        """Keep other batches out until this process ends. False if the file system has no locks."""
+        if (taken := take_lock(self._file)) is False:
             raise BasadError(
                 f"{self.path.parent}: another basad batch is running there. Wait for it, or choose another --out."
-            ) from None
-        return True
+            )
+        return bool(taken)
 
     def load(self) -> None:
         self._file.seek(0)

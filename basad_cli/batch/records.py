@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from basad_cli.report import report_files
-from basad_cli.results.fit import Fit
-from basad_cli.results.folder import FILES, SUMMARY
+from basad_cli.results.folder import FILES, SUMMARY, Result
 from basad_cli.results.tsv import format_tsv
 
 JOINED = ("selected", "posterior", "signals")
@@ -41,26 +40,26 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ResponseOutcome:
     record: Record
     files: dict[str, bytes] = field(default_factory=dict)
 
 
-def failure(response: str, cause: str) -> Outcome:
-    return Outcome(Record(response, cause))
+def failure(response: str, cause: str) -> ResponseOutcome:
+    return ResponseOutcome(Record(response, cause))
 
 
-def success(fit: Fit, output: Output, common_warnings: Collection[str]) -> Outcome:
-    summary, rows = fit.summary, {}
+def success(result: Result, output: Output, common_warnings: Collection[str]) -> ResponseOutcome:
+    summary, rows = result.summary, {}
     for name in JOINED:
-        table = fit._tables[name]
+        table = result.tables[name]
         rows[name] = format_tsv(
             {"response": [summary["response"]] * len(table["pip"]), **table}, header=False
         )
     converged = summary["diagnostics"]["converged"]
-    files = {} if output.tables_only else fit._files(converged or not output.strict)
+    files = {} if output.tables_only else result.files(converged or not output.strict)
     if files and output.report:
-        files = report_files(fit) | files
+        files = report_files(result) | files
     sizes = {name: len(content) for name, content in files.items()}
     record = Record(
         response=summary["response"],
@@ -71,7 +70,7 @@ def success(fit: Fit, output: Output, common_warnings: Collection[str]) -> Outco
         rows=rows,
         stamp=stamp(sizes, files.get(SUMMARY, b"")) if files else None,
     )
-    return Outcome(record, files)
+    return ResponseOutcome(record, files)
 
 
 def stamp(sizes: Mapping[str, int], summary: bytes) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from basad_cli.dataset import Dataset
+from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
 from basad_cli.prepare.genes import excluded_rows, matching
 

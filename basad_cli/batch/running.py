@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 import mmap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from basad_cli import __version__
-from basad_cli.batch.executor import Executor
 from basad_cli.batch.fitting import Job, fit_responses
 from basad_cli.batch.folder import open_folder
 from basad_cli.batch.identity import fingerprint
 from basad_cli.batch.joint import Tally
-from basad_cli.batch.records import Outcome, Output, failure
+from basad_cli.batch.records import Output, ResponseOutcome, failure
 from basad_cli.batch.responses import Responses, every_gene, named
-from basad_cli.dataset import ArrayMatrix, Dataset
+from basad_cli.data.dataset import ArrayMatrix, Dataset
+from basad_cli.data.store import MEMORY_BYTES, scratch_errors, scratch_file
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.messages import Message, note, recorded, warning
 from basad_cli.options import Options
+from basad_cli.parallel.executor import Executor
+from basad_cli.parallel.threads import Progress
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.transform import block_rows
-from basad_cli.readers.store import MEMORY_BYTES, scratch_errors, scratch_file
-from basad_cli.threads import Progress
+from basad_cli.writer import Inputs
 
 MOST_PER_TASK = 8
 """More would save little screening, and lose more to a kill."""
@@ -38,7 +40,7 @@ OUTER_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     """What was asked for."""
 
     responses: Sequence[str] | None
@@ -50,16 +52,16 @@ class Plan:
     output: Output
     overwrite: bool
     local: bool
+    inputs: Inputs = ()
 
 
 @dataclass(frozen=True)
 class Listener:
     progress: Progress
-    note: Callable[[str], None]
-    warn: Callable[[str], None]
+    say: Callable[[Iterable[Message]], None]
 
 
-def run_batch(dataset: Dataset, plan: Plan, executor: Executor, listener: Listener) -> Tally:
+def run_batch(dataset: Dataset, plan: BatchPlan, executor: Executor, listener: Listener) -> Tally:
     """Fit the responses that the folder lacks, and write the joint tables."""
     dataset = _portable(dataset)
     covariates = list(dict.fromkeys(dataset.trait(name).name for name in plan.covariates))
@@ -71,14 +73,15 @@ def run_batch(dataset: Dataset, plan: Plan, executor: Executor, listener: Listen
         plan.options, exclude=tuple(dict.fromkeys([*plan.options.exclude, *responses.withheld]))
     )
     identity = fingerprint(dataset, covariates, options)
-    for message in _doubts(dataset, responses, plan):
-        listener.warn(message)
+    listener.say(_doubts(dataset, responses, plan))
 
-    with open_folder(plan.folder, identity, plan.output, plan.overwrite, listener.warn) as folder:
+    with open_folder(plan.folder, identity, plan.output, plan.overwrite, listener.say, plan.inputs) as folder:
         wanted = [name for name in responses.names if name not in responses.unknown]
         missing = folder.begin(wanted, plan.overwrite)
         if done := len(wanted) - len(missing):
-            listener.note(f"Resuming: {done:,} of {counted(len(wanted), 'response')} already done.")
+            listener.say(
+                [note("resuming", f"Resuming: {done:,} of {counted(len(wanted), 'response')} already done.")]
+            )
         for name, cause in responses.unknown.items():
             folder.store(failure(name, cause))
 
@@ -98,17 +101,23 @@ def run_batch(dataset: Dataset, plan: Plan, executor: Executor, listener: Listen
     return tally
 
 
-def _doubts(dataset: Dataset, responses: Responses, plan: Plan) -> Iterator[str]:
+def _doubts(dataset: Dataset, responses: Responses, plan: BatchPlan) -> Iterator[Message]:
     if responses.unknown:
-        yield f"{dataset.source}: cannot find {listing(list(responses.unknown))}. Fitting the other responses."
+        yield warning(
+            "unknown-responses",
+            f"{dataset.source}: cannot find {listing(list(responses.unknown))}. Fitting the other responses.",
+        )
     if plan.responses is None and plan.options.transform != "none" and not plan.options.transform_response:
         yield (
-            f"--transform {plan.options.transform} applies to the candidates only, so each gene is a response "
-            "on its raw scale. Add --transform-response to transform both."
+            warning(
+                "untransformed-responses",
+                f"--transform {plan.options.transform} applies to the candidates only, so each gene is a response "
+                "on its raw scale. Add --transform-response to transform both.",
+            )
         )
 
 
-def _outcomes(job: Job, names: list[str], executor: Executor) -> Iterator[Outcome]:
+def _outcomes(job: Job, names: list[str], executor: Executor) -> Iterator[ResponseOutcome]:
     n, p = len(job.dataset.samples), len(job.dataset.variables)
     kept = min(job.options.screen or p, p)
     most = min(MOST_PER_TASK, MOST_GENES_PER_TASK // kept, OUTER_BYTES // (8 * n * n))
@@ -116,7 +125,7 @@ def _outcomes(job: Job, names: list[str], executor: Executor) -> Iterator[Outcom
         most = min(most, MOST_LINES_PER_TASK // p)
     suspects: list[str] = []
 
-    def lost(task: list[str], error: BasadError) -> list[Outcome]:
+    def lost(task: list[str], error: BasadError) -> list[ResponseOutcome]:
         if len(task) == 1:
             return [failure(task[0], str(error))]
         suspects.extend(task)
@@ -163,13 +172,11 @@ def _portable(dataset: Dataset) -> Dataset:
 
 
 def _summary(job: Job, tally: Tally) -> dict[str, Any]:
-    settings = {field.name: getattr(job.options, field.name) for field in fields(job.options)}
     return {
         "version": __version__,
         "n_responses": tally.responses,
         "n_selected": tally.selections,
         "n_not_converged": len(tally.not_converged),
-        "options": {**settings, "covariates": job.covariates, **job.origin, **vars(job.output)},
-        "notes": job.dataset.notes,
-        "warnings": job.dataset.warnings,
+        "options": {**vars(job.options), "covariates": job.covariates, **job.origin, **vars(job.output)},
+        **recorded(job.dataset.messages),
     }

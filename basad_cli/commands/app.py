@@ -12,6 +12,7 @@ import typer
 
 from basad_cli import __version__
 from basad_cli.commands import shell
+from basad_cli.parallel import ONE_BLAS_THREAD
 
 COMMANDS = ("select", "inspect", "predict", "cv", "report", "batch", "simulate", "study")
 
@@ -46,9 +47,7 @@ def build(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    # Set before numpy loads: BLAS would start a thread for every CPU of the server, and ours do that work.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[variable] = "1"
+    os.environ.update(ONE_BLAS_THREAD)
     # Looking for cycles among the imported modules, again and again and at exit, is a tenth of a short run.
     gc.set_threshold(200_000)
     try:

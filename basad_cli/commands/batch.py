@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from basad_cli.commands import shell
-from basad_cli.commands.scheduler import Scheduler
-from basad_cli.commands.shared import Covariates, Data, Quiet, origin, with_option_sets
-from basad_cli.errors import UsageError, counted, listing
+from basad_cli.commands.shared import (
+    CovariateNames,
+    Data,
+    Quiet,
+    Scheduler,
+    input_files,
+    option,
+    origin,
+    out_folder,
+    out_option,
+    with_option_sets,
+)
+from basad_cli.errors import UsageError, counted, listing, printable
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.batch.executor import Executor
     from basad_cli.batch.joint import Tally
-    from basad_cli.threads import Progress
+    from basad_cli.parallel.executor import Executor
+    from basad_cli.parallel.threads import Progress
 
 EXAMPLES = """Examples:
 
@@ -33,45 +44,36 @@ MOST_DRAWN = 200
 """Rows on a terminal."""
 
 
-def _option(
-    panel: str, text: str, *flags: str, metavar: str | None = None, default: str | bool = False
-) -> object:
-    return typer.Option(*flags, metavar=metavar, rich_help_panel=panel, help=text, show_default=default)
-
-
 @with_option_sets
 def run(
     data: Data,
     *,
     response: Annotated[
         list[str] | None,
-        _option(
+        option(
             "Responses", "A name; * is a wildcard. Repeat for several.", "--response", "-r", metavar="NAME"
         ),
     ] = None,
     responses: Annotated[
-        list[str] | None, _option("Responses", "A list with one name a line.", "--responses", metavar="FILE")
+        list[str] | None, option("Responses", "A list with one name a line.", "--responses", metavar="FILE")
     ] = None,
     all_genes: Annotated[
-        bool, _option("Responses", "Each gene in turn, with the others as candidates.", "--all-genes")
+        bool, option("Responses", "Each gene in turn, with the others as candidates.", "--all-genes")
     ] = False,
-    covariates: Covariates = None,
+    covariates: CovariateNames = None,
     reading: ReadOptions,
     options: Options,
-    out: Annotated[
-        str | None,
-        _option("Output", "The batch folder.", "--out", "-o", metavar="DIR", default="./<stem>-batch.basad"),
-    ] = None,
+    out: Annotated[str | None, out_option("DIR", "The batch folder.", "./<stem>-batch.basad")] = None,
     tables_only: Annotated[
-        bool, _option("Output", "Only the joint tables, also as Parquet: no folders.", "--tables-only")
+        bool, option("Output", "Only the joint tables, also as Parquet: no folders.", "--tables-only")
     ] = False,
-    report: Annotated[bool, _option("Output", "Write each response's report.html too.", "--report")] = False,
+    report: Annotated[bool, option("Output", "Write each response's report.html too.", "--report")] = False,
     overwrite: Annotated[
-        bool, _option("Output", "Replace results from other input or options.", "--overwrite")
+        bool, option("Output", "Replace results from other input or options.", "--overwrite")
     ] = False,
     quiet: Quiet = False,
     strict: Annotated[
-        bool, _option("Output", "Exit with 3 if some response has not converged.", "--strict")
+        bool, option("Output", "Exit with 3 if some response has not converged.", "--strict")
     ] = False,
     scheduler: Scheduler = None,
 ) -> None:
@@ -80,16 +82,14 @@ def run(
         raise UsageError(
             "Give either --all-genes, or the responses with --response NAME or --responses FILE."
         )
-    if out in ("", "-"):
-        raise UsageError("--out must name a folder. The joint table always goes to standard output.")
     if report and tables_only:
         raise UsageError("--report needs a folder for each response: leave out --tables-only.")
     if "-" in (responses or ()) and "-" in (data, reading.phenotypes):
         raise UsageError("Standard input can give only one of the data, --phenotypes and --responses.")
 
-    from basad_cli.batch.executor import open_executor
+    from basad_cli.parallel.opening import open_executor
 
-    note = (lambda message: None) if quiet else shell.note
+    say, files = partial(shell.say, quiet=quiet), origin(data, reading, options)
 
     def work(executor: Executor, progress: Progress) -> tuple[Path, Tally]:
         executor.warm_up("basad_cli.batch.fitting")
@@ -97,28 +97,25 @@ def run(
         from basad_cli.batch.folder import check_out
         from basad_cli.batch.records import Output
         from basad_cli.batch.responses import read_names
-        from basad_cli.batch.running import Listener, Plan, run_batch
-        from basad_cli.readers import read_dataset, source_stem
-        from basad_cli.results.files import safe_name
+        from basad_cli.batch.running import BatchPlan, Listener, run_batch
+        from basad_cli.data.reading import read_dataset
 
         asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
-        plan = Plan(
+        plan = BatchPlan(
             responses=None if all_genes else asked,
             covariates=covariates or (),
             options=options,
-            origin=origin(data, reading, options),
-            folder=Path(out or f"{safe_name(source_stem(data))}-batch.basad"),
+            origin=files,
+            folder=out_folder(out, data, "-batch.basad"),
             output=Output(tables_only, report, strict),
             overwrite=overwrite,
             local=scheduler is None,
+            inputs=[*input_files(files), *(responses or ())],
         )
-        check_out(plan.folder)
+        check_out(plan.folder, plan.inputs)
         dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
-        for message in dataset.notes:
-            note(message)
-        for message in dataset.warnings:
-            shell.warn(message)
-        return plan.folder, run_batch(dataset, plan, executor, Listener(progress, note, shell.warn))
+        say(dataset.messages)
+        return plan.folder, run_batch(dataset, plan, executor, Listener(progress, say))
 
     def connected(progress: Progress) -> tuple[Path, Tally]:
         with open_executor(options.threads, scheduler, shell.warn) as executor:
@@ -129,10 +126,9 @@ def run(
         folder, tally = shell.interruptible(lambda: connected(progress))
 
     _show_selected(folder / "selected.tsv", tally)
-    note(
-        f"Wrote {folder}: {counted(tally.selections, 'selection')} for {tally.with_selection:,} of "
-        f"{counted(tally.responses, 'response')}."
-    )
+    if not quiet:
+        found = f"{counted(tally.selections, 'selection')} for {tally.with_selection:,}"
+        shell.note(f"Wrote {folder}: {found} of {counted(tally.responses, 'response')}.")
     _conclude(folder / "status.tsv", tally, strict)
 
 
@@ -143,19 +139,13 @@ def _show_selected(path: Path, tally: Tally) -> None:
     with path.open(encoding="utf-8", newline="") as file:
         if not sys.stdout.isatty() or tally.selections > MOST_DRAWN:
             while part := file.read(2**16):
-                shell.write_result(_for_terminal(part) if sys.stdout.isatty() else part)
+                shell.write_out(_for_terminal(part) if sys.stdout.isatty() else part)
         elif tally.selections:
-            table = parse_tsv(file.read(), TABLES["selected"])
-            del table["mean_if_included"]
-            rows = [
-                [response, name, f"{pip:.3f}", *(f"{value:#.3g}" for value in rest)]
-                for response, name, pip, *rest in zip(*table.values(), strict=True)
-            ]
-            shell.show_table(list(table), rows, left=2)
+            shell.show_estimates(parse_tsv(file.read(), TABLES["selected"]), left=2)
 
 
 def _for_terminal(text: str) -> str:
-    return "\n".join("\t".join(map(shell.printable, line.split("\t"))) for line in text.split("\n"))
+    return "\n".join("\t".join(map(printable, line.split("\t"))) for line in text.split("\n"))
 
 
 def _conclude(status: Path, tally: Tally, strict: bool) -> None:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Annotated
 
-import typer
-
 from basad_cli.commands import shell
-from basad_cli.commands.shared import Data, with_option_sets
+from basad_cli.commands.shared import (
+    Data,
+    option,
+    with_option_sets,
+)
+from basad_cli.errors import printable
 from basad_cli.options import ReadOptions
 
 EXAMPLES = """Examples:
@@ -22,25 +25,19 @@ basad inspect counts.tsv --phenotypes traits.csv --response weight
 def run(
     data: Data,
     response: Annotated[
-        str | None,
-        typer.Option(
-            "--response", "-r", metavar="NAME", rich_help_panel="Data", help="Read as select would for it."
-        ),
+        str | None, option("Data", "Read as select would for it.", "--response", "-r", metavar="NAME")
     ] = None,
     *,
     options: ReadOptions,
 ) -> None:
     """Say how a file is read: format, layout, shape, ids, possible responses and missing values."""
-    from basad_cli.readers.describe import describe
-    from basad_cli.readers.reading import read
-    from basad_cli.readers.table import Request
+    from basad_cli.data.describe import describe
+    from basad_cli.data.reading import read
+    from basad_cli.data.tables.table import Request
 
     traits = () if response is None else (response,)
     with shell.progress(quiet=False) as progress:
         reading = read(data, options, Request(traits), progress, guess=response is None)
         lines = describe(reading, traits)
-    for note in reading.dataset.notes:
-        shell.note(note)
-    for warning in reading.dataset.warnings:
-        shell.warn(warning)
-    shell.write_result("".join(f"{shell.printable(line)}\n" for line in lines))
+    shell.say(reading.dataset.messages)
+    shell.write_out("".join(f"{printable(line)}\n" for line in lines))

@@ -7,17 +7,22 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from basad_cli.commands import shell
-from basad_cli.commands.shared import Data, Quiet, with_option_sets
-from basad_cli.commands.table_file import check_table_file, write_table_file
+from basad_cli.commands.shared import (
+    Data,
+    Quiet,
+    ResultFolder,
+    option,
+    out_option,
+    with_option_sets,
+)
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.messages import Message, note
 from basad_cli.options import ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.dataset import Dataset
-    from basad_cli.results.fit import Fit
+    from basad_cli.data.dataset import Dataset
+    from basad_cli.results.folder import Result
     from basad_cli.results.prediction import Prediction
     from basad_cli.results.tsv import Table
 
@@ -33,53 +38,40 @@ basad predict counts.weight.basad new_counts.tsv.gz --phenotypes new_traits.csv
 
 @with_option_sets
 def run(
-    result: Annotated[
-        str, typer.Argument(metavar="RESULT", help="A folder written by basad select.", show_default=False)
-    ],
+    result: ResultFolder,
     data: Data,
     *,
     reading: ReadOptions,
     selected: Annotated[
         bool,
-        typer.Option(
+        option(
+            "Prediction",
+            "Use a refit on the selected genes alone, not the average over models.",
             "--selected",
-            rich_help_panel="Prediction",
-            help="Use a refit on the selected genes alone, not the average over models.",
         ),
     ] = False,
     allow_missing_genes: Annotated[
         bool,
-        typer.Option(
-            "--allow-missing-genes",
-            rich_help_panel="Prediction",
-            help="Put genes that DATA lacks at their training means.",
-        ),
+        option("Prediction", "Put genes that DATA lacks at their training means.", "--allow-missing-genes"),
     ] = False,
-    out: Annotated[
-        str | None,
-        typer.Option(
-            "--out",
-            "-o",
-            metavar="FILE",
-            rich_help_panel="Output",
-            help="Write the TSV here.",
-            show_default="standard output",
-        ),
-    ] = None,
+    out: Annotated[str | None, out_option("FILE", "Write the TSV here.", "standard output")] = None,
     quiet: Quiet = False,
 ) -> None:
     """Predict the response of new samples from a result folder."""
-    from basad_cli.readers import read_dataset
-    from basad_cli.results.fit import load
-    from basad_cli.results.folder import FILES
+    from basad_cli.data.reading import read_dataset
+    from basad_cli.results.folder import FILES, read_result
     from basad_cli.results.prediction import predict
+    from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    path = check_table_file(out, [data, reading.phenotypes, *(Path(result, name) for name in FILES)])
-    fit = load(result)
-    model = fit._model
-    covariates = [coding.name for coding in model.covariates]
-    genes = [gene for gene, inside in zip(model.genes, model.library, strict=True) if inside]
+    inputs = [data, reading.phenotypes, *(Path(result, name) for name in FILES)]
+    file = (
+        None
+        if out in (None, "-")
+        else TableFile(str(out), "sample\t(prediction\tlower|probability\n)", inputs)
+    )
+    fit = read_result(Path(result))
+    model, covariates, genes = fit.model, fit.model.covariate_names, fit.model.matrix_genes
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[Dataset, Prediction]:
@@ -93,29 +85,30 @@ def run(
 
         dataset, prediction = shell.interruptible(work)
 
-    for message in [] if quiet else [*dataset.notes, _description(fit, selected, len(dataset.samples))]:
-        shell.note(message)
-    if path is not None:
-        write_table_file(path, format_tsv(prediction.table))
+    messages = [*dataset.messages, _description(fit, selected, len(dataset.samples)), *prediction.warnings]
+    shell.say(messages, quiet, "note")
+    if file:
+        file.write(prediction.table)
     elif sys.stdout.isatty():
         _show(prediction.table)
     else:
-        shell.write_result(format_tsv(prediction.table))
-    for message in [*dataset.warnings, *prediction.warnings]:
-        shell.warn(message)
-    if path is not None and not quiet:
+        shell.write_out(format_tsv(prediction.table))
+    shell.say(messages, quiet, "warning")
+    if file and not quiet:
         shell.note(f"Wrote {out}")
 
 
-def _description(fit: Fit, selected: bool, samples: int) -> str:
-    response, classes = fit.summary["response"], fit.summary["classes"]
-    what = f"the probability that {response!r} is {classes['positive']!r}" if classes else repr(response)
+def _description(fit: Result, selected: bool, samples: int) -> Message:
+    from basad_cli.families.response import fill
+
+    summary, phrase = fit.summary, fit.model.family.words.predicted
     how = (
-        f"from a refit on {counted(len(fit.selected), 'selected gene')}"
+        f"from a refit on {counted(len(summary['selected']), 'selected gene')}"
         if selected
         else "averaged over models"
     )
-    return f"Predicted {what} for {counted(samples, 'sample')}, {how}{'' if classes else ', with 95% intervals'}."
+    what = fill(phrase, summary["response"], summary["classes"], repr, n=counted(samples, "sample"), how=how)
+    return note("predicted", f"Predicted {what}.")
 
 
 def _show(table: Table) -> None:

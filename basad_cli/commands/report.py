@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from basad_cli.commands import shell
-from basad_cli.commands.shared import Quiet
+from basad_cli.commands.shared import (
+    Quiet,
+    ResultFolder,
+)
 
 EXAMPLES = """Examples:
 
@@ -18,12 +18,7 @@ basad select expr.parquet --response PEPCK --screen 400 --report
 """
 
 
-def run(
-    result: Annotated[
-        str, typer.Argument(metavar="RESULT", help="A result folder of basad select.", show_default=False)
-    ],
-    quiet: Quiet = False,
-) -> None:
+def run(result: ResultFolder, quiet: Quiet = False) -> None:
     """Write report.html, and its figures as PNG and SVG, into a result folder."""
     from basad_cli.report import write_report
 

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from basad_cli.commands import shell
-from basad_cli.commands.shared import Covariates, Data, Quiet, Response, origin, with_option_sets
-from basad_cli.errors import UsageError
+from basad_cli.commands.shared import (
+    CovariateNames,
+    Data,
+    Quiet,
+    ResponseName,
+    input_files,
+    option,
+    origin,
+    out_folder,
+    out_option,
+    with_option_sets,
+)
+from basad_cli.messages import Message
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.results.fit import Fit
+    from basad_cli.results.folder import Result
 
 EXAMPLES = """Examples:
 
@@ -29,60 +39,39 @@ zcat expr.csv.gz | basad select - -r PEPCK --exclude 'GPAT*' -o pepck | cut -f1,
 @with_option_sets
 def run(
     data: Data,
-    response: Response,
+    response: ResponseName,
     *,
-    covariates: Covariates = None,
+    covariates: CovariateNames = None,
     reading: ReadOptions,
     options: Options,
-    out: Annotated[
-        str | None,
-        typer.Option(
-            "--out",
-            "-o",
-            metavar="DIR",
-            rich_help_panel="Output",
-            help="The result folder.",
-            show_default="./<stem>.<response>.basad",
-        ),
-    ] = None,
-    report: Annotated[
-        bool,
-        typer.Option("--report", rich_help_panel="Output", help="Also write report.html and its figures."),
-    ] = False,
+    out: Annotated[str | None, out_option("DIR", "The result folder.", "./<stem>.<response>.basad")] = None,
+    report: Annotated[bool, option("Output", "Also write report.html and its figures.", "--report")] = False,
     quiet: Quiet = False,
     strict: Annotated[
-        bool,
-        typer.Option(
-            "--strict", rich_help_panel="Output", help="Exit with 3 if the chains have not converged."
-        ),
+        bool, option("Output", "Exit with 3 if the chains have not converged.", "--strict")
     ] = False,
 ) -> None:
     """Find the genes that explain a response, and write a result folder."""
-    from basad_cli.pipeline import fit_dataset
-    from basad_cli.readers import read_dataset, source_stem
+    from basad_cli.data.reading import read_dataset
+    from basad_cli.fitting.pipeline import fit_dataset
     from basad_cli.report import check_report, report_files
-    from basad_cli.results.files import safe_name
-    from basad_cli.results.folder import SUMMARY, check_folder, write_folder
+    from basad_cli.results.folder import SUMMARY, result_writer, write_result
 
-    if out in ("", "-"):
-        raise UsageError("--out must name a folder. The selected genes always go to standard output.")
-    folder = Path(out or f"{safe_name(source_stem(data))}.{safe_name(response)}.basad")
-    check_folder(folder)
+    folder, files = out_folder(out, data, ".basad", response), origin(data, reading, options)
+    writer = result_writer(folder, input_files(files))
     if report:
         check_report(folder)
     with shell.progress(quiet) as progress:
 
-        def work() -> Fit:
+        def work() -> Result:
             dataset = read_dataset(data, reading, traits=[response, *(covariates or ())], progress=progress)
-            return fit_dataset(
-                dataset, response, covariates or (), options, progress, origin(data, reading, options)
-            )
+            return fit_dataset(dataset, response, covariates or (), options, progress, files)
 
-        fit = shell.interruptible(work)
+        result = shell.interruptible(work)
 
-    finished = not strict or fit.summary["diagnostics"]["converged"]
-    write_folder(folder, (report_files(fit) if report else {}) | fit._files(finished))
-    _show(fit, quiet)
+    finished = not strict or result.summary["diagnostics"]["converged"]
+    write_result(writer, (report_files(result) if report else {}) | result.files(finished))
+    _show(result, quiet)
     if not finished:
         shell.error(f"not converged under --strict: {folder} has the tables but no {SUMMARY}.")
         raise typer.Exit(shell.NOT_CONVERGED)
@@ -90,37 +79,29 @@ def run(
         shell.note(f"Wrote {folder}")
 
 
-def _show(fit: Fit, quiet: bool) -> None:
+def _show(result: Result, quiet: bool) -> None:
     from basad_cli.results.tsv import format_tsv
 
-    selected = fit._tables["selected"]
-    for message in [] if quiet else fit.summary["notes"]:
-        shell.note(message)
+    selected, messages = result.tables["selected"], [Message(**one) for one in result.summary["messages"]]
+    shell.say(messages, quiet, "note")
     if not sys.stdout.isatty():
-        shell.write_result(format_tsv(selected))
-    elif fit.selected:
-        rows = zip(
-            *(selected[name] for name in ("variable", "pip", "mean", "sd", "lower", "upper")), strict=True
-        )
-        shell.show_table(
-            ["variable", "pip", "mean", "sd", "lower", "upper"],
-            [[name, f"{pip:.3f}", *(f"{value:#.3g}" for value in rest)] for name, pip, *rest in rows],
-        )
-    for message in [] if quiet else _signal_lines(fit):
-        shell.note(message)
-    for message in fit.summary["warnings"]:
-        shell.warn(message)
+        shell.write_out(format_tsv(selected))
+    elif selected["variable"]:
+        shell.show_estimates(selected)
+    for line in [] if quiet else _signal_lines(result):
+        shell.note(line)
+    shell.say(messages, quiet, "warning")
 
 
-def _signal_lines(fit: Fit) -> list[str]:
+def _signal_lines(result: Result) -> list[str]:
     """The signals that say more than the table does: all but those that are one selected gene."""
-    table = fit._tables["signals"]
+    table = result.tables["signals"]
     groups: dict[int, list[int]] = {}
     for row, number in enumerate(table["signal"]):
         groups.setdefault(number, []).append(row)
     lines = []
     for number, rows in groups.items():
-        if len(rows) == 1 and table["variable"][rows[0]] in fit.selected:
+        if len(rows) == 1 and table["variable"][rows[0]] in result.summary["selected"]:
             continue
         members = ", ".join(f"{table['variable'][row]} ({table['pip'][row]:.2f})" for row in rows[:5])
         more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""

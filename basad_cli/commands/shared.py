@@ -9,58 +9,63 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from basad_cli import options as choices
 from basad_cli.commands import shell
+from basad_cli.errors import UsageError
 from basad_cli.options import Options, ReadOptions
 
 
-def option(kind: Any, panel: str, text: str, *flags: str, **settings: Any) -> Any:
-    return Annotated[kind, typer.Option(*flags, help=text, rich_help_panel=panel, **settings)]
+def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel=panel, **settings)
+
+
+def out_option(metavar: str, text: str, default: str | bool = False) -> Any:
+    return option("Output", text, "--out", "-o", metavar=metavar, show_default=default)
+
+
+def _field(kind: Any, panel: str, text: str, *flags: str, **settings: Any) -> Any:
+    return Annotated[kind, option(panel, text, *flags, **settings)]
 
 
 def _choice(literal: Any, panel: str, text: str) -> Any:
-    return option(literal, panel, text, metavar="NAME")
+    return _field(literal, panel, text, metavar="NAME")
 
 
 Data = Annotated[
     str,
     typer.Argument(metavar="DATA", help="The expression file, or - for standard input.", show_default=False),
 ]
-Response = Annotated[
-    str,
-    typer.Option(
-        "--response",
-        "-r",
-        metavar="NAME",
-        rich_help_panel="Data",
-        help="A column, gene row or sample annotation.",
-    ),
+ResultFolder = Annotated[
+    str, typer.Argument(metavar="RESULT", help="A folder written by basad select.", show_default=False)
 ]
-Covariates = Annotated[
+ResponseName = Annotated[
+    str, option("Data", "A column, gene row or sample annotation.", "--response", "-r", metavar="NAME")
+]
+CovariateNames = Annotated[
     list[str] | None,
-    typer.Option(
-        "--covariate", metavar="NAME", rich_help_panel="Data", help="Always in the model. Repeat for several."
-    ),
+    option("Data", "Always in the model. Repeat for several.", "--covariate", metavar="NAME"),
 ]
-Quiet = Annotated[
-    bool,
-    typer.Option(
-        "--quiet", "-q", rich_help_panel="Output", help="Only warnings and errors on standard error."
-    ),
+Quiet = Annotated[bool, option("Output", "Only warnings and errors on standard error.", "--quiet", "-q")]
+_ON_CLUSTER = "Run on the workers of this Dask scheduler: tcp://HOST:PORT, or its scheduler file."
+Scheduler = Annotated[
+    str | None,
+    option("Cluster", _ON_CLUSTER, "--scheduler", metavar="ADDRESS|FILE", show_default="this machine"),
 ]
+METHODS_HELP = "Any of basad, lasso, elastic_net and scad, joined by commas."
 
 _DECLARED: dict[str, Any] = {
-    "phenotypes": option(
+    "phenotypes": _field(
         str | None, "Data", "A table of responses and covariates, joined by sample id.", metavar="FILE"
     ),
     "layout": _choice(choices.Layout, "Data", "auto, samples-in-rows or genes-in-rows."),
-    "id_column": option(str | None, "Data", "The column of ids, when it is not found.", metavar="NAME"),
-    "sheet": option(str | None, "Data", "The sheet of a workbook.", metavar="NAME"),
-    "exclude": option(
+    "id_column": _field(str | None, "Data", "The column of ids, when it is not found.", metavar="NAME"),
+    "sheet": _field(str | None, "Data", "The sheet of a workbook.", metavar="NAME"),
+    "exclude": _field(
         list[str] | None,
         "Data",
         "Never a candidate; * is a wildcard. Repeat for several. Every other numeric column counts as a gene.",
@@ -68,24 +73,26 @@ _DECLARED: dict[str, Any] = {
     ),
     "missing": _choice(choices.Missing, "Data", "For genes with gaps: impute, drop or error."),
     "transform": _choice(choices.Transform, "Data", "Of the genes: none, log2 or logcpm."),
-    "transform_response": option(
+    "transform_response": _field(
         bool, "Data", "The response is a gene: transform it too.", "--transform-response"
     ),
-    "family": _choice(choices.Family, "Data", "auto, gaussian or binary. Two distinct values mean binary."),
-    "positive": option(str | None, "Data", "The positive level of a binary response.", metavar="LABEL"),
-    "screen": option(
+    "family": _choice(
+        choices.FamilyName, "Data", "auto, gaussian or binary. Two distinct values mean binary."
+    ),
+    "positive": _field(str | None, "Data", "The positive level of a binary response.", metavar="LABEL"),
+    "screen": _field(
         int | None,
         "Screening",
         "Keep the N genes most correlated with the response.",
         metavar="N",
         show_default="all",
     ),
-    "rescreen": option(
+    "rescreen": _field(
         int, "Screening", "Bring back discarded genes that matter, and refit.", metavar="ROUNDS"
     ),
-    "audit": option(bool, "Screening", "Warn when screening discarded a likely find."),
+    "audit": _field(bool, "Screening", "Warn when screening discarded a likely find."),
     "prior": _choice(choices.PriorName, "Prior", "auto, paper or learned."),
-    "size_bound": option(
+    "size_bound": _field(
         list[int] | None,
         "Prior",
         "The model size exceeded with prior probability 0.1. Repeat to choose by BIC.",
@@ -94,28 +101,28 @@ _DECLARED: dict[str, Any] = {
         metavar="K",
         show_default="10",
     ),
-    "max_size": option(
+    "max_size": _field(
         int | None, "Prior", "The largest model.", metavar="N", show_default="half the samples"
     ),
-    "residual_variance": option(
+    "residual_variance": _field(
         float | None, "Prior", "From a preliminary model, in the response's units.", metavar="V"
     ),
-    "spike_variance": option(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
-    "slab_variance": option(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
-    "prior_inclusion": option(
+    "spike_variance": _field(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
+    "slab_variance": _field(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
+    "prior_inclusion": _field(
         float | None, "Prior", "Set each gene's prior probability directly.", metavar="Q"
     ),
-    "prior_weights": option(
+    "prior_weights": _field(
         str | None,
         "Prior",
         "A table of variable, weight: multiplies those genes' prior odds.",
         metavar="FILE",
     ),
-    "burn_in": option(int, "Sampler", "Iterations discarded from each chain.", metavar="N"),
-    "iterations": option(int, "Sampler", "Iterations kept from each chain.", metavar="N"),
-    "chains": option(int, "Sampler", "Independent chains.", metavar="N"),
-    "seed": option(int, "Sampler", "The same seed gives the same result.", metavar="N"),
-    "threads": option(
+    "burn_in": _field(int, "Sampler", "Iterations discarded from each chain.", metavar="N"),
+    "iterations": _field(int, "Sampler", "Iterations kept from each chain.", metavar="N"),
+    "chains": _field(int, "Sampler", "Independent chains.", metavar="N"),
+    "seed": _field(int, "Sampler", "The same seed gives the same result.", metavar="N"),
+    "threads": _field(
         int | None,
         "Sampler",
         "The result does not depend on it.",
@@ -124,9 +131,9 @@ _DECLARED: dict[str, Any] = {
     ),
     "sampler": _choice(choices.SamplerName, "Sampler", "collapsed, or gibbs for the paper's slower one."),
     "rule": _choice(choices.Rule, "Selection", "median, bic, ebic or fdr."),
-    "threshold": option(float, "Selection", "The PIP that the median rule must exceed.", metavar="P"),
-    "fdr": option(float, "Selection", "The false discovery rate of the fdr rule.", metavar="P"),
-    "coverage": option(
+    "threshold": _field(float, "Selection", "The PIP that the median rule must exceed.", metavar="P"),
+    "fdr": _field(float, "Selection", "The false discovery rate of the fdr rule.", metavar="P"),
+    "coverage": _field(
         float, "Selection", "The probability that makes a signal a credible set.", metavar="P"
     ),
 }
@@ -141,10 +148,10 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
     sets = {name: p.annotation for name, p in original.items() if p.annotation in (ReadOptions, Options)}
     parameters, single = [], []
     for name, parameter in original.items():
-        if parameter.annotation == Response:
+        if parameter.annotation == ResponseName:
             # Taken as a list only to see a repeat, of which the last would silently win.
             single.append(name)
-            parameter = parameter.replace(annotation=Annotated[list[str], *Response.__metadata__])  # type: ignore[attr-defined]
+            parameter = parameter.replace(annotation=Annotated[list[str], *ResponseName.__metadata__])  # type: ignore[attr-defined]
         if name not in sets:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
             continue
@@ -182,7 +189,7 @@ def _collect(kind: Any, given: dict[str, Any]) -> Any:
     collected = kind(**values)
     if path is None:
         return collected
-    from basad_cli.readers import read_weights
+    from basad_cli.data.weights import read_weights
 
     return replace(collected, prior_weights=WeightsFile(path, read_weights(path)))
 
@@ -197,9 +204,23 @@ class WeightsFile(dict[str, float]):
 
 def origin(data: str, reading: ReadOptions, options: Options) -> dict[str, Any]:
     """What the summary records about the files, so that the command can be repeated."""
-    weights = (
-        {"prior_weights": options.prior_weights.path}
-        if isinstance(options.prior_weights, WeightsFile)
-        else {}
-    )
-    return {"data": data, **vars(reading), **weights}
+    weights = options.prior_weights
+    return {
+        "data": data,
+        **vars(reading),
+        **({"prior_weights": weights.path} if isinstance(weights, WeightsFile) else {}),
+    }
+
+
+def input_files(origin: dict[str, Any]) -> list[str | None]:
+    return [origin.get(name) for name in ("data", "phenotypes", "prior_weights")]
+
+
+def out_folder(out: str | None, data: str, ending: str, *names: str) -> Path:
+    """`--out`, or else the data's stem, the names and the ending."""
+    from basad_cli.data.reading import source_stem
+    from basad_cli.writer import safe_name
+
+    if out in ("", "-"):
+        raise UsageError("--out must name a folder. The table always goes to standard output.")
+    return Path(out or ".".join(map(safe_name, [source_stem(data), *names])) + ending)

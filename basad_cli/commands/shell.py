@@ -4,24 +4,19 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from basad_cli.errors import BasadError, UsageError
+from basad_cli.errors import BasadError, UsageError, printable
+from basad_cli.messages import Message, texts
 
 NOT_CONVERGED = 3
 INTERRUPTED = 130
-Result = TypeVar("Result")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name cannot steer the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+Value = TypeVar("Value")
 
 
 def note(message: str) -> None:
@@ -32,6 +27,15 @@ def warn(message: str) -> None:
     _labelled("warning", "33", message)
 
 
+def say(messages: Iterable[Message], quiet: bool = False, level: str | None = None) -> None:
+    """Show the notes and then the warnings, or those of one level."""
+    messages = [message for message in messages if level in (None, message.level)]
+    for text in [] if quiet else texts(messages, "note"):
+        note(text)
+    for text in texts(messages, "warning"):
+        warn(text)
+
+
 def error(message: str) -> None:
     _labelled("error", "31", message)
 
@@ -40,6 +44,16 @@ def _labelled(label: str, colour: str, message: str) -> None:
     coloured = sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     prefix = f"\033[1;{colour}m{label}:\033[0m" if coloured else f"{label}:"
     print(prefix, printable(message), file=sys.stderr)
+
+
+def show_estimates(table: Mapping[str, Sequence[Any]], left: int = 1) -> None:
+    """Selected genes: the names, the PIP, and the coefficient with its interval."""
+    columns = {name: column for name, column in table.items() if name != "mean_if_included"}
+    rows = [
+        [*row[:left], f"{row[left]:.3f}", *(f"{value:#.3g}" for value in row[left + 1 :])]
+        for row in zip(*columns.values(), strict=True)
+    ]
+    show_table(list(columns), rows, left)
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -79,14 +93,14 @@ def progress(quiet: bool) -> Iterator[Callable[[str, float, float], None]]:
         )
 
 
-def interruptible(work: Callable[[], Result]) -> Result:
+def interruptible(work: Callable[[], Value]) -> Value:
     """`work()` on another thread, so that Ctrl-C need not wait for a long library call to return.
 
-    The work is abandoned, not unwound: it must leave nothing on disk that needs clearing up.
+    The work is abandoned, not unwound: it must write through a `Writer` alone.
     """
     from concurrent.futures import Future
 
-    outcome: Future[Result] = Future()
+    outcome: Future[Value] = Future()
 
     def attempt() -> None:
         try:
@@ -110,6 +124,9 @@ def exit_statuses() -> Iterator[None]:
             setattr(sys, stream, open(os.devnull, "w"))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores one
+            signal.signal(number, _terminate)
     try:
         try:
             yield
@@ -122,6 +139,7 @@ def exit_statuses() -> Iterator[None]:
         if isinstance(stop, SystemExit) and stop.code != INTERRUPTED:
             raise
         # An orderly exit would wait for the threads that are still computing.
+        _clear_up()
         os._exit(INTERRUPTED)
     except BasadError as problem:
         error(str(problem))
@@ -135,7 +153,18 @@ def exit_statuses() -> Iterator[None]:
         sys.exit(1)
 
 
-def write_result(text: str) -> None:
+def _terminate(number: int, frame: object) -> None:
+    _clear_up()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+def _clear_up() -> None:
+    # A run that has not loaded the writer has written nothing.
+    getattr(sys.modules.get("basad_cli.writer"), "abandon_all", lambda: None)()
+
+
+def write_out(text: str) -> None:
     """Write to standard output. A reader that has gone away, like `head`, is no error."""
     try:
         sys.stdout.write(text)

@@ -7,22 +7,27 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import typer
-
 from basad_cli.commands import shell
-from basad_cli.commands.scheduler import Scheduler
-from basad_cli.commands.shared import Quiet, with_option_sets
-from basad_cli.commands.table_file import check_table_file, write_table_file
+from basad_cli.commands.shared import (
+    METHODS_HELP,
+    Quiet,
+    Scheduler,
+    option,
+    out_option,
+    with_option_sets,
+)
 from basad_cli.errors import UsageError
 from basad_cli.evaluation.methods import BASAD, NO_RIVALS, RIVALS, default_methods, parse_methods
 from basad_cli.options import Options
+from basad_cli.results.tsv import rows_of
 
 if TYPE_CHECKING:
-    from basad_cli.evaluation.designs import Design
     from basad_cli.results.tsv import Table
+    from basad_cli.simulation.designs import PaperDesign
 
 EXAMPLES = """Examples:
 
@@ -47,18 +52,17 @@ def _without_data_options(command: Callable[..., None]) -> Callable[..., None]:
     parameters = inspect.signature(command).parameters
     defaults = {name: parameters[name].default for name in hidden}
 
-    def narrowed(**given: Any) -> None:
+    def without(**given: Any) -> None:
         command(**given, **defaults)
 
     shown = [parameter for name, parameter in parameters.items() if name not in hidden]
-    narrowed.__doc__ = command.__doc__
-    narrowed.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
-    narrowed.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
-    return narrowed
+    without.__doc__ = command.__doc__
+    without.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    without.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
+    return without
 
 
-def _study(*names: str, help: str, **settings: Any) -> Any:
-    return typer.Option(*names, help=help, rich_help_panel="Study", **settings)
+_study = partial(option, "Study")
 
 
 @_without_data_options
@@ -67,73 +71,62 @@ def run(
     *,
     case: Annotated[
         Literal["1", "2", "3", "4", "5", "6", "all"] | None,
-        _study("--case", metavar="CASE", help="The paper's case: 1 to 6, or all."),
+        _study("The paper's case: 1 to 6, or all.", "--case", metavar="CASE"),
     ] = None,
     samples: Annotated[
-        int | None, _study("--samples", "--n", "-n", metavar="N", help="Only the setting with this n.")
+        int | None, _study("Only the setting with this n.", "--samples", "--n", "-n", metavar="N")
     ] = None,
     genes: Annotated[
-        int | None, _study("--genes", "--p", "-p", metavar="P", help="Only the setting with this p.")
+        int | None, _study("Only the setting with this p.", "--genes", "--p", "-p", metavar="P")
     ] = None,
     rho: Annotated[
-        float | None, _study("--rho", metavar="R", help="Only the setting with this correlation.")
+        float | None, _study("Only the setting with this correlation.", "--rho", metavar="R")
     ] = None,
     replicates: Annotated[
         int | None,
         _study(
+            "Data sets for each setting.",
             "--replicates",
             min=1,
-            max=1_000_000,
+            max=1000000,
             metavar="N",
-            help="Data sets for each setting.",
             show_default="the paper's: 500, or 200 when p > n",
         ),
     ] = None,
     methods: Annotated[
         str | None,
-        _study(
-            "--methods",
-            metavar="LIST",
-            help="Any of basad, lasso, elastic_net and scad, joined by commas.",
-            show_default="all that are installed",
-        ),
+        _study(METHODS_HELP, "--methods", metavar="LIST", show_default="all that are installed"),
     ] = None,
     consistency: Annotated[
         bool,
-        _study(
-            "--consistency", help="Show the true model's posterior probability as n grows, with p = 2.5n."
-        ),
+        _study("Show the true model's posterior probability as n grows, with p = 2.5n.", "--consistency"),
     ] = False,
     options: Options,
     scheduler: Scheduler = None,
-    out: Annotated[
-        str | None,
-        typer.Option(
-            "--out", "-o", metavar="FILE", rich_help_panel="Output", help="Also write the TSV here."
-        ),
-    ] = None,
+    out: Annotated[str | None, out_option("FILE", "Also write the TSV here.")] = None,
     quiet: Quiet = False,
 ) -> None:
     """Repeat the paper's simulations, and show its figures beside ours."""
-    from basad_cli.batch.executor import open_executor
-    from basad_cli.evaluation.study import Plan, run_study
+    from basad_cli.parallel.opening import open_executor
+    from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
+    from basad_cli.simulation.study import StudyPlan, run_study
 
     designs = _designs(case, samples, genes, rho, consistency)
     chosen = parse_methods(methods) or ((BASAD,) if consistency else default_methods(RIVALS))
     if consistency and chosen != (BASAD,):
         raise UsageError("--consistency is about basad's posterior: leave out --methods.")
-    path = check_table_file(out)
-    if methods is None and not consistency and chosen == (BASAD,) and not quiet:
-        shell.note(NO_RIVALS)
-    plan = Plan(designs, chosen, options, replicates, compare=not consistency)
+    file = None if out in (None, "-") else TableFile(str(out), "case\tn\tp\trho")
+    if methods is None and not consistency and chosen == (BASAD,):
+        shell.say([NO_RIVALS], quiet)
+    plan = StudyPlan(designs, chosen, options, replicates, compare=not consistency)
     with open_executor(options.threads, scheduler, shell.warn) as executor, shell.progress(quiet) as progress:
         table, unconverged = run_study(plan, executor, progress)
 
-    if path is not None:
-        write_table_file(path, format_tsv(table))
+    if file:
+        file.write(table)
     if not sys.stdout.isatty():
-        shell.write_result(format_tsv(table))
+        shell.write_out(format_tsv(table))
     elif consistency:
         _show_consistency(table)
     else:
@@ -145,15 +138,15 @@ def run(
         )
     if not quiet and case in ("5", "all") and not consistency and options.size_bound != (50,):
         shell.note("The paper also ran case 5 with K = 50: see --case 5 -K 50.")
-    if not quiet and path is not None:
+    if not quiet and file:
         shell.note(f"Wrote {out}")
 
 
 def _designs(
     case: str | None, samples: int | None, genes: int | None, rho: float | None, consistency: bool
-) -> list[Design]:
-    from basad_cli.evaluation.designs import PAPER_DESIGNS
-    from basad_cli.evaluation.study import growing_designs, pick_designs
+) -> list[PaperDesign]:
+    from basad_cli.simulation.designs import PAPER_DESIGNS
+    from basad_cli.simulation.study import growing_designs, pick_designs
 
     if case is None and not consistency:
         raise UsageError("give --case (1 to 6, or all), or --consistency.")
@@ -167,10 +160,6 @@ def _designs(
     return growing_designs(designs[0]) if consistency else designs
 
 
-def _records(table: Table) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-
-
 def _title(row: dict[str, Any]) -> str:
     rho = "" if math.isnan(row["rho"]) else f", rho = {row['rho']:g}"
     return f"Case {row['case']}: n = {row['n']}, p = {row['p']}{rho}"
@@ -181,9 +170,9 @@ def _figure(value: float) -> str:
 
 
 def _show_comparison(table: Table) -> None:
-    from basad_cli.evaluation.published import METRICS
+    from basad_cli.simulation.published import METRICS
 
-    for title, group in groupby(_records(table), _title):
+    for title, group in groupby(rows_of(table), _title):
         setting, lines = list(group), []
         for method, rows in groupby(setting, lambda row: row["method"]):
             by_metric = {row["metric"]: row for row in rows}
@@ -195,19 +184,19 @@ def _show_comparison(table: Table) -> None:
                 cells = [_figure(by_metric[name][column]) if name in by_metric else "" for name in METRICS]
                 if any(cells):
                     lines.append([label, *cells])
-        shell.write_result(f"{title}; replicates: {setting[0]['replicates']:,}\n")
+        shell.write_out(f"{title}; replicates: {setting[0]['replicates']:,}\n")
         shell.show_table(["method", *METRICS], lines)
 
 
 def _show_consistency(table: Table) -> None:
     cells: dict[tuple[str, str], dict[str, str]] = {}
-    for row in _records(table):
+    for row in rows_of(table):
         if row["method"] == BASAD:
             spread = "" if math.isnan(row["se"]) else f" ({row['se']:.3f})"
             cells.setdefault((str(row["n"]), str(row["p"])), {})[row["metric"]] = (
                 f"{row['value']:.3f}{spread}"
             )
-    shell.write_result(
+    shell.write_out(
         f"Case {table['case'][0]}; replicates: {table['replicates'][0]:,}; mean (standard error)\n"
     )
     shell.show_table(

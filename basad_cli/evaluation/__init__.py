@@ -1,1 +1,1 @@
-"""Judging the method: simulated designs, the replication study, cross-validation and rival methods."""
+"""Judging predictions: cross-validation, rival methods and scores."""

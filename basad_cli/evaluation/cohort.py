@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from basad_cli.dataset import Dataset
-from basad_cli.errors import BasadError, counted, listing
+from basad_cli.data.dataset import Dataset
+from basad_cli.errors import BasadError
 from basad_cli.evaluation.holdout import Cohort, Covariate
-from basad_cli.memory import available_bytes
-from basad_cli.options import Options
-from basad_cli.pipeline import check_feasible
-from basad_cli.prepare.design import Design, make_design
-from basad_cli.prepare.genes import Genes, Status
+from basad_cli.families.response import Response
+from basad_cli.fitting.cautions import idle_exclusions
+from basad_cli.fitting.memory import available_bytes
+from basad_cli.fitting.messages import left_out_samples
+from basad_cli.fitting.pipeline import screen_dataset
+from basad_cli.messages import Message
+from basad_cli.options import FamilyName, Options
+from basad_cli.parallel.threads import Progress
+from basad_cli.prepare.design import Design
+from basad_cli.prepare.genes import Status
 from basad_cli.prepare.transform import block_rows
-from basad_cli.screening import rank, scan
-from basad_cli.threads import Progress
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,8 @@ class Gathered:
     cohort: Cohort
     candidates: int
     """In all the samples together. A training set may have a few more or fewer."""
-    classes: tuple[str, str] | None
-    notes: list[str]
-    warnings: list[str]
+    classes: dict[str, str]
+    messages: list[Message]
 
 
 def gather_cohort(
@@ -39,12 +42,14 @@ def gather_cohort(
     progress: Progress,
 ) -> Gathered:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
-    design = make_design(dataset, response, covariates, options)
-    genes = Genes(design, options)
-    check_feasible(genes)
-    survey, correlations = scan(genes, design.prepared[None], progress)
-    candidates = len(rank(genes, survey, correlations[0]))
-    _check_classes(dataset, design)
+    screened = screen_dataset(dataset, response, covariates, options, progress)
+    genes, design, coded, candidates = (
+        screened.genes,
+        screened.genes.design,
+        screened.response,
+        len(screened.order),
+    )
+    _check_classes(dataset, coded)
 
     # Constant genes and those with many gaps stay: each training set judges them for itself.
     wanted = genes.status == Status.CANDIDATE
@@ -62,36 +67,31 @@ def gather_cohort(
         samples=[dataset.samples[sample] for sample in design.samples],
         genes=names,
         values=np.vstack([design.expression.values(rows[wanted[rows]]) for rows in block_rows(dataset)]),
-        response=design.response.name,
-        y=design.response.values,
+        response=coded.name,
+        y=coded.values,
         covariates=_covariates(dataset, design),
         options=replace(
             options,
             exclude=(),
             transform="none",
             transform_response=False,
-            family="binary" if design.binary else "gaussian",
+            family=cast(FamilyName, coded.family.name),
             positive=None,
             prior_weights=weights or None,
             audit=False,
             threads=1,
         ),
-        correlation=correlations[0][wanted] if screen_once else None,
+        correlation=screened.correlation[wanted] if screen_once else None,
     )
-    notes, warnings = list(dataset.notes), list(dataset.warnings)
-    if left_out := len(dataset.samples) - len(design.samples):
-        lacking = "the response or a covariate" if covariates else "the response"
-        notes.append(f"Left out {counted(left_out, 'sample')} missing {lacking}.")
-    if genes.idle_patterns:
-        warnings.append(f"--exclude {listing(genes.idle_patterns)} matches nothing.")
-    return Gathered(cohort, candidates, design.response.classes, notes, warnings)
+    messages = [*dataset.messages, *left_out_samples(design), *idle_exclusions(genes)]
+    return Gathered(cohort, candidates, coded.classes, messages)
 
 
-def _check_classes(dataset: Dataset, design: Design) -> None:
-    for value, label in enumerate(design.response.classes or ()):
-        if np.count_nonzero(design.response.values == value) < 2:
+def _check_classes(dataset: Dataset, response: Response) -> None:
+    for value, label in enumerate(response.classes.values()):
+        if np.count_nonzero(response.values == value) < 2:
             raise BasadError(
-                f"{dataset.source}: only one sample has {design.response.name!r} = {label!r}, and "
+                f"{dataset.source}: only one sample has {response.name!r} = {label!r}, and "
                 "cross-validation needs one to train on and one to test."
             )
 

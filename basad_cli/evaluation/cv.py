@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.batch.executor import Executor
 from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation import rivals
 from basad_cli.evaluation.cohort import Gathered
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
-from basad_cli.evaluation.scoring import mean_and_error, scores
-from basad_cli.evaluation.splits import Scheme, folds
-from basad_cli.pipeline import fit_scanned
+from basad_cli.evaluation.splits import Scheme, folds, mean_and_error
+from basad_cli.fitting.pipeline import fit_screened
+from basad_cli.messages import Message, warning
+from basad_cli.parallel.executor import Executor
+from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.design import MIN_SAMPLES
 from basad_cli.results.prediction import predict
 from basad_cli.results.tsv import Table
-from basad_cli.threads import Progress, no_progress, single_threaded_blas
 
 DEFAULT = "default"
 INTERCEPT, COVARIATES = "intercept", "covariates"
@@ -33,28 +33,30 @@ Predictions = dict[tuple[str, str], Floats]
 
 
 @dataclass(frozen=True)
-class Plan:
+class CvPlan:
     cohort: Cohort
     methods: Sequence[str]
     largest: int
     test_sets: list[Ints]
+    folds: int | None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SplitOutcome:
     predictions: Predictions
-    converged: bool
-    warnings: list[str]
+    warnings: dict[str, str]
+    """By code."""
 
 
-def make_plan(gathered: Gathered, methods: Sequence[str], scheme: Scheme, largest: int) -> Plan:
+def make_plan(gathered: Gathered, methods: Sequence[str], scheme: Scheme, largest: int) -> CvPlan:
     """`largest` is cut down to what the genes and the smallest training set allow."""
     cohort = gathered.cohort
-    if cohort.binary and (others := [name for name in methods if name not in (BASAD, "lasso")]):
+    if others := [name for name in methods if name not in (BASAD, *cohort.family.rivals)]:
         raise UsageError(
-            f"--methods {others[0]} is for a continuous response. A binary one has basad and lasso."
+            f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {BASAD}, "
+            f"{', '.join(cohort.family.rivals)}."
         )
-    test_sets = scheme.test_sets(cohort.y, cohort.binary, np.random.default_rng(cohort.options.seed))
+    test_sets = scheme.test_sets(cohort.y, cohort.family, np.random.default_rng(cohort.options.seed))
     training = len(cohort.y) - max(map(len, test_sets))
     fixed = 1 + sum(len(covariate.names) - covariate.text for covariate in cohort.covariates)
     if training < (least := max(MIN_SAMPLES, fixed + MIN_DEGREES)):
@@ -64,15 +66,15 @@ def make_plan(gathered: Gathered, methods: Sequence[str], scheme: Scheme, larges
             f"least {least} are needed.{f' {remedy}.' if len(cohort.y) > least else ''}"
         )
     largest = min(largest, gathered.candidates, cohort.options.screen or largest, training - fixed - 1)
-    return Plan(cohort, methods, largest, test_sets)
+    return CvPlan(cohort, methods, largest, test_sets, scheme.folds)
 
 
 def cross_validate(
-    plan: Plan, executor: Executor, progress: Progress = no_progress
-) -> tuple[Table, list[str]]:
+    plan: CvPlan, executor: Executor, progress: Progress = no_progress
+) -> tuple[Table, list[Message]]:
     """The contents of `cv.tsv`, and warnings."""
     count, cohort = len(plan.test_sets), plan.cohort
-    finished: dict[int, Outcome] = {}
+    finished: dict[int, SplitOutcome] = {}
     progress("Splits", 0, count)
     for index, outcome in executor.map(run_split, plan, range(count)):
         finished[index] = outcome
@@ -83,42 +85,36 @@ def cross_validate(
     table: Table = {name: [] for name in ("method", "size", "metric", "value", "se")}
     for key in outcomes[0].predictions:
         scored = [
-            scores(cohort.y[test], outcome.predictions[key], cohort.binary)
+            cohort.family.scores(cohort.y[test], outcome.predictions[key])
             for test, outcome in zip(plan.test_sets, outcomes, strict=True)
         ]
         for metric in scored[0]:
             summary = mean_and_error(np.array([one[metric] for one in scored]), sizes, len(cohort.y))
             for column, cell in zip(table.values(), (*key, metric, *summary), strict=True):
                 column.append(cell)
-    return table, _warnings(plan, outcomes)
+    return table, list(_warnings(plan, outcomes))
 
 
-def _warnings(plan: Plan, outcomes: list[Outcome]) -> list[str]:
-    cohort, count = plan.cohort, len(outcomes)
-    # Numbers differ from split to split, so a warning is known by its opening words.
-    kinds = [{message[:24].lstrip("0123456789.%"): message for message in one.warnings} for one in outcomes]
-    seen = Counter(kind for found in kinds for kind in found)
-    wording = {kind: message for found in reversed(kinds) for kind, message in found.items()}
-    warnings = [
-        wording[kind]
-        if all(found.get(kind) == wording[kind] for found in kinds)
-        else f"In {times:,} of {count:,} training sets, a warning like this: {wording[kind]}"
-        for kind, times in seen.items()
-        if 2 * times >= count and "not converged" not in wording[kind]
-    ]
-    if unconverged := sum(not outcome.converged for outcome in outcomes):
-        warnings.append(
-            f"The chains had not converged in {unconverged:,} of {count:,} training sets. Those count like the "
-            "rest; more --iterations would help."
+def _warnings(plan: CvPlan, outcomes: list[SplitOutcome]) -> Iterator[Message]:
+    count, strata = len(outcomes), plan.cohort.family.strata(plan.cohort.y)
+    for code, times in Counter(code for outcome in outcomes for code in outcome.warnings).items():
+        wordings = [outcome.warnings[code] for outcome in outcomes if code in outcome.warnings]
+        some = f"{times:,} of {count:,} training sets"
+        if code == "not-converged":
+            advice = "Those count like the rest; more --iterations would help."
+            yield warning(code, f"The chains had not converged in {some}. {advice}")
+        elif wordings.count(wordings[0]) == count:
+            yield warning(code, wordings[0])
+        elif 2 * times >= count:
+            yield warning(code, f"In {some}, a warning like this: {wordings[0]}")
+    if lopsided := sum(np.ptp(strata[test]) < np.ptp(strata) for test in plan.test_sets):
+        yield warning(
+            "one-class-test-sets",
+            f"{lopsided:,} of {count:,} test sets hold one class only, and have no part in the AUC.",
         )
-    if cohort.binary and (lopsided := sum(np.ptp(cohort.y[test]) == 0 for test in plan.test_sets)):
-        warnings.append(
-            f"{lopsided:,} of {count:,} test sets hold one class only, and have no part in the AUC."
-        )
-    return warnings
 
 
-def run_split(plan: Plan, index: int) -> Outcome:
+def run_split(plan: CvPlan, index: int) -> SplitOutcome:
     cohort, test = plan.cohort, plan.test_sets[index]
     generator = np.random.default_rng(np.random.SeedSequence(cohort.options.seed, spawn_key=(index,)))
     cohort = replace(cohort, options=replace(cohort.options, seed=int(generator.integers(2**63))))
@@ -131,53 +127,59 @@ def run_split(plan: Plan, index: int) -> Outcome:
         raise type(error)(f"in the training set of split {index + 1}: {error}") from error
 
 
-def _predict_all(plan: Plan, holdout: Holdout, generator: np.random.Generator) -> Outcome:
+def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator) -> SplitOutcome:
     cohort, sizes = holdout.cohort, range(1, plan.largest + 1)
     predictions = {(INTERCEPT, DEFAULT): np.full(len(holdout.test), cohort.y[holdout.train].mean())}
     if cohort.covariates:
         predictions[COVARIATES, DEFAULT] = holdout.baseline
-    converged, warnings = True, []
+    warnings = {}
     if BASAD in plan.methods:
-        fit = fit_scanned(holdout.genes, holdout.survey, holdout.correlation, no_progress, None)
-        converged, warnings = fit.summary["diagnostics"]["converged"], fit.summary["warnings"]
-        table = predict(fit._model, holdout.dataset(holdout.test)).table
-        averaged = np.array(table["probability" if cohort.binary else "prediction"])
+        fit = fit_screened(holdout.screened, no_progress, None)
+        warnings = {one["code"]: one["text"] for one in fit.summary["messages"] if one["level"] == "warning"}
+        table = predict(fit.model, holdout.dataset(holdout.test)).table
+        averaged = np.array(table[cohort.family.prediction])
         # `predict` declines a sample with no gene measured, but every method must answer for every sample.
         predictions[BASAD, DEFAULT] = np.where(np.isnan(averaged), holdout.baseline, averaged)
         rows = holdout.genes.dataset.positions
-        ranking = np.array([rows[name] for name in fit._tables["inclusion"]["variable"]])
+        ranking = np.array([rows[name] for name in fit.tables["inclusion"]["variable"]])
         predictions |= {(BASAD, str(size)): holdout.refitted(ranking, size) for size in sizes}
 
-    paths = {method: rivals.trace(method, holdout.regression) for method in plan.methods if method != BASAD}
+    paths = {
+        method: rivals.trace(method, cohort.family.datafit, holdout.regression)
+        for method in plan.methods
+        if method != BASAD
+    }
     for method, step in _tune(paths, holdout, generator).items():
         predictions[method, DEFAULT] = _along(paths[method], holdout)[step]
         for size in sizes:
             ranking = holdout.kept.rows[paths[method].ranking(size)]
             predictions[method, str(size)] = holdout.refitted(ranking, size)
-    return Outcome(predictions, converged, warnings)
+    return SplitOutcome(predictions, warnings)
 
 
-def _along(path: rivals.Path, holdout: Holdout) -> Floats:
+def _along(path: rivals.PenaltyPath, holdout: Holdout) -> Floats:
     """(penalties, test samples)."""
     linear = path.linear(holdout.test_fixed, holdout.test_genes(holdout.kept))
-    return (
-        rivals.logistic(linear) if holdout.cohort.binary else holdout.baseline + holdout.design.scale * linear
-    )
+    return path.datafit.predictions(linear, holdout.baseline, holdout.response.scale)
 
 
-def _tune(paths: dict[str, rivals.Path], outer: Holdout, generator: np.random.Generator) -> dict[str, int]:
+def _tune(
+    paths: dict[str, rivals.PenaltyPath], outer: Holdout, generator: np.random.Generator
+) -> dict[str, int]:
     """Each path's best step, by cross-validation inside the training set, screening included."""
-    cohort, train = outer.cohort, outer.train
+    cohort, train, family = outer.cohort, outer.train, outer.cohort.family
     losses = {method: np.zeros(len(path.penalties)) for method, path in paths.items()}
     count = min(INNER_FOLDS, len(train))
-    for fold in folds(cohort.y[train], cohort.binary, count, generator) if paths else ():
+    for fold in folds(family.strata(cohort.y[train]), count, generator) if paths else ():
         try:
             inner = Holdout(cohort, np.delete(train, fold), train[fold])
             regression = inner.regression
         except BasadError:
             continue  # Too small, or left with one class. If all are, the largest penalty stands.
         for method, path in paths.items():
-            for step, predicted in enumerate(_along(rivals.trace(method, regression, path.penalties), inner)):
-                found = scores(cohort.y[inner.test], predicted, cohort.binary)
-                losses[method][step] += len(fold) * found["log_loss" if cohort.binary else "mspe"]
+            inner_path = rivals.trace(method, family.datafit, regression, path.penalties)
+            for step, predicted in enumerate(_along(inner_path, inner)):
+                losses[method][step] += (
+                    len(fold) * family.scores(cohort.y[inner.test], predicted)[family.loss]
+                )
     return {method: int(np.argmin(loss)) for method, loss in losses.items()}

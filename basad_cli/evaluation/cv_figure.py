@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
 import textwrap
 import warnings
-from pathlib import Path
 from typing import Any
 
 from basad_cli.evaluation.cv import DEFAULT
@@ -29,7 +29,7 @@ _STYLES = {
 }
 
 
-def draw_cv(table: Table, title: str, caution: str | None, path: Path) -> None:
+def draw_cv(table: Table, title: str, lasso: str, caution: str | None) -> bytes:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -44,7 +44,7 @@ def draw_cv(table: Table, title: str, caution: str | None, path: Path) -> None:
             len(metrics), 2, sharex="col", sharey="row", squeeze=False, width_ratios=[3, 1]
         )
         for (curves, own), metric in zip(grid, metrics, strict=True):
-            _draw_metric(table, metric, curves, own)
+            _draw_metric(table, metric, lasso, curves, own)
         grid[-1][0].set_xlabel("Genes refitted")
         grid[-1][1].set_xlabel("Method's own model")
         handles, labels = grid[0][1].get_legend_handles_labels()
@@ -53,18 +53,11 @@ def draw_cv(table: Table, title: str, caution: str | None, path: Path) -> None:
         figure.suptitle(textwrap.fill(title, 85), fontsize=11)
         if caution:
             grid[0][0].set_title(caution, loc="left", color="#D55E00", fontsize=10, fontweight="bold")
-        figure.savefig(path, dpi=150, format="png", metadata={"Software": SOFTWARE})
+        figure.savefig(png := io.BytesIO(), dpi=150, format="png", metadata={"Software": SOFTWARE})
+    return png.getvalue()
 
 
-def is_our_figure(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return f"Software\0{SOFTWARE}".encode() in file.read(1024)
-    except OSError:
-        return False
-
-
-def _draw_metric(table: Table, metric: str, curves: Any, own: Any) -> None:
+def _draw_metric(table: Table, metric: str, lasso: str, curves: Any, own: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
     methods = [method for method in _STYLES if method in table["method"]]
@@ -73,7 +66,7 @@ def _draw_metric(table: Table, metric: str, curves: Any, own: Any) -> None:
     }
     for place, method in enumerate(methods):
         label, colour, marker = _STYLES[method]
-        label = "L1 logistic" if method == "lasso" and metric != "mspe" else label
+        label = lasso if method == "lasso" else label
         rows = {
             size: (value, 0.0 if math.isnan(se) else se)
             for name, size, kind, value, se in zip(*table.values(), strict=True)

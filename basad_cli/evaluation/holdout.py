@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
-from basad_cli.dataset import ArrayMatrix, Dataset, Trait
-from basad_cli.model.prior import PROBIT_SLAB_VARIANCE
-from basad_cli.model.refit import independent, refit
+from basad_cli.arrays import Floats, Ints, independent, row_squares
+from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
+from basad_cli.families import FAMILIES
+from basad_cli.families.response import Family
+from basad_cli.fitting.pipeline import screen_dataset
 from basad_cli.model.regression import Regression
-from basad_cli.model.whitening import row_squares
 from basad_cli.options import Options
-from basad_cli.prepare.design import make_design
-from basad_cli.prepare.genes import Genes
-from basad_cli.screening import Kept, gather, rank, scan
-from basad_cli.threads import no_progress
+from basad_cli.parallel.threads import no_progress
+from basad_cli.prepare.screening import Kept, gather
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,8 @@ class Cohort:
     """With the response in all samples, when screening is to use that: the one deliberate leak."""
 
     @property
-    def binary(self) -> bool:
-        return self.options.family == "binary"
+    def family(self) -> Family:
+        return FAMILIES[self.options.family]
 
 
 class Holdout:
@@ -68,10 +66,14 @@ class Holdout:
         self._names, self._columns = _usable_columns(cohort, train)
         training = self.dataset(train)
         training.annotations[cohort.response] = Trait(cohort.response, cohort.y[train])
-        self.design = make_design(training, cohort.response, self._names, cohort.options)
-        self.genes = Genes(self.design, cohort.options)
-        self.survey, correlations = scan(self.genes, self.design.prepared[None], no_progress)
-        self.correlation = correlations[0] if cohort.correlation is None else cohort.correlation
+        self.screened = screen_dataset(training, cohort.response, self._names, cohort.options)
+        if cohort.correlation is not None:
+            self.screened = replace(self.screened, correlation=cohort.correlation)
+        self.genes, self.design, self.response = (
+            self.screened.genes,
+            self.screened.genes.design,
+            self.screened.response,
+        )
 
         self._test_columns = np.vstack([np.ones(len(test)), self._columns[:, test]])
         self.test_fixed: Floats = self.design.covariates.to_units.T @ self._test_columns
@@ -94,24 +96,15 @@ class Holdout:
     @cached_property
     def kept(self) -> Kept:
         """The genes that pass screening."""
-        order = rank(self.genes, self.survey, self.correlation)
-        return gather(self.genes, order[: self.cohort.options.screen], no_progress)
+        return gather(self.genes, self.screened.order[: self.cohort.options.screen], no_progress)
 
     @cached_property
     def regression(self) -> Regression:
-        """On the kept genes, as if there were no others."""
-        design = self.design
-        return Regression(
-            genes=self.kept.values,
-            response=design.response.values if design.binary else design.prepared,
-            fixed=design.covariates.standardised,
-            binary=design.binary,
-            log_weights=np.zeros(len(self.kept.rows)),
-        )
+        return self.screened.regression(self.kept)
 
     def test_genes(self, kept: Kept) -> Floats:
         """The held-out samples' counterpart of `kept.values`."""
-        rows, survey = kept.rows, self.survey
+        rows, survey = kept.rows, self.screened.survey
         values = self.cohort.values[np.ix_(rows, self.test)]
         scaled = np.nan_to_num((values - survey.mean[rows, None]) / survey.scale[rows, None])
         genes: Floats = scaled - kept.scores @ self.design.covariates.from_scores.T @ self._test_columns
@@ -122,27 +115,17 @@ class Holdout:
 
         A gene that is collinear with those before it gives way to the next.
         """
-        design = self.design
+        design, response, family = self.design, self.response, self.response.family
         size = min(len(ranking) if size is None else size, design.covariates.degrees - 1)
         leading = ranking[: 4 * size + 20]
         kept = gather(self.genes, leading, no_progress)
         places = np.searchsorted(kept.rows, leading)
         places = places[independent(kept.values[places], size)]
-        centre = 0.0 if design.binary else float(design.response.values.mean())
-        fit = refit(
-            design.covariates.standardised,
-            kept.values[places],
-            (design.response.values - centre) / design.scale,
-            design.binary,
-            PROBIT_SLAB_VARIANCE,
-        )
+        fit = family.refit(design.covariates.standardised, kept.values[places], response.centred)
         columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]]).T
-        linear: Floats = columns @ fit.coefficients
-        if not design.binary:
-            return centre + design.scale * linear
-        from scipy.special import ndtr
-
-        return np.asarray(ndtr(linear / np.sqrt(1 + row_squares(columns @ fit.covariance_root))))
+        mean = response.scale * (response.centre + columns @ fit.coefficients)
+        scale = response.scale * np.sqrt(fit.noise + row_squares(columns @ fit.covariance_root))
+        return family.columns(mean, scale, fit.degrees)[family.prediction]
 
     @cached_property
     def baseline(self) -> Floats:

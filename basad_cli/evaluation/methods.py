@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from importlib.util import find_spec
 
-from basad_cli.errors import UsageError, import_extra, suggestion
+from basad_cli.errors import UsageError, import_extra, install_hint, suggestion
+from basad_cli.messages import note
 
 BASAD = "basad"
 RIVALS = ("lasso", "elastic_net", "scad")
 METHODS = (BASAD, *RIVALS)
-NO_RIVALS = (
-    "The rival methods are left out: they need the 'compare' extra. "
-    "In basad's source folder, run: pip install '.[compare]'"
-)
+NO_RIVALS = note("no-rivals", f"The rival methods are left out: they need {install_hint('compare')}")
 _LIBRARIES = ("sklearn", "skglm")
 
 

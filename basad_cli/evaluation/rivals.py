@@ -7,15 +7,13 @@ to the same; for a binary one, where the lasso is L1 logistic regression, their 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Floats, Ints, row_squares
 from basad_cli.evaluation.methods import require_rivals
 from basad_cli.model.regression import Regression
-from basad_cli.model.whitening import row_squares
 
 STEPS = 50
 SCAD_SHAPE = 3.7
@@ -27,13 +25,11 @@ GAP = 1e-5
 _L1_SHARE = {"lasso": 1.0, "elastic_net": 0.9, "scad": 1.0}
 """With an even mix, the elastic net shrinks so much that in case 5 the BIC prefers the empty model."""
 
-Solver = Callable[[float], Floats]
-"""From a penalty to the coefficients of the fixed columns and the genes, starting at the last answer."""
-
 
 @dataclass(frozen=True)
-class Path:
+class PenaltyPath:
     regression: Regression
+    datafit: type[Quadratic]
     penalties: Floats
     coefficients: Floats
     """(penalties, fixed columns + genes)."""
@@ -60,24 +56,24 @@ class Path:
         step = reached[0] if len(reached) else -1
         fitted = self.coefficients[step, : len(regression.fixed)] @ regression.fixed
         fitted += self.slopes[step] @ regression.genes
-        residual = regression.response - (logistic(fitted) if regression.binary else fitted)
+        residual = regression.response - (self.datafit.mean(fitted))
         return np.lexsort((-np.abs(regression.genes @ residual), -np.abs(self.slopes[step])))
 
 
-def logistic(log_odds: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -log_odds))
-
-
 def trace(
-    method: str, regression: Regression, penalties: Floats | None = None, most: int | None = None
-) -> Path:
+    method: str,
+    datafit: str,
+    regression: Regression,
+    penalties: Floats | None = None,
+    most: int | None = None,
+) -> PenaltyPath:
     """The path over `penalties`, or the usual ones. It ends before a model of more than `most` genes."""
     require_rivals(f"{method}, on every worker,")
     count = len(regression.fixed)
     with warnings.catch_warnings():
         # The smallest penalties, which all but interpolate, converge slowly and are seldom chosen.
         warnings.simplefilter("ignore")
-        solve = _logistic_solver(regression) if regression.binary else _linear_solver(method, regression)
+        solve = DATAFITS[datafit](method, regression)
         if penalties is None:
             penalties = _penalties(method, regression, solve)
         steps: list[Floats] = []
@@ -86,66 +82,80 @@ def trace(
             if steps and most is not None and np.count_nonzero(coefficients[count:]) > most:
                 break
             steps.append(coefficients)
-    return Path(regression, penalties[: len(steps)], np.array(steps))
+    return PenaltyPath(regression, type(solve), penalties[: len(steps)], np.array(steps))
 
 
-def _penalties(method: str, regression: Regression, solve: Solver) -> Floats:
+def _penalties(method: str, regression: Regression, solve: Quadratic) -> Floats:
     """From the smallest that keeps every gene out, down to a share of it."""
     p, n = regression.genes.shape
-    residual = regression.response
-    if regression.binary:
-        # No gene's gradient can reach 1, so this is the fit on the covariates alone.
-        residual = residual - logistic(solve(1.0)[: len(regression.fixed)] @ regression.fixed)
-    largest = max(float(np.abs(regression.genes @ residual).max()) / n / _L1_SHARE[method], 1e-8)
+    largest = max(float(np.abs(regression.genes @ solve.null_residual()).max()) / n / _L1_SHARE[method], 1e-8)
     # Where R's ncvreg and glmnet end their paths when genes outnumber samples.
     lowest = 0.001 if n > p else 0.05 if method == "scad" else 0.01
     return largest * (1 + 1e-9) * np.geomspace(1, lowest, STEPS)
 
 
-def _linear_solver(method: str, regression: Regression) -> Solver:
-    x, y = np.asfortranarray(regression.genes.T), regression.response
-    fixed, slopes = np.zeros(len(regression.fixed)), np.zeros(x.shape[1])
+class Quadratic:
+    """Called with a penalty, gives the coefficients of the fixed columns and the genes, starting at the last answer."""
 
-    def convex(penalty: float) -> Floats:
-        from sklearn.linear_model import enet_path
+    def __init__(self, method: str, regression: Regression) -> None:
+        self.method, self.y, self.fixed = method, regression.response, regression.fixed
+        self.x, self.last = np.asfortranarray(regression.genes.T), np.zeros(len(regression.genes))
 
-        slopes[:] = enet_path(
-            x,
-            y,
-            l1_ratio=_L1_SHARE[method],
-            alphas=[penalty],
-            precompute=False,
-            coef_init=slopes,
-            check_input=False,
-            tol=GAP,
-        )[1][:, 0]
-        return np.concatenate([fixed, slopes])
+    @staticmethod
+    def mean(linear: Floats) -> Floats:
+        return linear
 
-    def scad(penalty: float) -> Floats:
-        from skglm.datafits import Quadratic
-        from skglm.penalties import SCAD
-        from skglm.solvers import AndersonCD
+    @staticmethod
+    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
+        return baseline + scale * linear
 
-        solver = AndersonCD(fit_intercept=False, tol=TOLERANCE, max_epochs=1000)
-        slopes[:] = solver.solve(x, y, Quadratic(), SCAD(penalty, SCAD_SHAPE), slopes, x @ slopes)[0]
-        return np.concatenate([fixed, slopes])
+    def null_residual(self) -> Floats:
+        """Of the fit on the covariates alone."""
+        return self.y
 
-    return scad if method == "scad" else convex
+    def __call__(self, penalty: float) -> Floats:
+        x, y, last = self.x, self.y, self.last
+        if self.method == "scad":
+            from skglm import datafits, penalties, solvers
+
+            solver = solvers.AndersonCD(fit_intercept=False, tol=TOLERANCE, max_epochs=1000)
+            last[:] = solver.solve(
+                x, y, datafits.Quadratic(), penalties.SCAD(penalty, SCAD_SHAPE), last, x @ last
+            )[0]
+        else:
+            from sklearn.linear_model import enet_path
+
+            start = {"coef_init": last, "precompute": False, "check_input": False}
+            last[:] = enet_path(x, y, l1_ratio=_L1_SHARE[self.method], alphas=[penalty], tol=GAP, **start)[1][
+                :, 0
+            ]
+        return np.concatenate([np.zeros(len(self.fixed)), last])
 
 
-def _logistic_solver(regression: Regression) -> Solver:
-    from skglm.datafits import Logistic
-    from skglm.penalties import WeightedL1
-    from skglm.solvers import ProxNewton
+class Logistic(Quadratic):
+    def __init__(self, method: str, regression: Regression) -> None:
+        super().__init__(method, replace(regression, genes=np.vstack([regression.fixed, regression.genes])))
 
-    x = np.asfortranarray(np.vstack([regression.fixed, regression.genes]).T)
-    signs, coefficients = 2 * regression.response - 1, np.zeros(x.shape[1])
-    weights = np.repeat([0.0, 1.0], [len(regression.fixed), len(regression.genes)])
-    solver = ProxNewton(fit_intercept=False, tol=TOLERANCE, p0=10 + len(regression.fixed))
+    @staticmethod
+    def mean(linear: Floats) -> Floats:
+        return np.exp(-np.logaddexp(0, -linear))
 
-    def solve(penalty: float) -> Floats:
-        start = (coefficients, x @ coefficients)
-        coefficients[:] = solver.solve(x, signs, Logistic(), WeightedL1(penalty, weights), *start)[0]
-        return coefficients.copy()
+    @staticmethod
+    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
+        return Logistic.mean(linear)
 
-    return solve
+    def null_residual(self) -> Floats:
+        # No gene's gradient can reach 1, so that penalty keeps them all out.
+        return self.y - self.mean(self(1.0)[: len(self.fixed)] @ self.fixed)
+
+    def __call__(self, penalty: float) -> Floats:
+        from skglm import datafits, penalties, solvers
+
+        x, last = self.x, self.last
+        solver = solvers.ProxNewton(fit_intercept=False, tol=TOLERANCE, p0=10 + len(self.fixed))
+        weighted = penalties.WeightedL1(penalty, 1.0 * (np.arange(len(last)) >= len(self.fixed)))
+        last[:] = solver.solve(x, 2 * self.y - 1, datafits.Logistic(), weighted, last, x @ last)[0]
+        return last.copy()
+
+
+DATAFITS = {"quadratic": Quadratic, "logistic": Logistic}

@@ -1,13 +1,15 @@
-"""Dividing samples into training and test sets. With a binary response, each class keeps its share."""
+"""Dividing samples into training and test sets, in which each stratum keeps its share."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import UsageError
+from basad_cli.families.response import Family
 
 SPLITS = 100
 
@@ -28,37 +30,49 @@ class Scheme:
         if size is not None and not (0 < size < 1 or (size >= 1 and float(size).is_integer())):
             raise UsageError(f"--test-size must be a number of samples, or a share below 1, not {size:g}.")
 
-    def test_sets(self, y: Floats, binary: bool, generator: np.random.Generator) -> list[Ints]:
-        n = len(y)
+    def test_sets(self, y: Floats, family: Family, generator: np.random.Generator) -> list[Ints]:
+        n, strata = len(y), family.strata(y)
         if self.folds is not None:
             if self.folds > n:
                 raise UsageError(f"--folds {self.folds} is more than the {n} samples.")
-            return folds(y, binary, self.folds, generator)
-        size = self._test_samples(n, binary)
+            return folds(strata, self.folds, generator)
+        size = self.test_size or family.test_size(n)
+        size = int(size) if size >= 1 else max(1, round(size * n))
         if size > n - 2:
             raise UsageError(f"--test-size {self.test_size:g} leaves too few of the {n} samples to train on.")
-        return [_random_test_set(y, binary, size, generator) for _ in range(self.splits or SPLITS)]
-
-    def _test_samples(self, n: int, binary: bool) -> int:
-        if self.test_size is not None:
-            return int(self.test_size) if self.test_size >= 1 else max(1, round(self.test_size * n))
-        # The paper held out 5 of 60. An AUC needs more than that.
-        return max(2, round(n / 5)) if binary else max(min(5, n // 4), n // 12, 1)
+        return [_random_test_set(strata, size, generator) for _ in range(self.splits or SPLITS)]
 
 
-def folds(y: Floats, binary: bool, count: int, generator: np.random.Generator) -> list[Ints]:
-    order = generator.permutation(len(y))
-    if binary:
-        order = order[np.argsort(y[order], kind="stable")]
+def folds(strata: Ints, count: int, generator: np.random.Generator) -> list[Ints]:
+    order = generator.permutation(len(strata))
+    order = order[np.argsort(strata[order], kind="stable")]
     return [np.sort(order[fold::count]) for fold in range(count)]
 
 
-def _random_test_set(y: Floats, binary: bool, size: int, generator: np.random.Generator) -> Ints:
-    order = generator.permutation(len(y))
-    if not binary or size == 1:
+def _random_test_set(strata: Ints, size: int, generator: np.random.Generator) -> Ints:
+    order = generator.permutation(len(strata))
+    if not strata.any() or size == 1:
         return np.sort(order[:size])
-    cases, controls = order[y[order] == 1], order[y[order] == 0]
-    # Both classes on both sides.
+    cases, controls = order[strata[order] == 1], order[strata[order] == 0]
+    # Both strata on both sides.
     least, most = max(1, size - len(controls) + 1), min(size, len(cases)) - 1
-    count = min(max(round(size * len(cases) / len(y)), least), most)
+    count = min(max(round(size * len(cases) / len(strata)), least), most)
     return np.sort(np.concatenate([cases[:count], controls[: size - count]]))
+
+
+def mean_and_error(values: Floats, test_sizes: Floats, n: int) -> tuple[float, float]:
+    """Over the splits that have a value, with the standard error of Nadeau and Bengio (2003).
+
+    Splits share their samples, so more of them cannot drive the error to zero: the variance between
+    splits is multiplied by 1 / splits + test size / training size, not by 1 / splits alone.
+    """
+    known = ~np.isnan(values)
+    values, test_sizes = values[known], test_sizes[known]
+    if not len(values):
+        return math.nan, math.nan
+    mean, held_out = float(np.average(values, weights=test_sizes)), float(test_sizes.mean())
+    if len(values) == 1:
+        return mean, math.nan
+    # Shifted first, so that equal values have a variance of exactly 0.
+    variance = (values - values[0]).var(ddof=1)
+    return mean, math.sqrt(variance * (1 / len(values) + held_out / (n - held_out)))

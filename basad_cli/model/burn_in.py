@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Ints
-from basad_cli.model import _sweep
 from basad_cli.model.chains import Chains
-from basad_cli.model.problem import Problem
+from basad_cli.model.kernel import _sweep
+from basad_cli.model.kernel.problem import Problem
 
 BONUSES = np.linspace(3.5, 0.5, 7)
 FULL_SEARCH_GENES = 1000
@@ -30,17 +30,17 @@ class Mode:
     model: Ints
     log_mass: float
     core_size: int
-    """The size that it has without passing visitors: the lowest decile, or of few draws the least."""
+    """Its size without the genes that come and go by chance: the lowest decile, or of few draws the least."""
 
 
 def find_starts(
-    problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], burn_in: int, cost: int
+    problem: Problem, chains: Chains, open_chain: Callable[[int, Ints], _sweep.Chain], cost: int
 ) -> tuple[list[Mode], int]:
     """A start for each chain, and how many iterations of the burn-in are left to run from it.
 
     The stages are shortened by `cost`, since none of their iterations can be lazy.
     """
-    empty = np.empty(0, np.int64)
+    empty, burn_in = np.empty(0, np.int64), chains.sampling.burn_in
     if burn_in < SHORTEST:
         return [Mode(empty, 0.0, 0)] * len(chains.generators), burn_in
     stage, cap = max(burn_in // (10 * cost), min(burn_in // 10, 20)), len(problem.size_prior) - 1
@@ -70,4 +70,4 @@ def _weigh(chain: _sweep.Chain, iterations: int) -> Mode:
     pip = np.clip(pip, 1e-15, 1 - 1e-15)
     entropy = -(pip @ np.log(pip) + (1 - pip) @ np.log1p(-pip))
     core_size = np.sort(sizes)[iterations // 10] if iterations >= 100 else sizes.min()
-    return Mode(chain.model(), float(log_posterior.mean() + entropy), int(core_size))
+    return Mode(chain.members(), float(log_posterior.mean() + entropy), int(core_size))

@@ -9,12 +9,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 
 _STEPS = np.linspace(-9, 9, 16385)
+
+
+class Estimates(NamedTuple):
+    mean: Floats
+    sd: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)
@@ -51,15 +59,19 @@ def log_inverse_gamma(shape: float) -> Tabulated:
     return Tabulated.of(lambda x: -shape * (x + np.expm1(np.minimum(-x, 50))), shape**-0.5)
 
 
-def mixture_quantiles(
-    component: Tabulated, owner: Ints, weights: Floats, locations: Floats, scales: Floats, probability: float
-) -> Floats:
-    """One quantile for each mixture. `owner`, ascending, names each component's mixture."""
+def interval(
+    component: Tabulated, owner: Ints, weights: Floats, locations: Floats, scales: Floats
+) -> tuple[Floats, Floats]:
+    """The central 95% of each mixture. `owner`, ascending, names each component's mixture."""
     first = np.flatnonzero(np.diff(owner, prepend=-1))
-    own = locations + scales * component.quantile(probability)
-    low, high = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
-    for _ in range(24):
-        middle = (low + high) / 2
-        mass = np.add.reduceat(weights * component.cdf((middle[owner] - locations) / scales), first)
-        low, high = np.where(mass < probability, middle, low), np.where(mass < probability, high, middle)
-    return np.asarray((low + high) / 2)
+
+    def quantiles(probability: float) -> Floats:
+        own = locations + scales * component.quantile(probability)
+        low, high = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
+        for _ in range(24):
+            middle = (low + high) / 2
+            mass = np.add.reduceat(weights * component.cdf((middle[owner] - locations) / scales), first)
+            low, high = np.where(mass < probability, middle, low), np.where(mass < probability, high, middle)
+        return np.asarray((low + high) / 2)
+
+    return quantiles(0.025), quantiles(0.975)

@@ -102,13 +102,9 @@ class Draws:
     keys: Keys
     every: Models
     """The draws one by one, chain after chain."""
-    latent: tuple[Ints, Floats] | None = None
-    """For a binary response: some positions in `every`, and the whitened latent response at each."""
 
     @classmethod
-    def gather(
-        cls, chains: Sequence[Sequence[Batch]], p: int, latent: tuple[Ints, Floats] | None = None
-    ) -> Draws:
+    def gather(cls, chains: Sequence[Sequence[Batch]], p: int) -> Draws:
         batches = [batch for chain in chains for batch in chain]
         offsets = np.cumsum([0] + [len(batch.members) for batch in batches[:-1]])
         keys = np.concatenate([batch.keys for batch in batches])
@@ -120,7 +116,7 @@ class Draws:
         )
         inclusion = np.array([[batch.inclusion[:p] for batch in chain] for chain in chains])
         log_posterior = np.concatenate([batch.log_posterior for batch in batches]).reshape(len(chains), -1)
-        return cls(inclusion, log_posterior, keys, every, latent)
+        return cls(inclusion, log_posterior, keys, every)
 
     @cached_property
     def chain_inclusion(self) -> Floats:

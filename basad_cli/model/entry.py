@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from basad_cli.arrays import Floats
-from basad_cli.model.inference import Inference
-from basad_cli.model.whitening import row_squares
+from basad_cli.arrays import Floats, row_squares
+from basad_cli.model.posterior import Posterior
 
 
 class EntryOdds:
@@ -15,9 +14,9 @@ class EntryOdds:
     That mean is the posterior mass of the models with the gene added, over the mass of those without it.
     """
 
-    def __init__(self, inference: Inference, models: int) -> None:
-        mixture, data, prior = inference.mixture(models), inference.data, inference.prior
-        self._inference = inference
+    def __init__(self, posterior: Posterior, models: int) -> None:
+        mixture, data, prior = posterior.mixture(models), posterior.data, posterior.prior
+        self._posterior = posterior
         sizes = mixture.models.sizes
         steps = np.diff(prior.log_model_prior(int(sizes.max()) + 1))
         self._parts = []
@@ -32,15 +31,13 @@ class EntryOdds:
 
     def __call__(self, genes: Floats, log_weights: Floats) -> Floats:
         """For prepared genes."""
-        whitened, shape = self._inference.whitener.apply(genes), self._inference.data.shape
+        whitened, noise = self._posterior.background.whiten(genes), self._posterior.data.noise
         squares, odds = row_squares(whitened), np.zeros(len(genes))
         for weights, residuals, directions in self._parts:
             count, size, n = directions.shape
             shared = (directions.reshape(-1, n) @ whitened.T).reshape(count, size, len(genes))
             left = np.abs(squares - np.einsum("mkj,mkj->mj", shared, shared))
-            spread = 1 + self._inference.prior.excess * left
-            gain = np.square(residuals @ whitened.T) / spread
-            if shape:
-                gain = -shape * np.log(np.maximum(1 - gain / shape, 1e-16))
+            spread = 1 + self._posterior.prior.excess * left
+            gain = noise.log_gain(np.square(residuals @ whitened.T) / spread)
             odds += weights @ (np.exp(np.minimum(gain, 200)) / np.sqrt(spread))
         return odds * np.exp(np.minimum(log_weights, 200))

@@ -11,17 +11,22 @@ import math
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.model.background import DenseBackground
 from basad_cli.model.chains import DONE, STOP, Chains
 from basad_cli.model.draws import Batch, Draws, batch_lengths, gene_tags
-from basad_cli.model.prior import ALPHA, Prior
-from basad_cli.options import Options
-from basad_cli.threads import Progress
+from basad_cli.model.noise import ALPHA
+from basad_cli.model.prior import Prior
+from basad_cli.model.regression import Regression
 
 
-class _Regression:
+class _Turned:
     """The data turned so that M = I + τ0² XX' is diagonal, which makes a joint draw of β cost O(np)."""
 
-    def __init__(self, genes: Floats, response: Floats, degrees: int, prior: Prior, log_weights: Floats):
+    def __init__(self, regression: Regression, prior: Prior):
+        genes, response = regression.genes, regression.response
+        if regression.outer_sum is not None:
+            discarded = DenseBackground(regression.outer_sum - genes.T @ genes, prior.spike_variance)
+            genes, response = discarded.whiten(genes), discarded.whiten(response)
         p, n = genes.shape
         if n > p + 1:
             reduced = np.asarray(np.linalg.qr(np.vstack([genes, response]).T, mode="r"))
@@ -29,14 +34,14 @@ class _Regression:
         values, vectors = np.linalg.eigh(genes.T @ genes)
         self.genes, self.response = genes @ vectors, response @ vectors
         self.precision = 1 / (1 + prior.spike_variance * np.maximum(values, 0))
-        self.degrees, self.prior, self.log_weights = degrees, prior, log_weights
+        self.degrees, self.prior, self.log_weights = regression.degrees, prior, regression.log_weights
         self.cap = min(prior.max_size, p)
         self.size_prior = prior.log_model_prior(self.cap)
         self.tags = gene_tags(p)
 
 
-class _Chain:
-    def __init__(self, data: _Regression, generator: np.random.Generator, control: Ints) -> None:
+class _GibbsChain:
+    def __init__(self, data: _Turned, generator: np.random.Generator, control: Ints) -> None:
         self.data, self.generator, self.control = data, generator, control
         self.sigma = 1.0
         prior = data.prior
@@ -84,22 +89,22 @@ class _Chain:
         self.sigma = math.sqrt(rate / self.generator.standard_gamma(ALPHA + (data.degrees + p) / 2))
         return chance
 
-    def update_model(self, evidence: Floats) -> Floats:
-        uniforms = self.generator.random(len(evidence))
+    def update_model(self, log_odds: Floats) -> Floats:
+        uniforms = self.generator.random(len(log_odds))
         if not self.data.prior.learned:
-            chance = _logistic(evidence + self.steps[0])
+            chance = _logistic(log_odds + self.steps[0])
             inside = uniforms < chance
             changed = np.count_nonzero(inside != self.inside)
-            if len(self.members) + changed < self.data.cap or self.data.cap == len(evidence):
+            if len(self.members) + changed < self.data.cap or self.data.cap == len(log_odds):
                 if changed:
                     self.take_model(inside)
                 return chance
 
         # The odds depend on the size, so go from one change to the next.
-        inside, chance, first = self.inside.copy(), np.empty(len(evidence)), 0
-        while first < len(evidence):
+        inside, chance, first = self.inside.copy(), np.empty(len(log_odds)), 0
+        while first < len(log_odds):
             others = np.count_nonzero(inside) - inside[first:]
-            chance[first:] = _logistic(evidence[first:] + self.steps[others])
+            chance[first:] = _logistic(log_odds[first:] + self.steps[others])
             changes = np.flatnonzero((uniforms[first:] < chance[first:]) != inside[first:])
             if not len(changes):
                 break
@@ -136,21 +141,12 @@ def _logistic(log_odds: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(0.5 * log_odds)
 
 
-def sample_gibbs(
-    genes: Floats,
-    response: Floats,
-    degrees: int,
-    prior: Prior,
-    log_weights: Floats,
-    options: Options,
-    progress: Progress,
-) -> Draws:
-    """`genes` and `response` must already be whitened by the discarded genes' spikes, if there are any."""
-    data, chains = _Regression(genes, response, degrees, prior, log_weights), Chains(options, progress)
+def sample_gibbs(regression: Regression, prior: Prior, chains: Chains) -> Draws:
+    data = _Turned(regression, prior)
 
     def run(index: int) -> list[Batch]:
-        chain = _Chain(data, chains.generators[index], chains.controls[index])
-        chain.record(options.burn_in)
-        return [chain.record(length) for length in batch_lengths(options.iterations)]
+        chain = _GibbsChain(data, chains.generators[index], chains.controls[index])
+        chain.record(chains.sampling.burn_in)
+        return [chain.record(length) for length in batch_lengths(chains.sampling.iterations)]
 
-    return Draws.gather(chains.each(run), len(genes))
+    return Draws.gather(chains.each(run), len(regression.genes))

@@ -8,15 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Floats
-from basad_cli.errors import UsageError
-from basad_cli.options import Options
-
-ALPHA = 1e-4
-"""σ² ~ InvGamma(α, α)."""
-COVARIATE_VARIANCE = 100.0
-"""Of the intercept and the standardised covariates, for a binary response."""
-PROBIT_SLAB_VARIANCE = 1.0
-"""A narrower slab finds fewer genes; a wider one finds hardly more, and mixes much more slowly."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +22,8 @@ class Prior:
     max_size: int
     n_candidates: int
     learned: bool = False
+    cap_given: bool = False
+    """Whether `max_size` must stay as it is."""
 
     @property
     def excess(self) -> float:
@@ -86,35 +79,8 @@ def inclusion_prior(n_candidates: int, size_bound: int) -> float:
     return high
 
 
-def make_priors(options: Options, n: int, degrees: int, p: int, response_sd: float | None) -> list[Prior]:
-    """One prior for each size bound, for n samples with `degrees` of freedom left and p candidates.
-
-    `response_sd` is None for a binary response.
-    """
-    spike = {"paper": 1.0, "auto": min(1, 1000 / p), "learned": min(1, 100 / p)}[options.prior] / (10 * n)
-    slab = max((p if options.prior == "paper" else min(p, 1000)) ** 2.1 / (100 * n), math.log(n))
-    if response_sd is None:
-        if options.residual_variance is not None:
-            raise UsageError("--residual-variance has no meaning for a binary response.")
-        slab = slab if options.prior == "paper" else PROBIT_SLAB_VARIANCE
-    else:
-        share = options.residual_variance / response_sd / response_sd if options.residual_variance else 1.0
-        spike, slab = spike * share, 1.0 if options.prior == "learned" else slab * share
-        if not 1e-8 < share < 1e4:
-            raise UsageError(
-                f"--residual-variance {options.residual_variance:g} is out of all proportion to the "
-                f"response's variance, {response_sd * response_sd:g}."
-            )
-    spike, slab = options.spike_variance or spike, options.slab_variance or slab
-    if slab <= spike:
-        raise UsageError(
-            f"the slab variance ({slab:g}) must be larger than the spike variance ({spike:g}): "
-            "set --slab-variance or --spike-variance."
-        )
-    max_size = options.max_size or degrees // 2
-    if options.prior == "learned":
-        return [Prior(spike, slab, 1 / (p + 1), None, max_size, p, learned=True)]
-    if options.prior_inclusion is not None:
-        return [Prior(spike, slab, options.prior_inclusion, None, max_size, p)]
-    bounds = options.size_bound or (max(10, int(math.log(n))),)
-    return [Prior(spike, slab, inclusion_prior(p, bound), bound, max_size, p) for bound in bounds]
+def default_variances(name: str, n: int, p: int) -> tuple[float, float]:
+    """(τ0², τ1²) of the named prior, for n samples and p candidates."""
+    spike = {"paper": 1.0, "auto": min(1, 1000 / p), "learned": min(1, 100 / p)}[name] / (10 * n)
+    slab = max((p if name == "paper" else min(p, 1000)) ** 2.1 / (100 * n), math.log(n))
+    return spike, 1.0 if name == "learned" else slab

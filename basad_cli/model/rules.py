@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
-from basad_cli.model.prior import Prior, log_binomials
-from basad_cli.model.refit import independent, refit
+from basad_cli.arrays import Floats, Ints, independent
+from basad_cli.model.prior import log_binomials
 from basad_cli.model.regression import Regression
-from basad_cli.options import Options
+from basad_cli.model.settings import Selection
 
 BIC_FLOOR = 0.05
 """Among thousands of genes some always lower the BIC by chance, so only plausible ones are tried."""
+BIC_GENE_VARIANCE = 100.0
 FDR_FLOOR = 0.2
 """Keeps a few certain genes from carrying a hopeless one in under the average."""
+
+
+class Refit(NamedTuple):
+    coefficients: Floats
+    """For the fixed columns, then the genes."""
+    covariance_root: Floats
+    """Its product with its own transpose is the coefficients' covariance."""
+    noise: float
+    degrees: int | None
+    deviance: float
+    """-2 log likelihood, up to a constant."""
+
+
+class Refitter(Protocol):
+    def refit(self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = ...) -> Refit:
+        """Plain regression on independent rows. A fit that could be infinite puts a normal prior on the genes."""
 
 
 def ranked(pip: Floats) -> Ints:
@@ -23,18 +40,18 @@ def ranked(pip: Floats) -> Ints:
     return np.argsort(-pip.astype(np.float32), kind="stable")
 
 
-def choose(pip: Floats, regression: Regression, prior: Prior, options: Options, n_candidates: int) -> Ints:
-    """The selected genes, highest PIP first. `n_candidates` is counted before screening."""
+def choose(pip: Floats, family: Refitter, regression: Regression, cap: int, selection: Selection) -> Ints:
+    """The selected genes, highest PIP first."""
     order = ranked(pip)
-    if options.rule == "median":
-        return order[pip[order] > options.threshold]
-    if options.rule == "fdr":
+    if selection.rule == "median":
+        return order[pip[order] > selection.threshold]
+    if selection.rule == "fdr":
         order = order[pip[order] > FDR_FLOOR]
-        return order[np.cumsum(1 - pip[order]) <= options.fdr * np.arange(1, len(order) + 1)]
-    order = usable(regression, order[pip[order] > BIC_FLOOR], prior.max_size)
-    scores = np.array([bic(regression, order[:size]) for size in range(len(order) + 1)])
-    if options.rule == "ebic":
-        scores += 2 * log_binomials(n_candidates, len(order))
+        return order[np.cumsum(1 - pip[order]) <= selection.fdr * np.arange(1, len(order) + 1)]
+    order = usable(regression, order[pip[order] > BIC_FLOOR], cap)
+    scores = np.array([bic(family, regression, order[:size]) for size in range(len(order) + 1)])
+    if selection.rule == "ebic":
+        scores += 2 * log_binomials(regression.n_candidates, len(order))
     return order[: int(np.argmin(scores))]
 
 
@@ -43,7 +60,7 @@ def usable(regression: Regression, genes: Ints, most: int | None = None) -> Ints
     return genes[independent(regression.genes[genes], min(most or len(genes), regression.degrees - 1))]
 
 
-def bic(regression: Regression, genes: Ints) -> float:
+def bic(family: Refitter, regression: Regression, genes: Ints) -> float:
     """The deviance of the refit plus k log n; for least squares, n log(RSS / n) + k log n."""
-    fit = refit(regression.fixed, regression.genes[genes], regression.response, regression.binary)
+    fit = family.refit(regression.fixed, regression.genes[genes], regression.response, BIC_GENE_VARIANCE)
     return fit.deviance + len(genes) * math.log(len(regression.response))

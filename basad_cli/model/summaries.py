@@ -7,36 +7,15 @@ e = f_z - X_z'h, location e'b + h'y and squared scale (R / 2a)(e'A⁻¹e + v - h
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.model.distributions import Tabulated, log_inverse_gamma, mixture_quantiles, student
+from basad_cli.arrays import Bools, Floats, Ints, row_squares
+from basad_cli.model.background import FixedPrior
+from basad_cli.model.distributions import Estimates, interval, student
 from basad_cli.model.mixture import Mixture
-from basad_cli.model.whitening import row_squares
-
-TAILS = (0.025, 0.975)
-
-
-@dataclass(frozen=True)
-class Fixed:
-    """The intercept and covariates: each is `offset`, plus a background part, minus `loadings` times β."""
-
-    loadings: Floats
-    offset: Floats
-    variance: Floats
-    covariance: Floats
-    """Of the background part with the whitened response."""
-
-
-@dataclass(frozen=True)
-class Estimates:
-    mean: Floats
-    sd: Floats
-    lower: Floats
-    upper: Floats
+from basad_cli.model.noise import Noise
 
 
 @dataclass(frozen=True)
@@ -48,21 +27,23 @@ class Summaries:
     """For the detailed genes."""
     mean_if_included: Floats
     fixed: Estimates
-    sigma: Estimates | None
+    scales: dict[str, Estimates]
+    """σ, if the family has one."""
     noise: float
     """The mean of R / 2a."""
     residual: Floats
     """The whitened y - X E[θ]."""
 
 
-def summarise(mixture: Mixture, spike: float, fixed: Fixed, detailed: Ints, pip: Floats) -> Summaries:
+def summarise(
+    mixture: Mixture, spike: float, fixed: FixedPrior, loadings: Floats, detailed: Ints, pip: Floats
+) -> Summaries:
+    """The intercept and covariates are their `fixed` part, minus `loadings` times β."""
     mixture = mixture.including(detailed)
     data, models, count = mixture.data, mixture.models, len(detailed)
     p = len(data.genes)
-    covariance = np.vstack(
-        [spike * data.genes[detailed], fixed.covariance - spike * (fixed.loadings @ data.genes)]
-    )
-    variance = np.concatenate([np.full(count, spike), fixed.variance + spike * row_squares(fixed.loadings)])
+    covariance = np.vstack([spike * data.genes[detailed], fixed.covariance - spike * (loadings @ data.genes)])
+    variance = np.concatenate([np.full(count, spike), fixed.variance + spike * row_squares(loadings)])
     unexplained = np.maximum(variance - row_squares(covariance), 1e-16 * variance)
 
     model_of, gene_of = models.entries
@@ -71,7 +52,7 @@ def summarise(mixture: Mixture, spike: float, fixed: Fixed, detailed: Ints, pip:
     place[visited] = np.arange(len(visited))
     effects = -(data.genes[visited] @ covariance.T)
     effects[place[detailed], np.arange(count)] += 1
-    effects[:, count:] -= fixed.loadings[:, visited].T
+    effects[:, count:] -= loadings[:, visited].T
 
     locations, squares = np.empty((2, len(models), len(variance)))
     noise, slab_mean = np.empty(len(models)), np.zeros(p)
@@ -96,10 +77,8 @@ def summarise(mixture: Mixture, spike: float, fixed: Fixed, detailed: Ints, pip:
     weights, share = _reweighted(models.weights, inside, pip[detailed])
     if_included = (models.weights @ (inside * locations))[:count] / share
 
-    degrees = None if data.degrees is None else 2 * data.shape
-    mean, sd, lower, upper = _describe(weights, locations, squares, inside, degrees)
-    response = data.response if mixture.latent is None else models.weights @ mixture.latent
-    residual = response - slab_mean[visited] @ data.genes[visited]
+    mean, sd, lower, upper = _describe(weights, locations, squares, inside, data.noise)
+    residual = mixture.mean_response() - slab_mean[visited] @ data.genes[visited]
     means = slab_mean + spike * (data.genes @ residual)
     means[detailed] = mean[:count]
     return Summaries(
@@ -108,7 +87,7 @@ def summarise(mixture: Mixture, spike: float, fixed: Fixed, detailed: Ints, pip:
         genes=Estimates(mean[:count], sd[:count], lower[:count], upper[:count]),
         mean_if_included=if_included,
         fixed=Estimates(mean[count:], sd[count:], lower[count:], upper[count:]),
-        sigma=None if data.degrees is None else _sigma(models.weights, noise, data.shape),
+        scales=data.noise.estimates(models.weights, noise),
         noise=float(models.weights @ noise),
         residual=residual,
     )
@@ -125,10 +104,10 @@ def _reweighted(weights: Floats, inside: Bools, pip: Floats) -> tuple[Floats, Fl
 
 
 def _describe(
-    weights: Floats, locations: Floats, squares: Floats, inside: Bools, degrees: float | None
+    weights: Floats, locations: Floats, squares: Floats, inside: Bools, noise: Noise
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Mean, sd and interval of each column's mixture of Student t."""
-    inflation = 1.0 if degrees is None else degrees / (degrees - 2)
+    inflation = noise.inflation
     mean = np.einsum("mq,mq->q", weights, locations)
     centred = locations - mean
     moments = centred * centred + inflation * squares
@@ -140,26 +119,10 @@ def _describe(
     used = np.flatnonzero(mass > 1e-12)
     owner, centre = used // (2 * 24 * 8), first[used] / mass[used]
     scales = np.sqrt(np.maximum(second[used] / mass[used] - centre**2, 1e-16 * sd[owner] ** 2) / inflation)
-    lower, upper = _interval(student(degrees), owner, mass[used].astype(float), centre, scales)
+    lower, upper = interval(student(noise.degrees), owner, mass[used].astype(float), centre, scales)
     return mean, sd, mean + lower, mean + upper
 
 
 def _bins(values: Floats, count: int) -> Ints:
     low, span = values.min(axis=0), np.ptp(values, axis=0)
     return np.asarray((values - low) * ((count - 0.01) / np.maximum(span, 1e-100))).astype(np.int64)
-
-
-def _interval(
-    component: Tabulated, owner: Ints, weights: Floats, locations: Floats, scales: Floats
-) -> tuple[Floats, Floats]:
-    lower, upper = (mixture_quantiles(component, owner, weights, locations, scales, tail) for tail in TAILS)
-    return lower, upper
-
-
-def _sigma(weights: Floats, noise: Floats, shape: float) -> Estimates:
-    """Given z, σ² is InvGamma(a, a · noise)."""
-    mean = weights @ np.sqrt(shape * noise) * math.exp(math.lgamma(shape - 0.5) - math.lgamma(shape))
-    square = weights @ noise * shape / (shape - 1)
-    owner = np.zeros(len(noise), np.int64)
-    lower, upper = _interval(log_inverse_gamma(shape), owner, weights, np.log(noise), np.ones(len(noise)))
-    return Estimates(np.array([mean]), np.sqrt([square - mean**2]), np.exp(lower / 2), np.exp(upper / 2))

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.dataset import Dataset, Trait
+from basad_cli.arrays import Bools, Floats, Ints, independent
+from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, counted, listing
-from basad_cli.model.refit import independent
 
 MIN_DEGREES = 3
 """With fewer degrees of freedom left, the posterior has no finite variance."""

@@ -1,4 +1,4 @@
-"""Which samples take part, and their response and covariates."""
+"""Which samples take part, with their covariates and the trait to explain."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.dataset import Dataset, Trait
+from basad_cli.arrays import Bools, Ints
+from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, UsageError, counted
 from basad_cli.options import Options
 from basad_cli.prepare.covariates import Covariates, known
-from basad_cli.prepare.response import Response, code_response
 from basad_cli.prepare.transform import Expression
 
 MIN_SAMPLES = 5
@@ -23,24 +22,15 @@ EXPLAINED = 1e-6
 @dataclass(frozen=True)
 class Design:
     expression: Expression
-    response: Response
     covariates: Covariates
     traits: list[Trait]
     """The response, then the covariates."""
     library: Bools
     """The rows of the matrix that are genes for `logcpm`."""
-    prepared: Floats
-    """The response less its fit on the covariates, with a sum of squares of n'."""
-    scale: float
-    """One unit of the model's response, in the input's units."""
 
     @property
     def samples(self) -> Ints:
         return self.expression.samples
-
-    @property
-    def binary(self) -> bool:
-        return self.response.classes is not None
 
 
 def make_design(dataset: Dataset, response: str, covariates: Sequence[str], options: Options) -> Design:
@@ -68,17 +58,5 @@ def make_design(dataset: Dataset, response: str, covariates: Sequence[str], opti
             )
         values = np.full(len(dataset.samples), np.nan)
         values[samples] = expression.values(np.array([target.variable]))[0]
-        target = replace(target, values=values)
-
-    coded, fixed = code_response(dataset, target, samples, options), Covariates(dataset, adjusting, samples)
-    size = np.abs(coded.values).max()
-    centred = coded.values / size - (coded.values / size).mean()
-    residual = centred - (fixed.basis @ centred) @ fixed.basis
-    if np.linalg.norm(residual) <= EXPLAINED * np.linalg.norm(centred):
-        raise BasadError(
-            f"{dataset.source}: the covariates explain the response {target.name!r} fully, "
-            "which leaves nothing for the genes."
-        )
-    scale = float(np.sqrt(residual @ residual / fixed.degrees))
-    unit = float(scale * size) if coded.classes is None else 1.0
-    return Design(expression, coded, fixed, traits, library, residual / scale, unit)
+        traits[0] = replace(target, values=values)
+    return Design(expression, Covariates(dataset, adjusting, samples), traits, library)

@@ -6,20 +6,17 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TypeVar
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.dataset import Dataset
+from basad_cli.arrays import Bools, Floats, Ints, row_squares
+from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, suggestion
-from basad_cli.model.whitening import row_squares
 from basad_cli.options import Options
+from basad_cli.parallel.threads import Progress, Value, ordered_map, usable_cpus
 from basad_cli.prepare.design import EXPLAINED, Design
 from basad_cli.prepare.transform import block_rows
-from basad_cli.threads import Progress, ordered_map, usable_cpus
 
-Result = TypeVar("Result")
 Exclusions = tuple[list[int], list[str]]
 MOST_MISSING = 0.2
 
@@ -91,14 +88,14 @@ class Genes:
         self.status[[trait.variable for trait in design.traits if trait.variable is not None]] = Status.TRAIT
 
     def each_block(
-        self, wanted: Bools, work: Callable[[Block], Result], stage: str, progress: Progress
-    ) -> Iterator[Result]:
+        self, wanted: Bools, work: Callable[[Block], Value], stage: str, progress: Progress
+    ) -> Iterator[Value]:
         """`work` on the wanted rows of each block, in order."""
         # Each thread holds a block and its results, so their number is bounded for memory's sake.
         threads = min(self.options.threads or usable_cpus(), 4 if len(self.design.samples) <= 1000 else 2)
         blocks = [rows for rows in (rows[wanted[rows]] for rows in block_rows(self.dataset)) if len(rows)]
 
-        def run(rows: Ints) -> Result:
+        def run(rows: Ints) -> Value:
             return work(self.prepare(rows))
 
         results = map(run, blocks) if threads == 1 else ordered_map(run, blocks, threads)

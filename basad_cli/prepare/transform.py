@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.dataset import Dataset
+from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
 from basad_cli.options import Transform
 

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from basad_cli.errors import printable
 from basad_cli.report.content import Gene
-from basad_cli.report.wording import shortened, visible
+from basad_cli.report.wording import shortened
 
 # Blue against grey or orange stays distinct with every kind of colour blindness, and in greyscale.
 INK, MUTED, GREY, RULE, WASH = "#1f2933", "#5b6673", "#b4bcc6", "#d9dee4", "#f0f3f6"
@@ -79,7 +80,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 def fitted(name: str, inches: float) -> str:
     """`name`, shortened until it is no wider than this."""
-    name, font = visible(name), FontProperties(size=FONT_SIZE)
+    name, font = printable(name), FontProperties(size=FONT_SIZE)
     most = min(len(name), 100)
     while True:
         label = shortened(name, most)

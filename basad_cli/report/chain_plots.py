@@ -16,7 +16,7 @@ NEGLIGIBLE = 0.002
 
 
 def size_plot(content: Content) -> Iterator[Plot]:
-    prior, posterior = content.evidence.size_prior, content.evidence.size_posterior
+    prior, posterior = content.plot_data.size_prior, content.plot_data.size_posterior
     reach = max(int(np.searchsorted(np.cumsum(mass), 1 - NEGLIGIBLE)) for mass in (prior, posterior))
     sizes = np.arange(min(max(reach + 2, 6), len(prior)))
     figure = new_figure(2.1)
@@ -39,16 +39,16 @@ def size_plot(content: Content) -> Iterator[Plot]:
 
 
 def trace_plot(content: Content) -> Iterator[Plot]:
-    evidence = content.evidence
-    steps, chains = evidence.trace_iterations, len(evidence.trace_size)
+    plot_data = content.plot_data
+    steps, chains = plot_data.trace_iterations, len(plot_data.trace_size)
     shown = min(chains, MOST_TRACES)
     figure = new_figure(0.75 + max(0.55 * shown, 1))
     panels = figure.subplots(shown, 2, sharex=True, sharey="col", squeeze=False)
     marker = "." if len(steps) < 30 else ""
     for column, (title, traces) in enumerate(
         [
-            ("Log posterior", evidence.trace_log_posterior.round(6)),
-            ("Genes in the model", evidence.trace_size),
+            ("Log posterior", plot_data.trace_log_posterior.round(6)),
+            ("Genes in the model", plot_data.trace_size),
         ]
     ):
         for axes, trace in zip(panels[:, column], traces, strict=False):
@@ -76,7 +76,7 @@ def trace_plot(content: Content) -> Iterator[Plot]:
 
 
 def agreement_plot(content: Content) -> Iterator[Plot]:
-    pips = content.evidence.chain_pips
+    pips = content.plot_data.chain_pips
     if len(pips) < 2:
         return
     figure = new_figure(2.0)

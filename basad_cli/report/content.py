@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
 from typing import Any
 
-from basad_cli.results.fit import Fit
-from basad_cli.results.folder import COLUMNS
-from basad_cli.results.tsv import format_tsv, parse_tsv
+from basad_cli.families.response import fill
+from basad_cli.results.folder import COLUMNS, Result
+from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
 
 MOST_MEMBERS = 8
 """Of one signal, in a figure or a table. Its selected members are always shown."""
@@ -32,7 +33,7 @@ class Gene:
 
 
 @dataclass(frozen=True)
-class Signal:
+class ListedSignal:
     number: int
     probability: float
     credible: bool
@@ -44,28 +45,38 @@ class Signal:
 
 
 class Content:
-    def __init__(self, fit: Fit) -> None:
-        self.summary, self.options, self.evidence = fit.summary, fit.summary["options"], fit._model.evidence
-        self.response: str = fit.summary["response"]
-        self.classes: dict[str, str] | None = fit.summary["classes"]
+    def __init__(self, result: Result) -> None:
+        self.summary, self.options, self.plot_data = (
+            result.summary,
+            result.summary["options"],
+            result.model.plot_data,
+        )
+        self.response: str = result.summary["response"]
+        self.classes: dict[str, str] = result.summary["classes"] or {}
+        self.words = result.model.family.words
         # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
         self.tables = {
-            name: parse_tsv(format_tsv(fit._tables[name]), COLUMNS[name])
+            name: parse_tsv(format_tsv(result.tables[name]), COLUMNS[name])
             for name in ("inclusion", "posterior", "signals")
-        } | {"screening": fit._tables["screening"]}
-        self.places = {fit._model.genes[row]: place for place, row in enumerate(self.evidence.genes.tolist())}
-        """Of the leading genes in the arrays of `evidence`."""
+        } | {"screening": result.tables["screening"]}
+        self.places = {
+            result.model.genes[row]: place for place, row in enumerate(self.plot_data.genes.tolist())
+        }
+        """Of the leading genes in the arrays of `plot_data`."""
 
-    def rows(self, table: str) -> list[dict[str, Any]]:
-        columns = self.tables[table]
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    def say(self, phrase: str, name: Callable[[str], str] = str) -> str:
+        """One of the family's `words`, with each label passed through `name`."""
+        counts = {
+            f"n_{role}": int((self.plot_data.response == k).sum()) for k, role in enumerate(self.classes)
+        }
+        return fill(phrase, self.response, self.classes, name, **counts)
 
     @cached_property
     def genes(self) -> dict[str, Gene]:
         """Every sampled gene, highest PIP first."""
         details = {
             row["variable"]: (row["lower"], row["upper"], row["mean_if_included"])
-            for row in self.rows("posterior")
+            for row in rows_of(self.tables["posterior"])
             if row["role"] == "candidate"
         }
         columns = (self.tables["inclusion"][name] for name in ("variable", "pip", "selected", "mean"))
@@ -82,11 +93,11 @@ class Content:
         return list(islice(self.genes.values(), count))
 
     @cached_property
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[ListedSignal]:
         heads = groupby(
-            self.rows("signals"), lambda row: (row["signal"], row["probability"], row["credible"])
+            rows_of(self.tables["signals"]), lambda row: (row["signal"], row["probability"], row["credible"])
         )
-        return [Signal(*head, [self.genes[row["variable"]] for row in rows]) for head, rows in heads]
+        return [ListedSignal(*head, [self.genes[row["variable"]] for row in rows]) for head, rows in heads]
 
     @cached_property
     def outsiders(self) -> list[Gene]:
@@ -95,9 +106,11 @@ class Content:
         return [gene for gene in self.genes.values() if gene.name not in members]
 
     @cached_property
-    def listed(self) -> list[tuple[Signal | None, Gene]]:
+    def listed(self) -> list[tuple[ListedSignal | None, Gene]]:
         """The signals' members, then the other selected genes, then a few runners-up for comparison."""
-        members: list[tuple[Signal | None, Gene]] = [(s, gene) for s in self.signals for gene in s.shown]
+        members: list[tuple[ListedSignal | None, Gene]] = [
+            (s, gene) for s in self.signals for gene in s.shown
+        ]
         chosen = [gene for gene in self.outsiders if gene.selected]
         room = max(FEWEST_OTHERS, FEWEST_ROWS - len(members) - len(chosen))
         others = islice((gene for gene in self.outsiders if not gene.selected), room)
@@ -105,7 +118,7 @@ class Content:
 
     @cached_property
     def covariates(self) -> list[dict[str, Any]]:
-        return [row for row in self.rows("posterior") if row["role"] == "covariate"]
+        return [row for row in rows_of(self.tables["posterior"]) if row["role"] == "covariate"]
 
     @property
     def gene_scale(self) -> str:

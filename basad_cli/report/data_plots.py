@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,11 +41,9 @@ MOST_CELLS = 24
 def response_plots(content: Content) -> Iterator[Plot]:
     wanted = content.selected or content.strongest(COLUMNS)
     genes = [gene for gene in wanted if gene.name in content.places][:MOST_PANELS]
-    raster = len(genes) * len(content.evidence.response) > MOST_VECTOR_POINTS
+    raster = len(genes) * len(content.plot_data.response) > MOST_VECTOR_POINTS
     title = f"The response against {'each selected gene' if content.selected else 'the strongest candidates'}"
-    summary = (
-        "The bars are the classes' medians" if content.classes else "The line and r are for the gene alone"
-    )
+    summary = content.words.panel_remark
     caption = (
         f"One point for each sample. {summary}, with no adjustment for other genes or covariates, so the trend "
         "can be weaker than the model's effect, or even opposite. Look for a trend that rests on a few samples."
@@ -76,27 +75,31 @@ def _responses(content: Content, genes: list[Gene], raster: bool) -> Figure:
 
 
 def _response_panel(axes: Axes, content: Content, gene: Gene, raster: bool) -> None:
-    values = content.evidence.values[content.places[gene.name]]
+    values = content.plot_data.values[content.places[gene.name]]
     present = ~np.isnan(values)
-    x, y = values[present], content.evidence.response[present]
+    x, y = values[present], content.plot_data.response[present]
     size, alpha = (3.6, 0.65) if len(x) <= 300 else (2, 0.35)
-    # Steps of the golden ratio spread a class evenly, and the same way every time.
-    spread = (np.arange(len(y)) * 0.618034 % 1 - 0.5) * 0.44 if content.classes else 0
     colour = BLUE if gene.selected else MUTED
-    axes.plot(x, y + spread, "o", ms=size, mew=0, alpha=alpha, color=colour, rasterized=raster)
+    points = partial(
+        axes.plot, marker="o", ls="", ms=size, mew=0, alpha=alpha, color=colour, rasterized=raster
+    )
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.tick_params(labelsize=7.5)
-    if content.classes:
-        axes.set_yticks([0, 1], [fitted(content.classes[side], 0.8) for side in ("negative", "positive")])
-        axes.set_ylim(-0.5, 1.5)
-        for level in np.unique(y):
-            axes.vlines(np.median(x[y == level]), level - 0.34, level + 0.34, INK, lw=1.5, zorder=3)
-    else:
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        _trend(axes, x, y)
+    {"trend": _trend, "classes": _classes}[content.words.panel](axes, content, points, x, y)
 
 
-def _trend(axes: Axes, x: Floats, y: Floats) -> None:
+def _classes(axes: Axes, content: Content, points: Callable[..., object], x: Floats, y: Floats) -> None:
+    # Steps of the golden ratio spread a class evenly, and the same way every time.
+    points(x, y + (np.arange(len(y)) * 0.618034 % 1 - 0.5) * 0.44)
+    axes.set_yticks(range(len(content.classes)), [fitted(label, 0.8) for label in content.classes.values()])
+    axes.set_ylim(-0.5, len(content.classes) - 0.5)
+    for level in np.unique(y):
+        axes.vlines(np.median(x[y == level]), level - 0.34, level + 0.34, INK, lw=1.5, zorder=3)
+
+
+def _trend(axes: Axes, content: Content, points: Callable[..., object], x: Floats, y: Floats) -> None:
+    points(x, y)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     if not (np.ptp(x) and np.ptp(y)):
         return
     # On a unit range, where the squares of any finite values stay finite.
@@ -138,7 +141,7 @@ def correlation_plot(content: Content) -> Iterator[Plot]:
 def _correlations(content: Content, genes: list[Gene], blocks: list[tuple[int, int, int]]) -> Figure:
     """`blocks` holds each signal's number, its first place among `genes`, and how many of them it has."""
     places, count = [content.places[gene.name] for gene in genes], len(genes)
-    matrix = content.evidence.correlations[np.ix_(places, places)]
+    matrix = content.plot_data.correlations[np.ix_(places, places)]
 
     labels, cell = gene_labels(genes, 1.6), min(0.39, 4.3 / count)
     margin = min(1.7, 0.2 + 0.075 * max(map(len, labels)))

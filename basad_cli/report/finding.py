@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from basad_cli.errors import counted
-from basad_cli.report.content import Content, Gene, Signal
+from basad_cli.report.content import Content, Gene, ListedSignal
 from basad_cli.report.wording import chance, joined, shortened, were
 
 MOST_NAMED = 5
@@ -57,12 +57,10 @@ def _directions(content: Content) -> list[str]:
 
 def _outcome(content: Content, gene: Gene) -> str:
     effect = gene.mean if math.isnan(gene.mean_if_included) else gene.mean_if_included
-    if content.classes:
-        return f"a higher chance of “{shortened(content.classes['positive' if effect > 0 else 'negative'])}”"
-    return f"{'higher' if effect > 0 else 'lower'} {shortened(content.response)}"
+    return content.say(content.words.higher if effect > 0 else content.words.lower, shortened)
 
 
-def _group(content: Content, signal: Signal) -> str:
+def _group(content: Content, signal: ListedSignal) -> str:
     first = signal.genes[0]
     verdict = "The data do not settle which."
     if first.pip >= CLEAR_LEAD * sum(gene.pip for gene in signal.genes):
@@ -76,7 +74,7 @@ def _group(content: Content, signal: Signal) -> str:
 
 
 def _size(content: Content) -> str:
-    mass = content.evidence.size_posterior
+    mass = content.plot_data.size_posterior
     size = int(mass.argmax())
     if size == 0:
         return (

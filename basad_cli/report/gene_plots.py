@@ -29,13 +29,13 @@ from basad_cli.report.canvas import (
     new_figure,
     series,
 )
-from basad_cli.report.content import Content, Gene, Signal
+from basad_cli.report.content import Content, Gene, ListedSignal
 from basad_cli.report.wording import chance, shortened
 
 ROWS_PER_FIGURE = 40
 """As many as fit on a printed page."""
 MOST_FIGURES = 3
-Rows = list[tuple[Signal | None, Gene]]
+Rows = list[tuple[ListedSignal | None, Gene]]
 
 
 def pip_plots(content: Content) -> Iterator[Plot]:
@@ -80,7 +80,7 @@ def _pips(content: Content, rows: Rows) -> Figure:
     return figure
 
 
-def _mark_signal(axes: Axes, signal: Signal, first: int, last: int) -> None:
+def _mark_signal(axes: Axes, signal: ListedSignal, first: int, last: int) -> None:
     beside = axes.get_yaxis_transform()
     ends = [first - 0.3, last + 0.3]
     axes.plot([1.02, 1.02], ends, color=ORANGE, lw=2, transform=beside, clip_on=False, solid_capstyle="butt")
@@ -96,8 +96,7 @@ def effect_plots(content: Content) -> Iterator[Plot]:
         "held fixed. They average over models with and without the gene, so an uncertain gene is pulled towards "
         "zero. Diamonds average only over the models that include it."
     )
-    if content.classes:
-        caption += f" A positive effect makes “{shortened(content.classes['positive'])}” more likely."
+    caption += content.say(content.words.effect_remark, shortened)
     sheets, remark = _sheets(
         [(signal, gene) for signal, gene in content.listed if not math.isnan(gene.lower)]
     )
@@ -118,8 +117,7 @@ def _effects(content: Content, rows: Rows) -> Figure:
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
     axes.grid(axis="x")
-    where = "on the probit scale" if content.classes else "in the response"
-    axes.set_xlabel(f"Change {where} per unit of {content.gene_scale}")
+    axes.set_xlabel(f"Change {content.words.effect_axis} per unit of {content.gene_scale}")
     keys = [
         Line2D([], [], color=BLUE, marker="o", ms=4.5, label="Selected"),
         Line2D([], [], color=MUTED, marker="o", ms=4.5, mfc="white", label="Not selected"),
@@ -196,7 +194,7 @@ def _gene_rows(rows: Rows) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _spans(rows: Rows) -> Iterator[tuple[Signal, int, int]]:
+def _spans(rows: Rows) -> Iterator[tuple[ListedSignal, int, int]]:
     for signal, group in groupby(range(len(rows)), lambda place: rows[place][0]):
         if signal is not None:
             places = list(group)

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 
 from basad_cli.errors import counted
 from basad_cli.model.burn_in import SHORTEST as SHORTEST_SEARCH
-from basad_cli.model.prior import ALPHA, COVARIATE_VARIANCE
 from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
 from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
 from basad_cli.prepare.genes import MOST_MISSING
+from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 from basad_cli.report.content import Content
 from basad_cli.report.wording import joined, were
-from basad_cli.screening import MOST_SAMPLES_FOR_SPIKES
 
 
 def methods(content: Content) -> str:
@@ -21,27 +20,14 @@ def methods(content: Content) -> str:
 
 
 def _model(content: Content) -> Iterator[str]:
-    summary, classes = content.summary, content.classes
-    response, kind = content.response, "linear"
-    if classes:
-        cases = int(content.evidence.response.sum())
-        response += (
-            f" (“{classes['positive']}”, n = {cases:,}, against “{classes['negative']}”, "
-            f"n = {summary['n_samples'] - cases:,})"
-        )
-        kind = "probit"
+    summary, words, covariates = content.summary, content.words, content.options["covariates"]
     yield (
-        f"We related {response} to {counted(summary['n_candidates'], 'candidate gene')} in "
-        f"{counted(summary['n_samples'], 'sample')} by Bayesian {kind} regression with spike-and-slab priors "
+        f"We related {content.say(words.subject)} to {counted(summary['n_candidates'], 'candidate gene')} in "
+        f"{counted(summary['n_samples'], 'sample')} by Bayesian {words.regression} regression with spike-and-slab priors "
         f"(BASAD; Narisetty and He, 2014), using basad {summary['version']}."
     )
-    covariates = content.options["covariates"]
     fixed = joined(["an intercept", *covariates])
-    if classes:
-        which = "the intercept and the standardised covariates" if covariates else "it"
-        yield f"Every model included {fixed}, with a normal prior of variance {COVARIATE_VARIANCE:g} on {which}."
-    else:
-        yield f"Every model included {fixed}, with {'flat priors' if covariates else 'a flat prior'}."
+    yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."
 
 
 def _preparation(content: Content) -> Iterator[str]:
@@ -68,7 +54,7 @@ def _preparation(content: Content) -> Iterator[str]:
             f"In {counted(imputed['genes'], 'gene')}, {were(imputed['values'], 'missing value')} replaced by "
             "the gene's mean."
         )
-    what = "Genes" if content.classes else "Genes and the response"
+    what = content.words.scaled
     yield f"{what} were {'adjusted for the covariates' if adjusted else 'centred'} and scaled to unit variance."
 
 
@@ -100,14 +86,11 @@ def _screening(content: Content) -> Iterator[str]:
 
 def _variances(content: Content) -> Iterator[str]:
     prior, options = content.summary["prior"], content.options
-    unit = "" if content.classes else "σ²"
-    text = (
+    unit = content.words.variance_unit
+    yield (
         f"Each coefficient had a normal prior with mean 0 and variance {prior['spike_variance']:.4g}{unit} "
-        f"(spike) or {prior['slab_variance']:.4g}{unit} (slab)"
+        f"(spike) or {prior['slab_variance']:.4g}{unit} (slab){content.words.variance_prior}."
     )
-    if not content.classes:
-        text += f", where the residual variance σ² had an inverse gamma ({ALPHA:g}, {ALPHA:g}) prior"
-    yield f"{text}."
     given = [part for part in ("spike", "slab") if options[f"{part}_variance"] is not None]
     if len(given) == 2:
         yield "We set both variances directly."
@@ -154,19 +137,14 @@ def _inclusion(content: Content) -> Iterator[str]:
 
 def _sampling(content: Content) -> Iterator[str]:
     sampler, checks = content.summary["sampler"], content.summary["diagnostics"]
-    if sampler["name"] == "gibbs":
-        how = "the Gibbs sampler of Narisetty and He"
-    elif content.classes:
-        how = "a collapsed Gibbs sampler on the latent normal responses, with swap moves"
-    else:
-        how = "a collapsed Gibbs sampler with swap moves, which integrates out the coefficients and σ²"
+    how = "the Gibbs sampler of Narisetty and He" if sampler["name"] == "gibbs" else content.words.sampler
     single = sampler["chains"] == 1
     yield (
         f"The posterior was sampled by {how}: {counted(sampler['chains'], 'chain')} of "
         f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
         f"{sampler['burn_in']:,} (seed {sampler['seed']})."
     )
-    if sampler["name"] == "collapsed" and not content.classes and sampler["burn_in"] >= SHORTEST_SEARCH:
+    if sampler["name"] == "collapsed" and content.words.searches and sampler["burn_in"] >= SHORTEST_SEARCH:
         moved = (
             "" if single else ", after which any chain in a much less probable mode was moved to the best one"
         )
@@ -192,7 +170,7 @@ def _selection(content: Content) -> Iterator[str]:
     else:
         yield (
             f"Genes with a PIP above {BIC_FLOOR:g} were ranked by PIP, the nested models were refitted by "
-            f"{'weakly penalised probit regression' if content.classes else 'least squares'}, and the one with "
+            f"{content.words.refit}, and the one with "
             f"the lowest {'BIC' if options['rule'] == 'bic' else 'extended BIC'} was selected."
         )
     yield (

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import base64
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib
 
 from basad_cli import __version__
-from basad_cli.errors import counted
+from basad_cli.errors import counted, printable
 from basad_cli.model import diagnostics
 from basad_cli.report import canvas, chain_plots, data_plots, finding, gene_plots, wording
 from basad_cli.report.command import reproduction
 from basad_cli.report.content import Content
 from basad_cli.report.methods import methods
-from basad_cli.results.fit import Fit
-from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT
+from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT, Result
 
 _PLOTS = {
     "pips": gene_plots.pip_plots,
@@ -46,8 +44,8 @@ class Picture:
     """Of the page's width."""
 
 
-def write_page(fit: Fit, folder: Path) -> None:
-    content = Content(fit)
+def render(result: Result) -> dict[str, bytes]:
+    content, files = Content(result), dict[str, bytes]()
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("basad_cli.report", "."),
         autoescape=True,
@@ -66,29 +64,27 @@ def write_page(fit: Fit, folder: Path) -> None:
         version=__version__,
         headline=finding.headline(content),
         finding=finding.sentences(content),
-        pictures=_save_figures(content, folder),
+        pictures=_save_figures(content, files),
         checks=_checks(content),
         methods=methods(content),
         command=reproduction(content.summary).split("\n"),
     )
-    (folder / REPORT).write_bytes(page.encode())
+    return files | {REPORT: page.encode()}
 
 
 def _finalize(value: Any) -> Any:
     # Markup, which a macro returns, is a subclass of str and has been through here already.
-    return wording.visible(value) if type(value) is str else value
+    return printable(value) if type(value) is str else value
 
 
-def _save_figures(content: Content, folder: Path) -> dict[str, list[Picture]]:
-    (folder / FIGURES).mkdir(exist_ok=True)
+def _save_figures(content: Content, files: dict[str, bytes]) -> dict[str, list[Picture]]:
     pictures: dict[str, list[Picture]] = {kind: [] for kind in _PLOTS}
     with matplotlib.rc_context(canvas.STYLE):
         plots = ((kind, plot) for kind, draw in _PLOTS.items() for plot in draw(content))
         for number, (kind, plot) in enumerate(plots, 1):
-            stem, files = f"{FIGURES}/{FIGURE_PREFIX}{plot.name}", canvas.encoded(plot.figure)
-            for ending, data in files.items():
-                (folder / f"{stem}.{ending}").write_bytes(data)
-            inline, share = base64.b64encode(files["svg"]).decode(), plot.figure.get_figwidth() / canvas.WIDTH
+            stem, saved = f"{FIGURES}/{FIGURE_PREFIX}{plot.name}", canvas.encoded(plot.figure)
+            files |= {f"{stem}.{ending}": data for ending, data in saved.items()}
+            inline, share = base64.b64encode(saved["svg"]).decode(), plot.figure.get_figwidth() / canvas.WIDTH
             pictures[kind].append(Picture(number, plot.title, plot.caption, stem, inline, share))
     return pictures
 

@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 from basad_cli.errors import counted
-
-
-def visible(text: str) -> str:
-    """`text` with control characters spelt out: they would break an SVG, or reorder a sentence."""
-    return re.sub(
-        r"[^ -~]", lambda found: found[0] if found[0].isprintable() else ascii(found[0])[1:-1], text
-    )
 
 
 def shortened(name: str, most: int = 60) -> str:

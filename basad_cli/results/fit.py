@@ -7,9 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from basad_cli.results.folder import COLUMNS, encode_folder, read_folder, write_folder
-from basad_cli.results.model import Model
-from basad_cli.results.tsv import Table
+from basad_cli.results.folder import COLUMNS, Result, read_result, result_writer, write_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,10 +16,10 @@ if TYPE_CHECKING:
 class Fit:
     """A finished selection. Get one from `select` or `load`; the constructor is not public."""
 
-    def __init__(self, summary: dict[str, Any], tables: dict[str, Table], model: Model) -> None:
-        self.summary = summary
+    def __init__(self, result: Result) -> None:
+        self.summary = result.summary
         """The contents of `summary.json`."""
-        self._tables, self._model = tables, model
+        self._result = result
 
     def __repr__(self) -> str:
         return f"Fit(response={self.summary['response']!r}, selected={self.selected!r})"
@@ -58,7 +56,7 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, replacing an earlier result there."""
-        write_folder(Path(folder), self._files())
+        write_result(result_writer(Path(folder)), self._result.files())
 
     def predict(
         self, X: Any, covariates: Any = None, *, selected: bool = False, allow_missing_genes: bool = False
@@ -71,27 +69,22 @@ class Fit:
         """
         import pandas as pd
 
-        from basad_cli.frames import prediction_dataset
+        from basad_cli.data.frames import prediction_dataset
         from basad_cli.results.prediction import predict
 
-        names = [coding.name for coding in self._model.covariates]
-        genes = [gene for gene, inside in zip(self._model.genes, self._model.library, strict=True) if inside]
-        prediction = predict(
-            self._model, prediction_dataset(X, covariates, genes, names), selected, allow_missing_genes
-        )
+        model = self._result.model
+        dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
+        prediction = predict(model, dataset, selected, allow_missing_genes)
         frame = pd.DataFrame(prediction.table)
         if isinstance(X, pd.DataFrame):
             frame.index = X.index.set_names([None] * X.index.nlevels)
-        frame.attrs["warnings"] = prediction.warnings
+        frame.attrs["warnings"] = [message.text for message in prediction.warnings]
         return frame
-
-    def _files(self, finished: bool = True) -> dict[str, bytes]:
-        return encode_folder(self.summary if finished else None, self._tables, self._model)
 
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd
 
-        table = self._tables[name]
+        table = self._result.tables[name]
         # A rank can be missing, so it is a float.
         kinds = COLUMNS[name] | ({"rank": float} if name == "screening" else {})
         frame = pd.DataFrame({column: pd.Series(table[column], dtype=kind) for column, kind in kinds.items()})
@@ -100,4 +93,4 @@ class Fit:
 
 def load(folder: str | os.PathLike[str]) -> Fit:
     """Open a result folder written by `basad select` or `Fit.save`."""
-    return Fit(*read_folder(Path(folder)))
+    return Fit(read_result(Path(folder)))

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import csv
+import hashlib
 import io
 import json
 import os
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from basad_cli.errors import BasadError
-from basad_cli.results.files import check_writable, install, staging
+from basad_cli.families import FAMILIES
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, Model
 from basad_cli.results.tsv import Table, format_tsv, parse_tsv
+from basad_cli.writer import Inputs, Writer, marked
 
 SCHEMA_VERSION = 1
 SUMMARY = "summary.json"
@@ -25,8 +28,6 @@ BATCH_JOURNAL = "journal.jsonl"
 """Marks the folder of a batch, whose joint tables have the names of a result's."""
 
 REPORT = "report.html"
-REPORT_MARK = '<meta name="generator" content="basad'
-"""In the first kilobyte of our report. A file of that name without it is somebody else's."""
 FIGURES = "figures"
 FIGURE_PREFIX = "basad-"
 
@@ -40,62 +41,67 @@ COLUMNS: dict[str, dict[str, type]] = {
     "signals": {"signal": int, "probability": float, "credible": bool, "variable": str, "pip": float},
 }
 FILES = [*(f"{name}.tsv" for name in COLUMNS), "model.json", "model.npz", SUMMARY]
+_is_marked = marked(
+    {
+        **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in COLUMNS.items()},
+        "model.json": r'^{"schema_version": \d+, "transform"',
+        "model.npz": r"(?s)^PK.{28}means\.npy",
+        SUMMARY: r'^{\s*"schema_version": ?\d+,\s*"version": ?"[^"]*",\s*"response"',
+        REPORT: '<meta name="generator" content="basad',
+    }
+)
 
 
-def encode_folder(summary: dict[str, Any] | None, tables: dict[str, Table], model: Model) -> dict[str, bytes]:
-    """A result's files by name, the summary last. Without a summary the result is unfinished."""
-    texts = {f"{name}.tsv": format_tsv(table) for name, table in tables.items()}
-    description, arrays = model.stored()
-    texts["model.json"] = json.dumps(description) + "\n"
-    if summary is not None:
-        texts[SUMMARY] = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
-    archive = io.BytesIO()
-    np.savez(archive, **arrays)
-    encoded = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    return {"model.npz": archive.getvalue(), **encoded}
+@dataclass(frozen=True)
+class Result:
+    """All that a result folder holds."""
+
+    summary: dict[str, Any]
+    tables: dict[str, Table]
+    model: Model
+
+    def files(self, finished: bool = True) -> dict[str, bytes]:
+        """By name, the summary last. It gains the others' checksums, and an unfinished result lacks it."""
+        description, arrays = self.model.stored()
+        archive = io.BytesIO()
+        np.savez(archive, **arrays)
+        texts = {f"{name}.tsv": format_tsv(table) for name, table in self.tables.items()}
+        texts["model.json"] = json.dumps(description) + "\n"
+        files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+        files["model.npz"] = archive.getvalue()
+        self.summary["checksums"] = {
+            name: hashlib.sha256(content).hexdigest() for name, content in files.items()
+        }
+        summary = json.dumps(self.summary, indent=2, ensure_ascii=False) + "\n"
+        return files | ({SUMMARY: summary.encode(errors="backslashreplace")} if finished else {})
 
 
-def check_folder(folder: Path) -> None:
-    """Fail now if a result could not be written there."""
-    check_writable(folder, FILES)
+def result_writer(folder: Path, inputs: Inputs = ()) -> Writer:
+    """Fails now if a result could not be written there."""
     if os.path.exists(folder / BATCH_JOURNAL):
         raise BasadError(f"{folder}: it holds the results of basad batch. Choose another --out.")
+    writer = Writer(folder, is_result_file, inputs)
+    writer.check(FILES)
+    return writer
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Replace the result in `folder` by these files, in their order."""
-    check_folder(folder)
-    with staging(folder) as scratch:
-        install(files, scratch, folder, _unfinish)
+def write_result(writer: Writer, files: Mapping[str, bytes]) -> None:
+    """Replace the folder's result by these files, in their order."""
+    with writer:
+        writer.write(files)
+        writer.install(lambda folder: [folder / SUMMARY, *report_paths(folder)])
 
 
-def _unfinish(folder: Path) -> None:
-    (folder / SUMMARY).unlink(missing_ok=True)
-    remove_report(folder)
+def is_result_file(path: Path) -> bool:
+    return path.match(f"{FIGURES}/{FIGURE_PREFIX}*") or _is_marked(path)
 
 
-def is_our_report(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return REPORT_MARK.encode() in file.read(1024)
-    except OSError:
-        return False
+def report_paths(folder: Path) -> list[Path]:
+    figures = (folder.glob(f"{FIGURES}/{FIGURE_PREFIX}*.{ending}") for ending in ("png", "svg"))
+    return [folder / REPORT, *(path for paths in figures for path in paths)]
 
 
-def remove_report(folder: Path) -> None:
-    if is_our_report(folder / REPORT):
-        (folder / REPORT).unlink()
-    figures = [
-        path for ending in ("png", "svg") for path in (folder / FIGURES).glob(f"{FIGURE_PREFIX}*.{ending}")
-    ]
-    for path in figures:
-        path.unlink()
-    if figures:
-        with suppress(OSError):
-            (folder / FIGURES).rmdir()
-
-
-def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Table], Model]:
+def read_result(folder: Path) -> Result:
     if not (folder / SUMMARY).is_file():
         reason = "it is a file, not a folder" if folder.exists() else "there is no such folder"
         if folder.is_dir():
@@ -103,24 +109,53 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Table], Model]:
         if (folder / BATCH_JOURNAL).exists():
             reason = "it holds a batch, with a result in each response's folder"
         raise BasadError(f"{folder}: not a finished result of `basad select`: {reason}.")
-    summary = _read_json(folder / SUMMARY, SCHEMA_VERSION)
+    summary, contents = _parse_json(folder / SUMMARY, _content(folder / SUMMARY), SCHEMA_VERSION), {}
+    for name in FILES[:-1]:
+        contents[name] = _content(folder / name)
+        with _reading(folder / name):
+            if (
+                "checksums" in summary
+                and hashlib.sha256(contents[name]).hexdigest() != summary["checksums"][name]
+            ):
+                raise ValueError(f"it was cut or changed, or is from another run than {SUMMARY}")
     tables = {}
     for name, columns in COLUMNS.items():
-        with _reading(folder / f"{name}.tsv") as path:
-            tables[name] = parse_tsv(path.read_bytes().decode(), columns)
+        with _reading(folder / f"{name}.tsv"):
+            tables[name] = parse_tsv(contents[f"{name}.tsv"].decode(), columns)
+    description = _parse_json(folder / "model.json", contents["model.json"], MODEL_SCHEMA_VERSION)
     with _reading(folder / SUMMARY):
-        if len(tables["inclusion"]["pip"]) != summary["n_kept"]:
-            raise ValueError("inclusion.tsv does not match it")
-        if tables["selected"]["variable"] != summary["selected"]:
-            raise ValueError("selected.tsv does not match it")
-    description = _read_json(folder / "model.json", MODEL_SCHEMA_VERSION)
-    with _reading(folder / "model.npz") as path, path.open("rb") as file:
-        return summary, tables, Model.restore(description, np.load(file, allow_pickle=False))
+        family = FAMILIES[summary["family"]]
+    with _reading(folder / "model.npz"):
+        model = Model.restore(
+            family, description, np.load(io.BytesIO(contents["model.npz"]), allow_pickle=False)
+        )
+    with _reading(folder / SUMMARY):
+        if "checksums" not in summary and not (
+            description["schema_version"] == 1 and _agree(summary, tables, model)
+        ):
+            raise ValueError("the other files do not match it")
+    return Result(summary, tables, model)
 
 
-def _read_json(path: Path, newest: int) -> dict[str, Any]:
+def _agree(summary: dict[str, Any], tables: dict[str, Table], model: Model) -> bool:
+    """Whether the files of a result without checksums are from one run."""
+    pips = dict(zip(tables["inclusion"]["variable"], tables["inclusion"]["pip"], strict=True))
+    leading = [pips.get(model.genes[gene], -1) for gene in model.plot_data.genes]
+    return (
+        len(pips) == summary["n_kept"]
+        and tables["selected"]["variable"] == summary["selected"]
+        and np.allclose(leading, model.plot_data.chain_pips.mean(axis=0), rtol=1e-5, atol=1e-12)
+    )
+
+
+def _content(path: Path) -> bytes:
     with _reading(path):
-        content: dict[str, Any] = json.loads(path.read_bytes())
+        return path.read_bytes()
+
+
+def _parse_json(path: Path, text: bytes, newest: int) -> dict[str, Any]:
+    with _reading(path):
+        content: dict[str, Any] = json.loads(text)
         if content["schema_version"] > newest:
             raise BasadError(
                 f"{path}: written by a newer basad (format {content['schema_version']}; this one reads up to "
@@ -130,9 +165,9 @@ def _read_json(path: Path, newest: int) -> dict[str, Any]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[Path]:
+def _reading(path: Path) -> Iterator[None]:
     try:
-        yield path
+        yield
     except OSError as error:
         raise BasadError(f"{path}: {error.strerror or error}.") from error
     except (ValueError, KeyError, TypeError, EOFError, csv.Error, zipfile.BadZipFile) as error:

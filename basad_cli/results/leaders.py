@@ -9,6 +9,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.messages import Message, warning
 from basad_cli.prepare.transform import Expression, block_rows, looks_logged
 from basad_cli.results.model import Model, Predictor
 
@@ -21,9 +22,9 @@ class Leaders:
 
     def __init__(self, model: Model, predictor: Predictor, expression: Expression, rows: Ints) -> None:
         self._model, self._predictor, self._expression, self._rows = model, predictor, expression, rows
-        used = np.flatnonzero(predictor.coefficients[model.evidence.genes])
-        used = used[np.argsort(rows[model.evidence.genes[used]])]
-        self._genes, self._seen = model.evidence.genes[used], model.evidence.values[used]
+        used = np.flatnonzero(predictor.coefficients[model.plot_data.genes])
+        used = used[np.argsort(rows[model.plot_data.genes[used]])]
+        self._genes, self._seen = model.plot_data.genes[used], model.plot_data.values[used]
         present = rows[self._genes] >= 0
         self._new = np.full((len(used), len(expression.samples)), np.nan)
         self._new[present] = expression.values(rows[self._genes[present]])
@@ -32,10 +33,10 @@ class Leaders:
         spreads = np.array([np.nanstd(values / np.nanmax(np.abs(values))) for values in self._seen])
         spreads *= np.nanmax(np.abs(self._seen), axis=1) / predictor.noise
         self._parts = np.square(predictor.coefficients[self._genes] * spreads)
-        self.explained = float(self._parts.sum())
+        self.explained = max(
+            float(self._parts.sum()), model.family.explained(model.plot_data.response, predictor.noise)
+        )
         """The variance that the genes account for, in units of the noise."""
-        if predictor.degrees is not None:
-            self.explained = max(self.explained, float((model.evidence.response / predictor.noise).var()) - 1)
 
     def lost_share(self, missing: Ints) -> Floats:
         """How much of `explained` each sample lacks, given how many of the predictor's genes it is missing.
@@ -46,22 +47,34 @@ class Leaders:
         by_part = self._parts @ np.isnan(self._new) / max(float(self._parts.sum()), 1e-300)
         return np.asarray(np.maximum(by_part, by_number))
 
-    def warnings(self, lost: Floats) -> Iterator[str]:
+    def warnings(self, lost: Floats) -> Iterator[Message]:
         if (lost > MUCH_LOST).any():
-            yield f"{self._samples(lost > MUCH_LOST)} genes that matter are missing, so the prediction is less certain."
+            yield warning(
+                "needed-genes-missing",
+                f"{self._samples(lost > MUCH_LOST)} genes that matter are missing, so the prediction is less certain.",
+            )
         low, high = np.nanmin(self._seen, axis=1, keepdims=True), np.nanmax(self._seen, axis=1, keepdims=True)
         outside = (self._new < low - (high - low) / 2) | (self._new > high + (high - low) / 2)
         if (far := 2 * outside.sum(axis=0) > (~np.isnan(self._new)).sum(axis=0)).any():
             yield (
-                f"{self._samples(far)} most of the leading genes lie far outside their training range. "
-                "Are the new data on the same scale, and normalised in the same way?"
+                warning(
+                    "outside-training-range",
+                    f"{self._samples(far)} most of the leading genes lie far outside their training range. "
+                    "Are the new data on the same scale, and normalised in the same way?",
+                )
             )
         if self._is_logged_twice():
-            yield f"The new data look logged already, but the fit applies --transform {self._model.transform} itself."
+            yield warning(
+                "logged-twice",
+                f"The new data look logged already, but the fit applies --transform {self._model.transform} itself.",
+            )
         if repeated := self._repeated():
             yield (
-                f"The training file had several genes named {listing(repeated, 3)}. They are matched in file "
-                "order, so the new file must list them in the same order."
+                warning(
+                    "repeated-genes",
+                    f"The training file had several genes named {listing(repeated, 3)}. They are matched in file "
+                    "order, so the new file must list them in the same order.",
+                )
             )
 
     def _samples(self, marked: Bools) -> str:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.families.response import Family
 from basad_cli.options import Transform
 from basad_cli.prepare.covariates import Coding
 
-MODEL_SCHEMA_VERSION = 1
+MODEL_SCHEMA_VERSION = 2
+"""From 2 on, the summary holds the checksums of the other files."""
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,15 @@ class Predictor:
     noise: float
     """The scale of what a new sample adds to that variation."""
     degrees: float | None
-    """Of the Student t; None for a binary response."""
+    """Of the Student t; None makes it a normal."""
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PlotData:
     """What the report draws, for the leading genes: the selected, the signals' members, the highest PIPs."""
 
     response: Floats
-    """For each sample used; 0 and 1 if binary."""
+    """For each sample used, as its family codes it."""
     genes: Ints
     """Positions in the model's genes."""
     values: Floats
@@ -58,6 +60,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Model:
+    family: Family
     genes: list[str]
     """Every numeric variable of the training matrix."""
     means: Floats
@@ -67,7 +70,16 @@ class Model:
     covariates: list[Coding]
     averaged: Predictor
     selected: Predictor
-    evidence: Evidence
+    plot_data: PlotData
+
+    @property
+    def matrix_genes(self) -> list[str]:
+        """The columns that a new matrix is expected to have."""
+        return [gene for gene, inside in zip(self.genes, self.library, strict=True) if inside]
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [coding.name for coding in self.covariates]
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The contents of `model.json` and of `model.npz`."""
@@ -77,8 +89,8 @@ class Model:
             "covariates": [{"name": coding.name, "levels": coding.levels} for coding in self.covariates],
         }
         arrays: dict[str, Any] = {"means": self.means, "library": self.library}
-        for part in _PARTS:
-            for name, value in vars(getattr(self, part)).items():
+        for part, (member, _) in _PARTS.items():
+            for name, value in vars(getattr(self, member)).items():
                 if isinstance(value, np.ndarray):
                     arrays[f"{part}.{name}"] = value
                 else:
@@ -86,20 +98,23 @@ class Model:
         return description | {"genes": self.genes}, arrays
 
     @classmethod
-    def restore(cls, description: Mapping[str, Any], arrays: Mapping[str, Any]) -> Model:
+    def restore(cls, family: Family, description: Mapping[str, Any], arrays: Mapping[str, Any]) -> Model:
         values = {**description, **arrays}
         if not len(values["genes"]) == len(values["means"]) == len(values["averaged.coefficients"]):
             raise ValueError("model.json and model.npz come from different fits")
         parts: dict[str, Any] = {
-            part: kind(**{field.name: values[f"{part}.{field.name}"] for field in fields(kind)})
-            for part, kind in _PARTS.items()
+            member: kind(**{field.name: values[f"{part}.{field.name}"] for field in fields(kind)})
+            for part, (member, kind) in _PARTS.items()
         }
         codings = [Coding(coding["name"], coding["levels"]) for coding in values["covariates"]]
-        return cls(values["genes"], values["means"], values["library"], values["transform"], codings, **parts)
+        return cls(
+            family, values["genes"], values["means"], values["library"], values["transform"], codings, **parts
+        )
 
 
-_PARTS: dict[str, type[Predictor] | type[Evidence]] = {
-    "averaged": Predictor,
-    "selected": Predictor,
-    "evidence": Evidence,
+_PARTS: dict[str, tuple[str, type[Predictor] | type[PlotData]]] = {
+    "averaged": ("averaged", Predictor),
+    "selected": ("selected", Predictor),
+    "evidence": ("plot_data", PlotData),
 }
+"""By their stored names."""

@@ -6,22 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
-from basad_cli.dataset import Dataset
+from basad_cli.arrays import Ints
+from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, counted, listing
-from basad_cli.model.distributions import student
+from basad_cli.messages import Message, warning
 from basad_cli.prepare.transform import Expression, block_rows
 from basad_cli.results.leaders import Leaders, check_library
 from basad_cli.results.model import Model, Predictor
 from basad_cli.results.tsv import Table
 
-COVERAGE = 0.95
-
 
 @dataclass(frozen=True)
 class Prediction:
     table: Table
-    warnings: list[str]
+    warnings: list[Message]
 
 
 def predict(
@@ -40,7 +38,10 @@ def predict(
     )
     if unknown := [dataset.samples[sample] for sample in np.flatnonzero(np.isnan(fixed).any(axis=0))]:
         warnings.append(
-            f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
+            warning(
+                "covariate-missing",
+                f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}.",
+            )
         )
 
     mean, draws = predictor.fixed @ fixed, predictor.fixed_draws @ fixed
@@ -64,33 +65,35 @@ def predict(
     if blank := [dataset.samples[sample] for sample in np.flatnonzero(empty)]:
         mean[empty] = np.nan
         warnings.append(
-            f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}."
+            warning(
+                "no-genes-measured",
+                f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}.",
+            )
         )
     if imputed := int(gaps[~empty].sum()):
-        warnings.append(f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.")
+        warnings.append(
+            warning(
+                "values-imputed",
+                f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.",
+            )
+        )
     check_library(model, expression, rows)
     leaders = Leaders(model, predictor, expression, rows)
     lost = leaders.lost_share(gaps + np.count_nonzero((predictor.coefficients != 0) & (rows < 0)))
     warnings += leaders.warnings(np.where(empty, 0, lost))
     if not predictor.coefficients.any():
-        warnings.append("No gene was selected, so these predictions use no genes.")
+        warnings.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
     spread = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
     scale = predictor.noise * np.sqrt(1 + spread)
-    return Prediction({"sample": dataset.samples, **_columns(mean, scale, predictor.degrees)}, warnings)
-
-
-def _columns(mean: Floats, scale: Floats, degrees: float | None) -> Table:
-    if degrees is None:
-        from scipy.special import ndtr
-
-        return {"probability": ndtr(mean / scale).tolist()}
-    reach = student(degrees).quantile((1 + COVERAGE) / 2) * scale
-    return {"prediction": mean.tolist(), "lower": (mean - reach).tolist(), "upper": (mean + reach).tolist()}
+    columns = model.family.columns(mean, scale, predictor.degrees)
+    return Prediction(
+        {"sample": dataset.samples, **{name: one.tolist() for name, one in columns.items()}}, warnings
+    )
 
 
 def _match_genes(
     model: Model, predictor: Predictor, dataset: Dataset, allow_missing: bool
-) -> tuple[Ints, list[str]]:
+) -> tuple[Ints, list[Message]]:
     """The row of the new matrix for each of the model's genes, or -1."""
     rows = np.array([dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
     needed = (predictor.coefficients != 0) | (model.library & (model.transform == "logcpm"))
@@ -109,4 +112,4 @@ def _match_genes(
     if not allow_missing:
         remedy = "" if predictor is model.selected else "--selected needs only the selected genes; "
         raise BasadError(f"{lacks} {remedy}--allow-missing-genes puts missing ones at their training means.")
-    return rows, [f"{lacks} They are held at their training means."]
+    return rows, [warning("genes-absent", f"{lacks} They are held at their training means.")]

@@ -33,6 +33,10 @@ def parse_tsv(text: str, columns: Mapping[str, type]) -> Table:
     return {name: [_PARSERS[kind](row[places[name]]) for row in rows] for name, kind in columns.items()}
 
 
+def rows_of(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
 def join_names(names: Sequence[str]) -> str:
     r"""Joined by `;`. A name's own `;` becomes `\;`, and backslashes that would meet a `;` are doubled."""
     return ";".join(re.sub(r"(\\+)(?=;|\Z)", r"\1\1", name).replace(";", r"\;") for name in names)

@@ -10,9 +10,9 @@ from batch import support
 from batch.support import QUICK, recorded, tables, until
 
 from basad_cli import __version__
-from basad_cli.batch import cluster as cluster_module
-from basad_cli.batch.executor import open_executor
 from basad_cli.errors import BasadError
+from basad_cli.parallel import cluster as cluster_module
+from basad_cli.parallel.opening import open_executor
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -68,7 +68,7 @@ def test_shared_reaches_each_worker_once_and_tasks_are_bounded(cluster, tmp_path
     monkeypatch.setattr(cluster_module, "PIECE_BYTES", 100)
     taken, workers = [], set()
     items = (taken.append(item) for item in range(30))
-    with open_executor(None, cluster.address) as executor:
+    with open_executor(None, cluster.address, print) as executor:
         results = executor.map(support.process_id, support.Counted(tmp_path / "loads"), items)
         for done, (_, worker) in enumerate(results):
             workers.add(worker)
@@ -115,11 +115,11 @@ def test_a_worker_of_another_version_is_refused_at_the_start_or_later(cluster, d
 
     on_workers("import basad_cli; sys.basad = basad_cli")
     try:
-        with open_executor(None, cluster.address) as executor:
+        with open_executor(None, cluster.address, print) as executor:
             on_workers(damage)
             with pytest.raises(BasadError, match=message):
                 list(executor.map(support.process_id, None, [0]))
-        with pytest.raises(BasadError, match=message), open_executor(None, cluster.address):
+        with pytest.raises(BasadError, match=message), open_executor(None, cluster.address, print):
             pass
     finally:
         on_workers(f"sys.modules['basad_cli'] = sys.basad; sys.basad.__version__ = {__version__!r}")
@@ -163,7 +163,10 @@ def test_an_unreachable_scheduler_is_an_error(monkeypatch):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        with pytest.raises(BasadError, match="no Dask scheduler answered"), open_executor(None, address):
+        with (
+            pytest.raises(BasadError, match="no Dask scheduler answered"),
+            open_executor(None, address, print),
+        ):
             pass
 
 

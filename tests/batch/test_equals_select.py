@@ -8,13 +8,14 @@ import pandas as pd
 import pytest
 from batch.support import QUICK, rows
 
+from basad_cli import Fit
 from basad_cli.batch import fitting, running
-from basad_cli.batch.executor import InProcess
 from basad_cli.batch.records import Output
+from basad_cli.data.reading import read_dataset
 from basad_cli.errors import BasadError
+from basad_cli.fitting.pipeline import fit_dataset
 from basad_cli.options import Options, ReadOptions
-from basad_cli.pipeline import fit_dataset
-from basad_cli.readers import read_dataset
+from basad_cli.parallel.executor import InProcess
 from basad_cli.results.folder import FILES, SUMMARY
 
 OPTIONS = Options(screen=30, burn_in=50, iterations=200, chains=2, seed=3, threads=1)
@@ -48,7 +49,9 @@ def assert_as_alone(dataset, names, covariates, options, folder):
     assert sorted(outcome.record.response for outcome in outcomes) == sorted(names)
     for outcome in outcomes:
         assert outcome.record.error is None
-        fit_dataset(dataset, outcome.record.response, covariates, replace(options, threads=2)).save(folder)
+        Fit(fit_dataset(dataset, outcome.record.response, covariates, replace(options, threads=2))).save(
+            folder
+        )
         assert set(outcome.files) == {path.name for path in folder.iterdir()}
         for name in set(FILES) - {SUMMARY}:
             assert outcome.files[name] == (folder / name).read_bytes(), (outcome.record.response, name)

@@ -7,16 +7,17 @@ import pandas as pd
 import pytest
 
 from basad_cli import BasadError, select
-from basad_cli.batch.executor import InProcess
+from basad_cli.data.frames import training_dataset
 from basad_cli.evaluation import cv
 from basad_cli.evaluation.cohort import gather_cohort
 from basad_cli.evaluation.holdout import Holdout
-from basad_cli.evaluation.scoring import mean_and_error, scores
-from basad_cli.evaluation.splits import Scheme
-from basad_cli.frames import training_dataset
+from basad_cli.evaluation.splits import Scheme, mean_and_error
+from basad_cli.families import FAMILIES
 from basad_cli.options import Options
-from basad_cli.threads import no_progress
+from basad_cli.parallel.executor import InProcess
+from basad_cli.parallel.threads import no_progress
 
+GAUSSIAN, BINARY = FAMILIES["gaussian"], FAMILIES["binary"]
 QUICK = {"chains": 1, "burn_in": 50, "iterations": 200}
 
 
@@ -65,12 +66,16 @@ def test_no_prediction_depends_on_test_responses_or_on_other_test_samples(binary
     x, y, covariates = made_up()
     y = (y > np.median(y)) * 1.0 if binary else y
     methods = ("basad", "lasso") if binary else ("basad", "lasso", "elastic_net", "scad")
-    plan = plan_for(x, y, covariates, methods=methods, screen=10, rescreen=1)
-    test, values, other_y = plan.test_sets[0], plan.cohort.values.copy(), y.copy()
-    values[:, test[1:]] *= 5
-    other_y[test] = 1 - y[test]
-    before = cv.run_split(plan, 0).predictions
-    after = cv.run_split(replace(plan, cohort=replace(plan.cohort, values=values, y=other_y)), 0).predictions
+    settings = {"methods": methods, "screen": 10, "rescreen": 1, "transform": "logcpm"}
+    plan = plan_for(x, y, covariates, **settings)
+    # The data change before the cohort is gathered, so that a leak in gathering it would show too.
+    test, x, y, covariates = plan.test_sets[0], x.copy(), y.copy(), covariates.copy()
+    x[test[1:]] *= np.random.default_rng(1).uniform(0.2, 5, (len(test) - 1, 30))
+    x[test[1:], 2] = np.nan
+    y[test] = 1 - y[test]
+    covariates.loc[test[1:], "age"] += 100
+    changed = replace(plan_for(x, y, covariates, **settings), test_sets=plan.test_sets)
+    before, after = (cv.run_split(one, 0).predictions for one in (plan, changed))
     assert len(before) == 2 + 4 * len(methods)
     for key in before:
         assert after[key][0] == pytest.approx(before[key][0], rel=1e-9), key
@@ -128,16 +133,18 @@ def test_copies_of_a_gene_count_once_in_a_refit():
     ],
 )
 def test_test_sizes(n, binary, size, held_out):
-    sets = Scheme(test_size=size).test_sets(np.arange(n) % 2, binary, np.random.default_rng(0))
+    sets = Scheme(test_size=size).test_sets(
+        np.arange(n) % 2, BINARY if binary else GAUSSIAN, np.random.default_rng(0)
+    )
     assert len(sets) == 100
     assert {len(set(test)) for test in sets} == {held_out}
 
 
 def test_splits_are_stratified_and_folds_cover_every_sample_once():
     y, rng = np.repeat([0.0, 1.0], [30, 10]), np.random.default_rng(0)
-    assert {y[test].sum() for test in Scheme().test_sets(y, True, rng)} == {2}
-    assert {y[test].sum() for test in Scheme(test_size=2).test_sets(y, True, rng)} == {1}
-    folds = Scheme(folds=5).test_sets(y, True, rng)
+    assert {y[test].sum() for test in Scheme().test_sets(y, BINARY, rng)} == {2}
+    assert {y[test].sum() for test in Scheme(test_size=2).test_sets(y, BINARY, rng)} == {1}
+    folds = Scheme(folds=5).test_sets(y, BINARY, rng)
     assert sorted(np.concatenate(folds)) == list(range(40))
     assert {y[test].sum() for test in folds} == {2}
 
@@ -146,7 +153,7 @@ def test_binary_metrics_match_scikit_learn():
     metrics = pytest.importorskip("sklearn.metrics")
     rng = np.random.default_rng(0)
     y, predicted = rng.integers(2, size=50), rng.uniform(0.1, 0.9, 50).round(1)
-    assert scores(y, predicted, True) == pytest.approx(
+    assert BINARY.scores(y, predicted) == pytest.approx(
         {
             "log_loss": metrics.log_loss(y, predicted),
             "auc": metrics.roc_auc_score(y, predicted),
@@ -160,7 +167,8 @@ def test_standard_error_matches_the_spread_between_data_sets():
     for _ in range(300):
         y = rng.normal(size=60)
         errors = [
-            np.mean((y[test] - np.delete(y, test).mean()) ** 2) for test in Scheme().test_sets(y, False, rng)
+            np.mean((y[test] - np.delete(y, test).mean()) ** 2)
+            for test in Scheme().test_sets(y, GAUSSIAN, rng)
         ]
         found.append(mean_and_error(np.array(errors), np.full(100, 5.0), 60))
     means, errors = np.transpose(found)
@@ -177,7 +185,7 @@ def test_leave_one_out_of_a_binary_response_has_no_auc():
         metric for metric, value in zip(table["metric"], table["value"], strict=True) if np.isnan(value)
     }
     assert missing == {"auc"}
-    assert any("one class only" in warning for warning in warnings)
+    assert any(warning.code == "one-class-test-sets" for warning in warnings)
 
 
 def test_impossible_requests_are_refused_before_any_fit():
@@ -187,7 +195,7 @@ def test_impossible_requests_are_refused_before_any_fit():
         ((y, None, Scheme(test_size=10)), "too few"),
         ((y, None, Scheme(folds=11)), "more than the 10 samples"),
         ((np.arange(10) == 0,), "only one sample"),
-        ((np.arange(10) % 2, None, None, ("scad",)), "continuous"),
+        ((np.arange(10) % 2, None, None, ("scad",)), "does not suit a binary"),
     ]:
         with pytest.raises(BasadError, match=message):
             plan_for(x, *arguments)

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from basad_cli import BasadError, load, select
-from basad_cli.evaluation.designs import Design, draw
-from basad_cli.evaluation.expression import Study, StudyDesign
+from basad_cli.simulation.designs import PaperDesign, draw
+from basad_cli.simulation.expression import Study, StudyDesign
 
 QUICK = {"chains": 1, "burn_in": 100, "iterations": 300, "threads": 1}
 
@@ -198,7 +198,7 @@ def test_new_data_on_another_scale_is_noticed(fitted):
 
 
 def paper_data(seed):
-    data = draw(Design(2, 100, 150, 0.25, 5), np.random.default_rng(seed))
+    data = draw(PaperDesign(2, 100, 150, 0.25, 5), np.random.default_rng(seed))
     return data.x, data.y, data.x_test, data.y_test
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
-from basad_cli.evaluation.rivals import SCAD_SHAPE, logistic, trace
+from basad_cli.evaluation.rivals import SCAD_SHAPE, trace
 from basad_cli.model.regression import Regression
 
 pytest.importorskip("skglm")
@@ -16,7 +17,7 @@ def regression(binary=False, n=50, p=80):
     both = np.vstack([y, raw])
     both -= np.linalg.lstsq(fixed.T, both.T)[0].T @ fixed
     both /= np.sqrt((both**2).sum(axis=1, keepdims=True) / (n - 2))
-    return Regression(both[1:], (y > 0.5) * 1.0 if binary else both[0], fixed, binary, np.zeros(p))
+    return Regression(both[1:], (y > 0.5) * 1.0 if binary else both[0], fixed, np.zeros(p), p)
 
 
 @pytest.mark.parametrize(
@@ -24,11 +25,11 @@ def regression(binary=False, n=50, p=80):
 )
 def test_the_path_is_optimal(method, binary):
     data = regression(binary)
-    path = trace(method, data)
+    path = trace(method, "logistic" if binary else "quadratic", data)
     assert not path.slopes[0].any()
     assert path.slopes[1].any()
     linear = path.linear(data.fixed, data.genes)
-    residuals = data.response - (logistic(linear) if binary else linear)
+    residuals = data.response - (expit(linear) if binary else linear)
     assert np.abs(residuals @ data.fixed.T / 50).max() < 1e-3
 
     gradient, penalty, size = residuals @ data.genes.T / 50, path.penalties[:, None], np.abs(path.slopes)
@@ -46,7 +47,7 @@ def test_the_path_is_optimal(method, binary):
 
 def test_bic_and_the_size_limit():
     data = regression()
-    path = trace("lasso", data, most=10)
+    path = trace("lasso", "quadratic", data, most=10)
     sizes = np.count_nonzero(path.slopes, axis=1)
     assert sizes.max() <= 10
     squares = ((data.response - path.slopes @ data.genes) ** 2).sum(axis=1)

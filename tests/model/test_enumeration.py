@@ -9,7 +9,7 @@ from oracle import ALPHA, correlated, default_prior, enumerate_posterior, pip_er
 from scipy import integrate, stats
 
 from basad_cli import select
-from basad_cli.model import collapsed, whitening
+from basad_cli.model import collapsed, whitened
 
 
 def with_twins(distance):
@@ -110,31 +110,24 @@ def test_models_table_has_the_exact_probabilities():
 
 @pytest.mark.parametrize("name", ["near duplicates", "screened with covariates", "large models", "learned"])
 def test_tiny_caches_and_computed_gram_columns_stay_exact(name, monkeypatch):
-    monkeypatch.setattr(whitening.Whitened, "gram", None)
+    monkeypatch.setattr(whitened.Whitened, "gram", None)
     monkeypatch.setattr(collapsed, "cache_bytes", lambda p: 0)
     fit, exact = fit_for(name, iterations=30_000), exact_for(name)
     assert pip_error(fit, exact) < 0.01
     assert ((fit.inclusion["mean"] - exact.mean).abs() / exact.sd).max() < 0.02
 
 
-@pytest.mark.parametrize(
-    ("name", "small"),
-    [
-        ("near duplicates", 2),
-        ("a cap that binds", 2),
-        ("weighted", 1),
-        ("covariates", 1),
-        ("large models", 6),
-    ],
-)
-def test_lazy_iterations_stay_exact(name, small, monkeypatch):
-    def plan(chain, *_, **__):
-        chain.small, chain.period = small, 5
-
-    monkeypatch.setattr(whitening.Whitened, "gram", None)
-    monkeypatch.setattr(collapsed, "_plan_moves", plan)
+@pytest.mark.parametrize("period", [1, 2, 4])
+@pytest.mark.parametrize("name", ["near duplicates", "a cap that binds", "weighted", "covariates"])
+def test_the_schedule_for_many_genes_stays_exact(name, period, monkeypatch):
+    """The burn-in plans the schedule as in any run, but ten genes pass for 15,000, 30,000 or 60,000."""
+    planned, schedule_for = [], collapsed.schedule_for
+    monkeypatch.setattr(whitened.Whitened, "gram", None)
+    monkeypatch.setattr(collapsed, "GENES_PER_PERIOD", 10 / period)
+    monkeypatch.setattr(collapsed, "schedule_for", lambda *a: planned.append(schedule_for(*a)) or planned[-1])
     fit, exact = fit_for(name, iterations=50_000), exact_for(name)
-    assert (exact.probability @ (exact.models.sum(axis=1) > small)) > 0.1
+    assert [schedule.period for schedule in planned] == [period] * 4
+    assert exact.probability @ (exact.models.sum(axis=1) > min(one.small for one in planned)) > 0.1
     assert pip_error(fit, exact) < 0.01
     assert fit.models.probability[0] == pytest.approx(exact.probability.max(), abs=0.01)
 

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from basad_cli.model import _sweep
+from basad_cli.model.background import DenseBackground, LowRankBackground
 from basad_cli.model.distributions import log_inverse_gamma, student
+from basad_cli.model.kernel import _sweep
+from basad_cli.model.kernel.problem import lay_out
+from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.prior import Prior
-from basad_cli.model.problem import lay_out
-from basad_cli.model.whitening import DenseWhitener, LowRankWhitener, Whitened
+from basad_cli.model.whitened import Whitened
 
 
 def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
@@ -17,15 +19,14 @@ def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
     genes[p // 2 : p // 2 + 5] = genes[:5] + twins * rng.normal(size=(5, n))
     # Single precision already, so that both ways of holding G describe the same genes.
     genes = genes.astype(np.float32).astype(float)
-    data = Whitened(genes, effect * genes[:5].sum(axis=0) + rng.normal(size=n), n)
+    data = Whitened(genes, effect * genes[:5].sum(axis=0) + rng.normal(size=n), UnknownNoise(n))
     prior = Prior(0.0, slab, inclusion, None, n // 2, p)
     return data, prior, lay_out(data, prior, np.zeros(p))
 
 
 def open_chain(problem, cache=2**24, instructions=None):
-    chain = _sweep.Chain(problem, np.random.default_rng(0), [], np.zeros(2, np.int64), cache, instructions)
-    chain.small = 6
-    return chain
+    generator, control = np.random.default_rng(0), np.zeros(2, np.int64)
+    return _sweep.Chain(problem, generator, [], control, cache, cache, _sweep.Schedule(6), instructions)
 
 
 def log_posterior(data, prior, members):
@@ -38,7 +39,7 @@ def log_posterior(data, prior, members):
     return (
         k * special.logit(prior.inclusion)
         - np.log(upper[:k]).sum()
-        - data.shape * np.log(2e-4 + upper[k] ** 2)
+        - data.noise.shape * np.log(2e-4 + upper[k] ** 2)
     )
 
 
@@ -51,7 +52,7 @@ def test_conditionals_do_not_drift_from_direct_algebra(n, p, slab, inclusion, ef
     chain = open_chain(problem, cache=0)
     for _ in range(3):
         *_, logged, _, _, _ = chain.record(1500)
-        members = set(chain.model().tolist())
+        members = set(chain.members().tolist())
         assert logged[-1] == pytest.approx(log_posterior(data, prior, list(members)), abs=1e-3)
         conditionals = chain.conditionals()
         for j in {*range(0, p, p // 40), *members}:
@@ -79,20 +80,22 @@ def test_every_instruction_set_gives_the_same_bits(p):
 
 def test_a_chain_stops_when_told():
     control = np.array([1, 0])
-    _sweep.Chain(problem_of(40, 70, 10.0, 0.1)[2], np.random.default_rng(0), [], control, 0).advance(10**12)
+    _sweep.Chain(problem_of(40, 70, 10.0, 0.1)[2], np.random.default_rng(0), [], control, 0, 0).advance(
+        10**12
+    )
     assert control[1] == 1
 
 
 @pytest.mark.parametrize(("n", "p"), [(30, 8), (101, 20)])
-def test_whiteners_invert_the_spikes_covariance(n, p):
+def test_backgrounds_invert_the_spikes_covariance(n, p):
     genes = np.random.default_rng(1).normal(size=(p, n))
     genes[1] = genes[0]
     precision = np.linalg.inv(np.eye(n) + 0.3 * genes.T @ genes)
-    for whitener in (LowRankWhitener(genes, 0.3), DenseWhitener.of(0.3 * genes.T @ genes)):
+    for background in (LowRankBackground(genes, 0.3), DenseBackground(genes.T @ genes, 0.3)):
         np.testing.assert_allclose(
-            whitener.apply_transposed(whitener.apply(np.eye(n))), precision, atol=1e-12
+            background.precision_times(background.whiten(np.eye(n))), precision, atol=1e-12
         )
-        np.testing.assert_allclose(whitener.precision_diagonal(), precision.diagonal())
+        np.testing.assert_allclose(background.precision_diagonal(), precision.diagonal())
 
 
 @pytest.mark.parametrize("degrees", [3, 10.5, 60, 20_000])

@@ -4,16 +4,21 @@ from oracle import correlated, default_prior
 from scipy import special, stats
 
 from basad_cli import select
-from basad_cli.evaluation.designs import PAPER_DESIGNS, draw
+from basad_cli.families import FAMILIES
+from basad_cli.fitting.inputs import make_priors
 from basad_cli.model.diagnostics import monte_carlo_error, split_rhat
-from basad_cli.model.prior import make_priors
+from basad_cli.model.prior import default_variances
 from basad_cli.model.regression import Regression
 from basad_cli.model.rules import choose
+from basad_cli.model.settings import Selection
 from basad_cli.options import Options
+from basad_cli.simulation.designs import PAPER_DESIGNS, draw
 
 
 def prior_for(n, p, **options):
-    return make_priors(Options(**options), n, n - 1, p, 2.0)[0]
+    options = Options(**options)
+    variances = FAMILIES["gaussian"].variances(*default_variances(options.prior, n, p), 2.0, options)
+    return make_priors(options, *variances, n, n - 1, p)[0]
 
 
 def test_the_papers_prior_for_riboflavin():
@@ -49,14 +54,12 @@ def test_prior_size_distribution():
         np.testing.assert_allclose(found, law.pmf(sizes) / law.cdf(29))
 
 
-def chosen(pip, genes=None, response=None, candidates=100, **options):
+def chosen(pip, genes=None, response=None, max_size=15, **options):
     genes = np.eye(len(pip), 30) if genes is None else genes
     n = genes.shape[1]
     response = np.zeros(n) if response is None else response
-    regression = Regression(genes, response, np.ones((1, n)), False, np.zeros(len(pip)))
-    return choose(
-        np.array(pip), regression, prior_for(n, 100, **options), Options(**options), candidates
-    ).tolist()
+    regression = Regression(genes, response, np.ones((1, n)), np.zeros(len(pip)), 100)
+    return choose(np.array(pip), FAMILIES["gaussian"], regression, max_size, Selection(**options)).tolist()
 
 
 def test_median_and_fdr_rules():
@@ -118,11 +121,13 @@ def test_diagnostics_see_chains_that_are_stuck_apart():
     assert monte_carlo_error(stuck) == pytest.approx(np.std([0, 0, 1, 1], ddof=1) / 2)
 
 
-def test_burn_in_finds_a_large_true_model():
+def test_a_large_true_model_is_found_or_the_fit_is_flagged():
     found = 0
     for seed in range(10):
         data = draw(PAPER_DESIGNS[5][0], np.random.default_rng(seed))
-        selected = set(select(data.x, data.y, iterations=200).selected)
-        found += len(selected & {f"x{j + 1}" for j in data.truth}) >= 24
+        fit = select(data.x, data.y, iterations=200)
+        recovered = len(set(fit.selected) & {f"x{j + 1}" for j in data.truth}) >= 24
+        assert recovered or not fit.summary["diagnostics"]["converged"], seed
+        found += recovered
     # From the empty model alone, about one replicate in ten gets there.
     assert found >= 7

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from basad_cli import BasadError, load, select
-from basad_cli.report import check_report, render_into, write_report
+from basad_cli.report import check_report, report_files, write_report
 from basad_cli.report.command import reproduction
 
 
@@ -74,9 +74,8 @@ def test_the_bytes_do_not_depend_on_the_home_folder_or_its_settings(basad, resul
     assert files(result) == before
 
 
-def test_a_fresh_fit_gives_the_report_of_its_folder(odd_fit, odd_report, tmp_path):
-    render_into(odd_fit, tmp_path)
-    assert (tmp_path / "report.html").read_bytes() == odd_report.path.read_bytes()
+def test_a_fresh_fit_gives_the_report_of_its_folder(odd_fit, odd_report):
+    assert report_files(odd_fit._result)["report.html"] == odd_report.path.read_bytes()
 
 
 def test_a_new_result_takes_the_old_report_away(result):
@@ -114,6 +113,6 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch, tmp_path, module
         check_report(tmp_path)
 
 
-def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, basad_cli.report; print({'numpy', 'matplotlib', 'jinja2'} & set(sys.modules))"
+def test_importing_the_package_loads_no_drawing_library():
+    code = "import sys, basad_cli.report; print({'matplotlib', 'jinja2'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -15,7 +15,7 @@ SEX = pd.DataFrame({"sex": ["F", "M"] * 25})
 
 
 def paragraph(X=X, y=Y, **options):
-    return methods(Content(select(X, y, **{"burn_in": 100, "iterations": 200, **options})))
+    return methods(Content(select(X, y, **{"burn_in": 100, "iterations": 200, **options})._result))
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import pytest
 from oracle import correlated
 
 from basad_cli import load, select
-from basad_cli.threads import usable_cpus
+from basad_cli.parallel.threads import usable_cpus
 
 BASAD = [sys.executable, "-m", "basad_cli"]
 

@@ -11,7 +11,7 @@ from oracle import correlated
 
 import basad_cli
 from basad_cli import BasadError, load, select
-from basad_cli.results.files import safe_name
+from basad_cli.writer import safe_name
 
 STORED = Path(__file__).parent / "stored"
 FRAMES = ["inclusion", "screening", "posterior", "models", "signals"]

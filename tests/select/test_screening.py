@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from oracle import correlated, enumerate_posterior
 
-from basad_cli import BasadError, load, memory, screening, select
+from basad_cli import BasadError, load, select
+from basad_cli.fitting import memory
+from basad_cli.prepare import screening
 
 
 def warned(fit, text):
@@ -18,7 +20,8 @@ def test_pure_noise_seldom_selects_anything(sample_data):
     fits = [
         select(x, rng.normal(size=60), screen=20, iterations=300, burn_in=50, threads=1) for _ in range(runs)
     ]
-    assert np.mean([bool(fit.selected) for fit in fits]) <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / runs)
+    # The benchmark measures 0.2%, at which more than 2 of 200 has a chance of under 1%.
+    assert sum(bool(fit.selected) for fit in fits) <= 2
     assert np.mean([bool(fit.summary["audit"]) for fit in fits]) <= 0.05
 
 

@@ -1,0 +1,238 @@
+"""Parquet and Arrow (Feather) files, a band of columns at a time.
+
+Nothing here may make pyarrow import pandas, which takes longer than the whole analysis of a usual file:
+that rules out `to_numpy` on arrays, `pa.array` and `pq.read_table`.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from basad_cli.arrays import Floats
+from basad_cli.data import limits
+from basad_cli.data.formats.footer import Footer, footer_size
+from basad_cli.data.store import COLUMNS, BlockStore, band_size
+from basad_cli.data.streams import Stream
+from basad_cli.data.tables.table import Request, Table
+from basad_cli.data.text import cells
+from basad_cli.data.text.cells import Vocabulary
+from basad_cli.errors import BasadError
+
+LARGE_FOOTER = 12 * 2**20
+"""A Parquet footer of more bytes than this is decoded a part at a time."""
+_CHUNKS_TOGETHER = 8192
+_DECODED_TOGETHER = 32
+"""Each column being decoded holds buffers of its own, and a few at a time stay in the cache."""
+_THRIFT_LIMIT = 2**31 - 1
+_NUMERIC = frozenset(
+    pa.type_for_alias(name).id
+    for name in ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float", "double")
+)
+
+
+@contextmanager
+def _damage(source: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        cause = str(error).strip().partition("\n")[0][:120]
+        raise BasadError(f"{source}: this {kind} file is cut short or damaged ({cause}).") from error
+
+
+def _native(file: IO[bytes]) -> Any:
+    """The file opened again by Arrow, which then reads it without calling back into Python."""
+    try:
+        return pa.OSFile(f"/proc/self/fd/{file.fileno()}")
+    except OSError:
+        return pa.PythonFile(file, mode="r")
+
+
+def _open_parquet(file: Any, metadata: Any = None) -> Any:
+    from pyarrow.parquet import ParquetReader
+
+    reader = ParquetReader(memory_pool=pa.system_memory_pool())
+    reader.open(
+        file,
+        metadata=metadata,
+        pre_buffer=False,
+        thrift_string_size_limit=_THRIFT_LIMIT,
+        thrift_container_size_limit=_THRIFT_LIMIT,
+    )
+    return reader
+
+
+def _parquet_parts(reader: Any, width: int, height: int) -> Iterator[Any]:
+    step = min(_DECODED_TOGETHER, band_size(height))
+    for start in range(0, width, step):
+        yield reader.read_all(column_indices=range(start, min(start + step, width)), use_threads=False)
+
+
+def _sliced_parts(file: Any, footer: Footer, width: int, height: int) -> Iterator[Any]:
+    step = max(1, _CHUNKS_TOGETHER // max(1, footer.row_groups))
+    for start in range(0, width, step):
+        stop = min(start + step, width)
+        metadata = _open_parquet(pa.BufferReader(footer.part(start, stop))).metadata
+        yield from _parquet_parts(_open_parquet(file, metadata), stop - start, height)
+
+
+def read_parquet(stream: Stream, request: Request) -> Table:
+    plain = stream.seekable()
+    with _damage(stream.name, "Parquet"), _native(plain) as file:
+        footer = Footer(plain) if footer_size(plain) > LARGE_FOOTER else None
+        reader = _open_parquet(pa.BufferReader(footer.outline()) if footer else file)
+        outline = _outline(stream.name, "Parquet", reader.schema_arrow, reader.metadata.num_rows)
+        if reader.metadata.num_columns != outline.width or (footer and not footer.is_flat):
+            raise _nested(stream.name)
+        shape = outline.width, outline.height
+        parts = _sliced_parts(file, footer, *shape) if footer else _parquet_parts(reader, *shape)
+        del reader
+        table = _read(stream, outline, parts, request)
+    if footer:
+        _return_freed_memory()
+    return table
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what a wide schema's many small objects took, hundreds of MB, unless told not to."""
+    import ctypes
+
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
+def read_ipc(stream: Stream, request: Request) -> Table:
+    with _damage(stream.name, "Arrow"), _native(stream.seekable()) as file:
+        opener = pa.ipc.open_file if stream.head.startswith(b"ARROW1") else pa.ipc.open_stream
+
+        def columns(start: int, stop: int) -> Any:
+            file.seek(0)
+            options = pa.ipc.IpcReadOptions(included_fields=list(range(start, stop)), use_threads=False)
+            return opener(file, options=options).read_all()
+
+        schema = opener(file).schema
+        outline = _outline(stream.name, "Arrow", schema, columns(0, 1).num_rows if len(schema) else 0)
+        width, step = outline.width, band_size(outline.height)
+        parts = (columns(start, min(start + step, width)) for start in range(0, width, step))
+        return _read(stream, outline, parts, request)
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """What is needed of a schema, which is too large to keep for a wide table."""
+
+    kind: str
+    header: list[str]
+    width: int
+    height: int
+    labels: set[int]
+    """Columns whose values are text even when they spell numbers."""
+    index: list[int]
+    counted_index: range | None
+    """Ids that pandas stored only as a range. They get a last column."""
+
+
+def _nested(source: str) -> BasadError:
+    return BasadError(f"{source}: it has nested columns. basad needs one value in each cell.")
+
+
+def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
+    width = len(schema)
+    limits.check_shape(source, height, width)
+    if height <= 0 or not width:
+        raise BasadError(f"{source}: this {kind} file has no rows.")
+    header = [cells.trim(name) for name in schema.names]
+    others = {place: one for place, one in enumerate(schema.types) if one.id not in _NUMERIC}
+    if any(map(pa.types.is_nested, others.values())):
+        raise _nested(source)
+    labels = {at for at, one in others.items() if pa.types.is_dictionary(one) or pa.types.is_temporal(one)}
+    index, counter = _pandas_index(schema, header, height)
+    if counter:
+        return _Outline(kind, [*header, counter[0]], width, height, labels, [*index, width], counter[1])
+    return _Outline(kind, header, width, height, labels, index, None)
+
+
+def _read(stream: Stream, outline: _Outline, parts: Iterator[Any], request: Request) -> Table:
+    source, width, height = stream.name, outline.width, outline.height
+    store = BlockStore(source, height, COLUMNS)
+    table = Table(source, outline.kind, outline.header, store, Vocabulary(source), index=outline.index)
+    spelt = table.columns_to_spell(request)
+    pending: list[Floats] = []
+    done = 0
+    for part in parts:
+        if part.num_rows != height:
+            raise ValueError("its columns differ in length")
+        pending.append(_values(table, part, done, spelt, outline.labels))
+        done += part.num_columns
+        if done == width or 2 * (done - store.size(COLUMNS)) > band_size(height):
+            table.append(pending[0] if len(pending) == 1 else np.concatenate(pending))
+            pending = []
+            stream.report(done / width)
+    if outline.counted_index:
+        table.append(np.array([outline.counted_index], dtype=np.float64))
+    return table
+
+
+def _pandas_index(schema: Any, header: list[str], height: int) -> tuple[list[int], tuple[str, range] | None]:
+    """The columns that pandas stored as its index, and an index of ids that it stored only as a range."""
+    described = (schema.metadata or {}).get(b"pandas", b"")
+    # The description runs to megabytes for a wide table, and only this entry is wanted.
+    entry = re.search(rb'"index_columns":\s*', described)
+    try:
+        parts = json.JSONDecoder().raw_decode(described[entry.end() :][:10_000].decode())[0] if entry else []
+        stored = [header.index(cells.trim(part)) for part in parts if isinstance(part, str)]
+        for part in parts:
+            if isinstance(part, dict):
+                ids = range(part["start"], part["stop"], part["step"])
+                if len(ids) == height and (part["name"] is not None or ids != range(height)):
+                    return stored, (str(part["name"] or ""), ids)
+    except (ValueError, KeyError, TypeError):
+        return [], None
+    return stored, None
+
+
+def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[int]) -> Floats:
+    """The stored values of some columns, the first of which is column `start` of the table."""
+    kinds = [kind.id for kind in part.schema.types]
+    band = np.empty((len(kinds), part.num_rows))
+    for kind in set(kinds):
+        places = [place for place, other in enumerate(kinds) if other == kind]
+        if kind in _NUMERIC:
+            _fill_numbers(band, places, part if len(places) == len(kinds) else part.select(places))
+            continue
+        for place in places:
+            texts, vocabulary = _texts(part.column(place)), table.vocabulary
+            band[place] = (vocabulary.encode_labels if start + place in labels else vocabulary.encode)(texts)
+            if start + place in spelt:
+                table.spelt[start + place] = texts
+    for column in spelt.intersection(range(start, start + len(kinds))):
+        # Doubles cannot tell long whole numbers apart.
+        if np.any(np.abs(band[column - start]) > 2**53):
+            table.spelt[column] = _texts(part.column(column - start))
+    return band
+
+
+def _fill_numbers(band: Floats, places: Sequence[int], part: Any) -> None:
+    row = 0
+    for batch in part.to_batches():
+        if batch.num_rows:
+            values = np.asarray(memoryview(batch.to_tensor(null_to_nan=True, row_major=False))).T
+            # A NaN from outside may carry any bits, and ours stand for words.
+            band[places, row : row + batch.num_rows] = np.where(np.isnan(values), np.nan, values)
+            row += batch.num_rows
+
+
+def _texts(column: Any) -> list[str]:
+    column.validate(full=True)
+    if pa.types.is_temporal(column.type):
+        column = column.cast(pa.string())
+    elif pa.types.is_float16(column.type):
+        column = column.cast(pa.float64())
+    return list(map(cells.as_text, column.to_pylist()))

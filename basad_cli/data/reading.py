@@ -1,0 +1,201 @@
+"""From files to a data set: read, decide the layout, assemble, join."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from basad_cli.data.dataset import ArrayMatrix, Dataset
+from basad_cli.data.formats import detect
+from basad_cli.data.tables import columns, layout, names, roles
+from basad_cli.data.tables.assemble import assemble
+from basad_cli.data.tables.layout import GENES, SAMPLES, Decision
+from basad_cli.data.tables.phenotypes import LEADING_IDS, Phenotypes, join_classes
+from basad_cli.data.tables.table import Classes, Request, Table
+from basad_cli.errors import BasadError, UsageError, counted
+from basad_cli.messages import note, warning
+from basad_cli.options import Layout, ReadOptions
+from basad_cli.parallel.threads import Progress
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A data set, and how it was got from its file."""
+
+    dataset: Dataset
+    format: str
+    decision: Decision
+    ids: str | None
+    """The column that names the rows, as messages call it."""
+
+    def summary(self) -> str:
+        data = self.dataset
+        size = f"{counted(len(data.samples), 'sample')} and {counted(len(data.variables), 'variable')}"
+        named = f"named by {self.ids}" if self.ids else "without names (no --id-column)"
+        in_rows = self.decision.layout.replace("-", " ")
+        return f"{data.source}: {size}; {in_rows} ({self.decision.reason}), {named}."
+
+
+def read_dataset(
+    source: str,
+    options: ReadOptions,
+    *,
+    traits: Sequence[str] = (),
+    genes: Collection[str] = (),
+    progress: Progress | None = None,
+) -> Dataset:
+    """Read a path, or `-` for standard input.
+
+    `traits` (names or `*` patterns) and `genes` are what the caller will ask for. Where they are found
+    tells the layout, and keeps them from being taken for ids.
+    """
+    reading = read(source, options, Request(tuple(traits), frozenset(genes)), progress)
+    return replace(reading.dataset, messages=[note("read", reading.summary()), *reading.dataset.messages])
+
+
+def source_stem(source: str) -> str:
+    """`expr` for `a/expr.csv.gz`, and `stdin` for standard input or a shell's `<(...)`."""
+    if source == "-" or re.fullmatch(r"/dev/stdin|/(dev|proc/self)/fd/\d+", source):
+        return "stdin"
+    name = re.sub(r"(?<=.)\.(gz|bgz|bz2|xz|zst|zstd)$", "", os.path.basename(source), flags=re.IGNORECASE)
+    return re.sub(r"(?<=.)\.[A-Za-z][A-Za-z\d]{0,6}$", "", name)
+
+
+def read(
+    source: str, options: ReadOptions, request: Request, progress: Progress | None = None, guess: bool = False
+) -> Reading:
+    """With `guess`, even a table without numbers or without a clear layout is read."""
+    if options.layout not in ("auto", SAMPLES, GENES):
+        raise UsageError(f"--layout must be auto, {SAMPLES} or {GENES}, not {options.layout!r}.")
+    if source == "-" == options.phenotypes:
+        raise UsageError("Standard input can give the data or --phenotypes, not both.")
+    if options.phenotypes not in (None, "-") and not os.path.exists(str(options.phenotypes)):
+        raise BasadError(f"{options.phenotypes}: no such file.")
+    request = replace(request, id_column=options.id_column, sheet=options.sheet)
+    table = detect.load(source, request, progress)
+    if isinstance(table, Classes):
+        raise BasadError(
+            f"{table.source}: a CLS file holds classes, not expression. Give it as --phenotypes."
+        )
+    if not guess and not table.numbers.any():
+        raise _no_numbers(table)
+    second = _read_phenotypes(source, options, table, request)
+    phenotypes = second if isinstance(second, Phenotypes) else None
+
+    chosen = None if options.id_column is None else table.find(options.id_column)
+    if options.id_column is not None and chosen is None and not (phenotypes and phenotypes.has_chosen_ids):
+        raise table.no_id_column(options.id_column)
+    decision = _decide(table, options.layout, request, second, guess)
+    assign = roles.genes_in_rows if decision.layout == GENES else roles.samples_in_rows
+    found = assign(table, request, chosen, phenotypes)
+    data = assemble(table, found, request)
+    if not guess and not (data.variables and data.samples):
+        raise _no_numbers(table)
+
+    if isinstance(second, Classes):
+        data = join_classes(data, second, request.traits)
+    elif second:
+        if decision.layout == SAMPLES and found.id_column is None:
+            raise BasadError(
+                f"{table.source}: no column holds sample ids, and --phenotypes is never joined by position. "
+                "Name one with --id-column."
+            )
+        data = second.join(data)
+    if options.layout != "auto" and not guess and not table.structure:
+        _refuse_wrong_layout(data, request.traits, options.layout)
+    ids = None if found.id_column is None else table.title(found.id_column)
+    return Reading(data, table.format, decision, "obs" if table.format.startswith("h5ad") else ids)
+
+
+def _refuse_wrong_layout(data: Dataset, traits: Sequence[str], asked: Layout) -> None:
+    for name in traits:
+        if name in data.samples and data.resolve(name) is None:
+            raise BasadError(
+                f"{data.source}: with --layout {asked}, {name!r} is a sample. Try the other layout."
+            )
+
+
+def _no_numbers(table: Table) -> BasadError:
+    if table.format.startswith("GEO"):
+        return BasadError(
+            f"{table.source}: this series matrix has no expression values, as is usual for sequencing. "
+            "Read the series' supplementary table, with this file as --phenotypes."
+        )
+    return BasadError(f"{table.source}: it holds no table of measurements (read as {table.format}).")
+
+
+def _read_phenotypes(
+    source: str, options: ReadOptions, data: Table, request: Request
+) -> Phenotypes | Classes | None:
+    """`--sheet` belongs to the data if that is a workbook, and else to the phenotypes."""
+    path, workbook = options.phenotypes, data.format.startswith("Excel")
+    request = replace(request, leading_ids=LEADING_IDS, sheet=None if workbook else request.sheet)
+    found: list[Table | Classes] = []
+    if (
+        path is not None
+        and data.other_sheets
+        and "-" not in (source, path)
+        and os.path.samefile(source, path)
+    ):
+        for sheet in data.other_sheets:
+            with suppress(BasadError):  # Such as a sheet of notes.
+                found.append(detect.load(path, replace(request, sheet=sheet)))
+    if path is not None and not found:
+        found.append(detect.load(path, request))
+    tables = [table for table in found if isinstance(table, Table)]
+    if request.sheet is not None and not any(table.format.startswith("Excel") for table in tables):
+        raise BasadError(f"{data.source}: --sheet is for Excel files, and this is {data.format}.")
+    if tables:
+        return Phenotypes(tables, request)
+    return next((classes for classes in found if isinstance(classes, Classes)), None)
+
+
+def _decide(
+    table: Table, asked: Layout, request: Request, second: Phenotypes | Classes | None, guess: bool
+) -> Decision:
+    if table.structure:
+        if asked not in ("auto", table.structure.layout):
+            in_rows = table.structure.layout.replace("-", " ")
+            raise BasadError(
+                f"{table.source}: its format ({table.format}) has {in_rows}. Leave out --layout."
+            )
+        return Decision(table.structure.layout, table.format.partition(",")[0])
+    if asked != "auto":
+        return Decision(asked, "--layout")
+    decision = layout.decide(table, request, second if isinstance(second, Phenotypes) else None)
+    if (
+        decision.layout == SAMPLES
+        and table.is_text[0]
+        and names.GENE_ID.fullmatch(names.plain(table.header[0]))
+    ):
+        table.messages.append(
+            warning(
+                "doubtful-layout",
+                f"{table.source}: its rows are read as samples, though {table.title(0)} suggests genes. {layout.ASK}",
+            )
+        )
+    if decision.sure or guess or request.genes or isinstance(second, Phenotypes):
+        return decision
+    if isinstance(second, Classes):
+        counts = {len(trait.values) for trait in second.traits.values()}
+        across = len(table.header) - int(table.is_text.sum()) in counts
+        if across != (table.height in counts):
+            return Decision(GENES if across else SAMPLES, f"by the number of labels in {second.source}")
+    else:
+        _refuse_unknown(table, request.traits)
+    raise BasadError(f"{table.source}: nothing shows whether its rows are samples or genes. {layout.ASK}")
+
+
+def _refuse_unknown(table: Table, traits: Sequence[str]) -> None:
+    """A name that is neither a row nor a column is the real trouble, and its look-alikes may be either."""
+    first = columns.gene_id_column(table)
+    known = [*table.header, *([] if first is None else table.texts(first))]
+    everything = Dataset(table.source, [], known, ArrayMatrix(np.empty((len(known), 0))))
+    for name in traits:
+        if name.strip("*"):
+            everything.trait(name)

@@ -1,0 +1,1 @@
+"""Delimited text below the level of tables: encodings, dialects, cells and the compiled scanner."""

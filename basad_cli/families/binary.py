@@ -1,0 +1,162 @@
+"""Two classes, coded 0 and 1: probit regression."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints, inverse_cholesky
+from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
+from basad_cli.families.response import Observed, Response, Words
+from basad_cli.messages import Message, note, warning
+from basad_cli.model.probit import COVARIATE_VARIANCE, sample_probit
+from basad_cli.model.rules import Refit
+from basad_cli.options import Options
+from basad_cli.prepare.design import Design
+
+SLAB_VARIANCE = 1.0
+"""A narrower slab finds fewer genes; a wider one finds hardly more, and mixes much more slowly."""
+REFERENCE_LEVELS = {
+    *("control", "controls", "ctrl", "normal", "healthy", "untreated", "vehicle"),
+    *("wt", "wildtype", "wild type", "-"),
+}
+_NORMAL_PRIOR = f"a normal prior of variance {COVARIATE_VARIANCE:g} on"
+WORDS = Words(
+    target="{response} = {positive}",
+    predicted="the probability that {response} is {positive} for {n}, {how}",
+    higher="a higher chance of “{positive}”",
+    lower="a higher chance of “{negative}”",
+    effect_axis="on the probit scale",
+    effect_remark=" A positive effect makes “{positive}” more likely.",
+    panel="classes",
+    panel_remark="The bars are the classes' medians",
+    subject="{response} (“{positive}”, n = {n_positive:,}, against “{negative}”, n = {n_negative:,})",
+    regression="probit",
+    fixed_priors=(f"{_NORMAL_PRIOR} it", f"{_NORMAL_PRIOR} the intercept and the standardised covariates"),
+    scaled="Genes",
+    variance_unit="",
+    variance_prior="",
+    sampler="a collapsed Gibbs sampler on the latent normal responses, with swap moves",
+    searches=False,
+    refit="weakly penalised probit regression",
+    lasso="L1 logistic",
+)
+
+
+class Binary:
+    name, words, prediction, loss, datafit = "binary", WORDS, "probability", "log_loss", "logistic"
+    rivals: tuple[str, ...] = ("lasso",)
+    default_rivals = rivals
+    sample = staticmethod(sample_probit)
+
+    def suits(self, observed: Observed, options: Options) -> bool:
+        return True
+
+    def code(self, observed: Observed, options: Options) -> Response:
+        levels, positive = observed.levels, options.positive
+        if positive is None:
+            if len(levels) > 2:
+                has = "holds text with" if observed.numbers is None else "has"
+                raise BasadError(
+                    f"{observed.where} {has} {len(levels)} levels: "
+                    f"{listing(levels, 12)}. It must be numeric or have two; --positive sets one against the rest."
+                )
+            positive = levels[1]
+        elif observed.numbers is not None:
+            with suppress(ValueError):
+                positive = f"{float(positive) + 0.0:.15g}"
+        if positive not in levels:
+            hint = suggestion(positive, levels) or f" Its levels are {listing(levels, 12)}."
+            raise BasadError(f"{observed.where} has no level {options.positive!r} for --positive.{hint}")
+        if options.sampler == "gibbs":
+            raise UsageError(
+                f"--sampler gibbs is for a continuous response, and {observed.name!r} is binary."
+            )
+        if options.residual_variance is not None:
+            raise UsageError("--residual-variance has no meaning for a binary response.")
+        others = [level for level in levels if level != positive]
+        classes = {"negative": others[0] if len(others) == 1 else f"not {positive}", "positive": positive}
+        values = np.array([label == positive for label in observed.labels], float)
+        return Response(
+            observed.name, self, values, observed.standardised(values)[0], values, 1.0, 0.0, classes
+        )
+
+    def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
+        (negative, positive), cases = response.classes.values(), int(response.values.sum())
+        yield note(
+            "binary-response",
+            f"The response is binary (probit model): the positive level is {positive!r} "
+            f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,}). See --positive.",
+        )
+        if options.positive is None and positive.casefold() in REFERENCE_LEVELS:
+            yield warning(
+                "reference-is-positive",
+                f"The positive level is {positive!r}, only because it sorts later, so effects have the signs for "
+                f"that level. You may want --positive {negative!r}.",
+            )
+
+    def variances(self, spike: float, slab: float, scale: float, options: Options) -> tuple[float, float]:
+        return spike, slab if options.prior == "paper" else SLAB_VARIANCE
+
+    def square_side(self, n: int, p: int) -> int:
+        return n
+
+    def refit(
+        self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = SLAB_VARIANCE
+    ) -> Refit:
+        """The mode under normal priors, which stays finite when the classes separate. Newton with step halving."""
+        from scipy.special import log_ndtr
+
+        signed = np.vstack([fixed, genes]).T * (2 * response - 1)[:, None]
+        precisions = 1 / np.repeat([COVARIATE_VARIANCE, gene_variance], [len(fixed), len(genes)])
+
+        def objective(point: Floats) -> float:
+            return float(log_ndtr(signed @ point).sum() - precisions @ point**2 / 2)
+
+        point = np.zeros(len(precisions))
+        for _ in range(200):
+            margin = signed @ point
+            hazard = np.exp(-(margin**2 + math.log(2 * math.pi)) / 2 - log_ndtr(margin))
+            curvature = signed.T @ (signed * (hazard * (margin + hazard))[:, None]) + np.diag(precisions)
+            step = np.linalg.solve(curvature, hazard @ signed - precisions * point)
+            while objective(point + step) < objective(point) - 1e-12:
+                step /= 2
+            point = point + step
+            if np.abs(step).max() < 1e-9:
+                break
+        return Refit(
+            point, inverse_cholesky(curvature).T, 1.0, None, -2 * float(log_ndtr(signed @ point).sum())
+        )
+
+    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
+        from scipy.special import ndtr
+
+        return {"probability": ndtr(mean / scale)}
+
+    def explained(self, values: Floats, noise: float) -> float:
+        return 0.0
+
+    def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
+        given = np.where(y == 1, predicted, 1 - predicted)
+        return {
+            "log_loss": float(-np.log(np.maximum(given, 1e-15)).mean()),
+            "auc": _auc(predicted[y == 1], predicted[y == 0]),
+            "error_rate": float(np.mean((predicted > 0.5) != (y == 1))),
+        }
+
+    def strata(self, y: Floats) -> Ints:
+        return y.astype(np.int64)
+
+    def test_size(self, n: int) -> int:
+        # An AUC needs more than a few.
+        return max(2, round(n / 5))
+
+
+def _auc(cases: Floats, controls: Floats) -> float:
+    """The chance that a case outranks a control, with a tie as a half."""
+    if not len(cases) or not len(controls):
+        return math.nan
+    ordered = np.sort(controls)
+    below = np.searchsorted(ordered, cases, "left") + np.searchsorted(ordered, cases, "right")
+    return float(below.mean() / (2 * len(controls)))

@@ -1,0 +1,110 @@
+"""A continuous response: linear regression."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.errors import BasadError, UsageError, listing
+from basad_cli.families.response import Observed, Response, Words
+from basad_cli.messages import Message, warning
+from basad_cli.model.distributions import student
+from basad_cli.model.linear import sample_linear
+from basad_cli.model.noise import ALPHA
+from basad_cli.model.rules import Refit
+from basad_cli.options import Options
+from basad_cli.prepare.design import Design
+
+VERY_SKEWED = 2.0
+WORDS = Words(
+    target="{response}",
+    predicted="{response} for {n}, {how}, with 95% intervals",
+    higher="higher {response}",
+    lower="lower {response}",
+    effect_axis="in the response",
+    effect_remark="",
+    panel="trend",
+    panel_remark="The line and r are for the gene alone",
+    subject="{response}",
+    regression="linear",
+    fixed_priors=("a flat prior", "flat priors"),
+    scaled="Genes and the response",
+    variance_unit="σ²",
+    variance_prior=f", where the residual variance σ² had an inverse gamma ({ALPHA:g}, {ALPHA:g}) prior",
+    sampler="a collapsed Gibbs sampler with swap moves, which integrates out the coefficients and σ²",
+    searches=True,
+    refit="least squares",
+    lasso="Lasso",
+)
+
+
+class Gaussian:
+    name, words, prediction, loss, datafit = "gaussian", WORDS, "prediction", "mspe", "quadratic"
+    rivals: tuple[str, ...] = ("lasso", "elastic_net", "scad")
+    default_rivals: tuple[str, ...] = ("lasso", "scad")
+    sample = staticmethod(sample_linear)
+
+    def suits(self, observed: Observed, options: Options) -> bool:
+        return observed.numbers is not None and options.positive is None and len(observed.levels) > 2
+
+    def code(self, observed: Observed, options: Options) -> Response:
+        if (values := observed.numbers) is None:
+            raise BasadError(
+                f"{observed.where} holds text ({listing(observed.levels)}), but --family gaussian needs numbers."
+            )
+        target, scale = observed.standardised(values)
+        return Response(
+            observed.name, self, values, target, target, scale, float((values / scale).mean()), {}
+        )
+
+    def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
+        values, centred = response.values, response.centred
+        skewness = (centred**3).mean() / (centred**2).mean() ** 1.5
+        if abs(skewness) > VERY_SKEWED:
+            extreme = int(np.abs(centred).argmax())
+            sample = design.expression.dataset.samples[design.samples[extreme]]
+            logarithm = ", or analyse its logarithm" if skewness > 0 and values.min() >= 0 else ""
+            yield warning(
+                "skewed-response",
+                f"The response is very skewed (skewness {skewness:.1f}), so a few samples may decide the result. "
+                f"Check the most extreme ({values[extreme]:g}, in {sample!r}){logarithm}.",
+            )
+
+    def variances(self, spike: float, slab: float, scale: float, options: Options) -> tuple[float, float]:
+        share = options.residual_variance / scale / scale if options.residual_variance else 1.0
+        if not 1e-8 < share < 1e4:
+            raise UsageError(
+                f"--residual-variance {options.residual_variance:g} is out of all proportion to the "
+                f"response's variance, {scale * scale:g}."
+            )
+        return spike * share, slab if options.prior == "learned" else slab * share
+
+    def square_side(self, n: int, p: int) -> int:
+        return min(n, p)
+
+    def refit(self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = 0.0) -> Refit:
+        basis, upper = np.linalg.qr(np.vstack([fixed, genes]).T)
+        (n, k), scores = basis.shape, basis.T @ response
+        residual = response - basis @ scores
+        # Sums of squares this small are rounding, and must not decide between two perfect fits.
+        squares = max(float(residual @ residual), 1e-20 * float(response @ response))
+        inverse, noise = np.asarray(np.linalg.inv(upper), np.float64), squares / (n - k)
+        return Refit(inverse @ scores, inverse * math.sqrt(noise), noise, n - k, n * math.log(squares / n))
+
+    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
+        reach = student(degrees).quantile(0.975) * scale
+        return {"prediction": mean, "lower": mean - reach, "upper": mean + reach}
+
+    def explained(self, values: Floats, noise: float) -> float:
+        return float((values / noise).var()) - 1
+
+    def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
+        return {"mspe": float(np.mean((y - predicted) ** 2))}
+
+    def strata(self, y: Floats) -> Ints:
+        return np.zeros(len(y), np.int64)
+
+    def test_size(self, n: int) -> int:
+        # The paper held out 5 of 60.
+        return max(min(5, n // 4), n // 12, 1)

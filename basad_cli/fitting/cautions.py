@@ -1,0 +1,122 @@
+"""Warnings about the input: legal options and data that are probably not what the user meant."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.errors import counted, listing
+from basad_cli.fitting.screened import Screened
+from basad_cli.messages import Message, warning
+from basad_cli.options import Options
+from basad_cli.prepare.covariates import labels
+from basad_cli.prepare.design import Design
+from basad_cli.prepare.genes import Genes
+from basad_cli.prepare.transform import looks_logged
+
+COPY_OF_RESPONSE = 0.9999
+LEADING_GENES = 200
+
+
+def input_warnings(screened: Screened) -> list[Message]:
+    return [*_options(screened.genes), *_genes(screened), *_scale(screened), *_levels(screened.genes.design)]
+
+
+def idle_exclusions(genes: Genes) -> Iterator[Message]:
+    if genes.idle_patterns:
+        yield warning("idle-exclusion", f"--exclude {listing(genes.idle_patterns)} matches nothing.")
+
+
+def _options(genes: Genes) -> Iterator[Message]:
+    yield from idle_exclusions(genes)
+    options = genes.options
+    weights = options.prior_weights or {}
+    if unknown := [name for name in weights if name not in genes.dataset.positions]:
+        yield warning(
+            "unknown-weights",
+            f"--prior-weights: {len(unknown):,} of {counted(len(weights), 'name')} match no gene: {listing(unknown)}.",
+        )
+    for name, rule in (("fdr", "fdr"), ("threshold", "median")):
+        if options.rule != rule and getattr(options, name) != getattr(Options, name):
+            yield warning(
+                "idle-option",
+                f"--{name} had no effect: it belongs to --rule {rule}, and the rule was {options.rule}.",
+            )
+
+
+def _genes(screened: Screened) -> Iterator[Message]:
+    design, dataset, rows = screened.genes.design, screened.genes.dataset, screened.order
+    if copies := [
+        dataset.variables[row] for row in rows[np.abs(screened.correlation[rows]) >= COPY_OF_RESPONSE]
+    ]:
+        yield (
+            warning(
+                "copy-of-response",
+                f"{listing(copies, 3)} correlates almost perfectly with the response, and may be a copy of it. "
+                "If so, leave it out with --exclude.",
+            )
+        )
+    if screened.survey.gaps[rows].any():
+        absent = np.isnan(design.expression.values(np.sort(rows[:LEADING_GENES]))).mean(axis=0)
+        if empty := [dataset.samples[sample] for sample in design.samples[absent > 0.5]]:
+            yield (
+                warning(
+                    "mostly-imputed-samples",
+                    f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
+                    f"{listing(empty)}. To leave a sample out, set its response to NA.",
+                )
+            )
+
+
+def _scale(screened: Screened) -> Iterator[Message]:
+    survey, rows, transform = screened.survey, screened.order, screened.genes.options.transform
+    if len(rows) < 10:
+        return
+    # The two largest variables are passed over: they may be other traits.
+    highs, means = np.sort(survey.high[rows])[:-2], np.sort(survey.mean[rows])[:-2]
+    if transform != "none":
+        brightest = np.sort(rows[np.argsort(-survey.high[rows])[2:LEADING_GENES]])
+        raw = screened.genes.design.expression.untransformed(brightest)
+        if looks_logged(raw):
+            yield warning(
+                "logged-twice",
+                f"The matrix looks logged already (small values with fractions), yet --transform {transform} logs it.",
+            )
+    elif (survey.low[rows] >= 0).mean() > 0.99:
+        if survey.whole[rows].mean() >= 0.9 and highs[-1] > 30:
+            yield (
+                warning(
+                    "raw-counts",
+                    "The matrix looks like raw counts (whole numbers, none negative), where a few large values "
+                    "dominate. Consider --transform logcpm, or log2.",
+                )
+            )
+        elif highs[-1] > 1000 and means.mean() > 1.5 * means[len(means) // 2]:
+            yield warning(
+                "unlogged",
+                "The matrix looks unlogged (large, skewed, none negative). Consider --transform log2.",
+            )
+
+
+def _levels(design: Design) -> Iterator[Message]:
+    for trait in design.traits:
+        if not isinstance(trait.values, list):
+            continue
+        counts = Counter(map(str, labels(trait, design.samples)))
+        spellings = Counter(level.casefold() for level in counts)
+        if alike := sorted(level for level in counts if spellings[level.casefold()] > 1):
+            yield warning(
+                "levels-differ-in-case",
+                f"{trait.name!r} has levels that differ only in letter case, and are kept apart: {listing(alike)}.",
+            )
+        lonely = [level for level, count in counts.items() if count == 1]
+        if len(lonely) >= 3 and trait is not design.traits[0]:
+            yield (
+                warning(
+                    "lonely-levels",
+                    f"The covariate {trait.name!r} is text, and {len(lonely)} of its levels have one sample each "
+                    f"({listing(lonely, 3)}). Such samples say nothing about the genes.",
+                )
+            )

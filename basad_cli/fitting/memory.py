@@ -1,0 +1,75 @@
+"""Refusing, before the work starts, a fit that the machine cannot hold."""
+
+from __future__ import annotations
+
+import re
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+from basad_cli.errors import BasadError
+from basad_cli.families.response import Family
+from basad_cli.model.collapsed import cache_bytes
+from basad_cli.model.draws import BATCHES
+from basad_cli.model.whitened import WHOLE_GRAM
+from basad_cli.options import Options
+from basad_cli.parallel.threads import usable_cpus
+from basad_cli.prepare.genes import Genes, Status
+
+
+def needed_bytes(n: int, p: int, options: Options, family: Family) -> int:
+    """About the most that a fit of p genes on n samples adds to the process."""
+    running = min(options.threads or usable_cpus(), options.chains)
+    matrix = 8 * n * p * (3 if n > p or options.sampler == "gibbs" else 2) + 4 * n * p
+    square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if p <= max(WHOLE_GRAM, n) else 0)
+    caches = running * min(cache_bytes(p), 8 * p * (p + 1024))
+    draws = options.chains * (3 * 8 * BATCHES * p + 120 * options.iterations)
+    return matrix + square + caches + draws
+
+
+def available_bytes(root: Path = Path("/")) -> int | None:
+    """The tightest of the machine's free memory, its control groups' limits and `ulimit -v`."""
+    return min(_allowances(root), default=None)
+
+
+def check_memory(genes: Genes, family: Family) -> None:
+    n, p = len(genes.design.samples), int((genes.status == Status.CANDIDATE).sum())
+    source, p = genes.dataset.source, min(genes.options.screen or p, p)
+    needed, available = needed_bytes(n, p, genes.options, family), available_bytes()
+    if available is not None and needed > available:
+        advice = "Keep fewer genes, as with --screen 400" if p > 400 else "Use fewer --iterations or --chains"
+        raise BasadError(
+            f"{source}: fitting {p:,} genes on {n:,} samples needs about {needed / 1e9:.2f} GB of memory, and "
+            f"{max(available, 0) / 1e9:.2f} GB is available. {advice}, or ask for more memory."
+        )
+
+
+def _number(path: Path, pattern: str = r"(\d+)") -> int | None:
+    try:
+        found = re.search(f"^{pattern}", path.read_text(), re.MULTILINE)
+    except OSError:
+        return None
+    return int(found[1]) if found else None
+
+
+def _allowances(root: Path) -> Iterator[int]:
+    if free := _number(root / "proc/meminfo", r"MemAvailable:\s*(\d+)"):
+        yield 1024 * free
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        yield limit - 1024 * (_number(root / "proc/self/status", r"VmSize:\s*(\d+)") or 0)
+    try:
+        groups = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for line in groups:
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            top, name, held = root / "sys/fs/cgroup", "memory.max", r"anon (\d+)"
+        elif "memory" in controllers.split(","):
+            top, name, held = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes", r"total_rss (\d+)"
+        else:
+            continue
+        # A scheduler may set the limit on any ancestor. File caches do not count: the kernel frees them.
+        for folder in [Path(group.lstrip("/")), *Path(group.lstrip("/")).parents]:
+            if most := _number(top / folder / name):
+                yield most - (_number(top / folder / "memory.stat", held) or 0)

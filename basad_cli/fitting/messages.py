@@ -1,0 +1,189 @@
+"""What the user should hear about a fit: notes on what was done, and warnings on what may mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.arrays import Ints
+from basad_cli.errors import counted, listing
+from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.cautions import input_warnings
+from basad_cli.messages import Message, note, warning
+from basad_cli.model import diagnostics
+from basad_cli.model.rules import BIC_FLOOR, ranked
+from basad_cli.prepare.design import Design
+from basad_cli.prepare.genes import MOST_MISSING, Status
+from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
+
+SAFE_PAPER_SCREEN = 400
+RARELY_AT_CAP = 0.001
+
+
+def messages(analysis: Analysis) -> list[Message]:
+    screened = analysis.screened
+    return [
+        *screened.genes.dataset.messages,
+        *left_out_samples(analysis.design),
+        *screened.response.family.messages(screened.response, analysis.design, screened.genes.options),
+        *_data_notes(analysis),
+        *_fit_notes(analysis),
+        *input_warnings(screened),
+        *_screening_warnings(analysis),
+        *_sampler_warnings(analysis),
+    ]
+
+
+def left_out_samples(design: Design) -> Iterator[Message]:
+    if left_out := len(design.expression.dataset.samples) - len(design.samples):
+        lacking = "the response or a covariate" if design.covariates.names else "the response"
+        yield note("samples-left-out", f"Left out {counted(left_out, 'sample')} missing {lacking}.")
+
+
+def _named(analysis: Analysis, rows: Ints, most: int = 3) -> str:
+    variables = analysis.screened.genes.dataset.variables
+    return listing([variables[row] for row in rows.tolist()], most)
+
+
+def _data_notes(analysis: Analysis) -> Iterator[Message]:
+    design, genes, survey = analysis.design, analysis.screened.genes, analysis.screened.survey
+    gaps = survey.gaps[survey.candidates]
+    if gaps.any():
+        yield (
+            note(
+                "imputed",
+                f"Imputed {counted(int(gaps.sum()), 'missing value')} in "
+                f"{counted(int(np.count_nonzero(gaps)), 'gene')} with the gene's mean.",
+            )
+        )
+    share = f" in more than {MOST_MISSING:.0%} of the samples" if genes.options.missing == "impute" else ""
+    fully = " or explained fully by the covariates" if design.covariates.names else ""
+    if len(rows := np.flatnonzero(survey.status == Status.MISSING)):
+        yield note(
+            "genes-with-gaps",
+            f"Dropped {counted(len(rows), 'variable')} with missing values{share}: {_named(analysis, rows)}.",
+        )
+    if len(rows := np.flatnonzero(survey.status == Status.CONSTANT)):
+        yield note(
+            "constant-genes",
+            f"Dropped {counted(len(rows), 'variable')} as constant{fully}: {_named(analysis, rows)}.",
+        )
+    if len(rows := np.flatnonzero(survey.status == Status.EXCLUDED)):
+        yield note("excluded", f"Excluded {counted(len(rows), 'variable')}: {_named(analysis, rows)}.")
+
+
+def _fit_notes(analysis: Analysis) -> Iterator[Message]:
+    options, inference = analysis.screened.genes.options, analysis.inference
+    kept, candidates = len(analysis.kept.rows), len(analysis.screened.order)
+    fitted = (
+        f"Fitted {analysis.screened.response.name!r} on {counted(len(analysis.design.samples), 'sample')}"
+    )
+    if kept == candidates:
+        yield note("fitted", f"{fitted} and {counted(kept, 'gene')}.")
+    else:
+        yield note(
+            "fitted",
+            f"{fitted} and {kept:,} of {candidates:,} genes. PIPs are conditional on the kept genes.",
+        )
+    if options.screen is not None and kept > options.screen:
+        yield note("rescreened", f"Rescreening brought back {counted(kept - options.screen, 'gene')}.")
+    if inference.bics:
+        tried = zip(options.size_bound, inference.bics, strict=True)
+        scores = ", ".join(f"K = {bound}: {score:.2f}" for bound, score in tried)
+        yield note(
+            "size-bound-chosen",
+            f"Chose K = {analysis.posterior.prior.size_bound} by the selected model's BIC ({scores}).",
+        )
+    if not len(inference.selected):
+        yield note("nothing-selected", _why_nothing(analysis))
+
+
+def _why_nothing(analysis: Analysis) -> str:
+    options = analysis.screened.genes.options
+    reason = {
+        "median": f"no gene has a PIP above {options.threshold:g}",
+        "fdr": f"no list of genes keeps the expected false discovery rate within {options.fdr:g}",
+    }.get(options.rule, f"no gene with a PIP above {BIC_FLOOR:g} lowers the {options.rule.upper()}")
+    strongest = ", ".join(f"{analysis.names[j]!r} ({analysis.pip[j]:.2f})" for j in ranked(analysis.pip)[:3])
+    text = f"Nothing was selected: {reason}. The strongest candidates are {strongest}."
+    if any(len(signal.genes) > 1 for signal in analysis.signals):
+        return f"{text} Co-expressed genes share one PIP between them: see signals.tsv."
+    if (analysis.posterior.draws.every.sizes == 0).mean() < 0.05:
+        return f"{text} Some gene is almost surely needed, but the data cannot tell which."
+    return text
+
+
+def _screening_warnings(analysis: Analysis) -> Iterator[Message]:
+    options, kept = analysis.screened.genes.options, len(analysis.kept.rows)
+    if kept == len(analysis.screened.order):
+        return
+    if options.prior == "paper" and kept < SAFE_PAPER_SCREEN:
+        yield (
+            warning(
+                "tight-paper-screen",
+                f"--prior paper treats the {kept:,} screened genes as all there ever were, which counts the data "
+                "twice: it selects false genes even for a pure-noise response. Use --prior auto, or a --screen of "
+                f"{SAFE_PAPER_SCREEN} or more.",
+            )
+        )
+    if options.prior != "paper" and analysis.inference.regression.outer_sum is None:
+        yield (
+            warning(
+                "spikes-left-out",
+                f"With more than {MOST_SAMPLES_FOR_SPIKES:,} samples the discarded genes' spikes are left out, so a "
+                "kept gene can stand in for a co-expression factor. Leave out --screen to avoid that.",
+            )
+        )
+    if options.audit and (likely := analysis.audit.likely):
+        finds = "; ".join(f"{_named(analysis, find.rows)} (chance {find.chance:.2f})" for find in likely[:3])
+        yield (
+            warning(
+                "screening-lost-genes",
+                f"Screening discarded genes that would probably enter the model: {finds}. "
+                f"Run with --rescreen {options.rescreen + 2}, or without --screen.",
+            )
+        )
+
+
+def _sampler_warnings(analysis: Analysis) -> Iterator[Message]:
+    options, checks = analysis.screened.genes.options, analysis.diagnostics
+    cap = analysis.posterior.prior.max_size
+    at_cap = (analysis.posterior.draws.every.sizes >= cap).mean()
+    if (trusted := analysis.posterior.trapped_above) is not None:
+        remedy = (
+            "The result is from a second run with" if cap == trusted else "Do not trust this result: run with"
+        )
+        yield (
+            warning(
+                "chance-fits",
+                f"With {len(analysis.design.samples)} samples, some {trusted + 1} of {len(analysis.screened.order):,} "
+                "genes fit almost any response, and the chains were caught in such models. "
+                f"{remedy} --max-size {trusted}.",
+            )
+        )
+    elif cap < len(analysis.kept.rows) and at_cap >= RARELY_AT_CAP:
+        yield (
+            warning(
+                "size-cap",
+                f"{at_cap:.1%} of the draws reached the size cap of {counted(cap, 'gene')}, so it shapes the result. "
+                "Raise --max-size if larger models are plausible, or lower -K.",
+            )
+        )
+    if checks.converged:
+        return
+    faults = []
+    if checks.iterations < diagnostics.MIN_ITERATIONS:
+        faults.append(f"fewer than {diagnostics.MIN_ITERATIONS} iterations are too few to judge")
+    if checks.chain_gap.max() > diagnostics.MAX_CHAIN_GAP:
+        name = analysis.names[int(checks.chain_gap.argmax())]
+        faults.append(f"they disagree by {checks.chain_gap.max():.2f} on the PIP of {name!r}")
+    if checks.mcse.max() > diagnostics.MAX_MCSE:
+        faults.append(f"a PIP has a Monte Carlo error of {checks.mcse.max():.3f}")
+    if checks.rhat is None or checks.rhat > diagnostics.MAX_RHAT:
+        faults.append(f"R-hat is {'undefined' if checks.rhat is None else format(checks.rhat, '.2f')}")
+    longer = f"--iterations {max(4 * options.iterations, 5000)} --burn-in {max(4 * options.burn_in, 1000)}"
+    advice = "Use --sampler collapsed, or run" if options.sampler == "gibbs" else "Run"
+    yield warning(
+        "not-converged", f"The chains have not converged: {'; '.join(faults)}. {advice} with {longer}."
+    )

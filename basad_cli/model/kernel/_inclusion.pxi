@@ -1,0 +1,38 @@
+# The Rao-Blackwellised estimate of the PIPs, from odds that the moves have computed anyway.
+#
+# A gene's PIP is the sum of P(b plus the gene) over the base models b that lack it. Each term is estimated
+# by a conditional probability, counted whenever the chain meets its condition:
+#   - for a base of fewer than `small` genes, that the model is b or b plus any one gene. These are a swap's
+#     odds, and they average over a gene's co-expressed stand-ins too;
+#   - for a larger base, that the model is b or b plus this gene. These are the sweep's.
+# Counting only raises a weight on the remembered odds. The memo adds them up before it forgets them.
+
+@cython.final
+cdef class Inclusion:
+    cdef Odds odds
+    cdef Schedule schedule
+    cdef bint counting
+
+    def __init__(self, Odds odds, Schedule schedule):
+        self.odds, self.schedule = odds, schedule
+
+    cdef inline void count_swap(self, int slot) noexcept nogil:
+        """Count the base that is left when a member of a small model is taken out."""
+        if self.counting:
+            self.odds.swaps.visits[slot] += self.odds.swaps.scalars[slot]
+
+    cdef inline void count_draw(self, int slot) noexcept nogil:
+        """Count the current model, whose sweep odds are in `slot`."""
+        cdef int k = self.odds.model.k, small = self.schedule.small
+        if k < small:
+            if k < self.odds.cap:
+                self.count_swap(self.odds.for_swap())
+            return
+        # Lazy iterations leave out the outsiders of a large model, so the others count those `period` times.
+        cdef double weight = self.schedule.period if k > small and not self.schedule.lazy else 1
+        self.odds.sweeps.visits[slot] += weight
+        self.odds.sweeps.member_share[slot] = (k > small) / weight
+
+    cdef take(self):
+        """The sums so far, which start again from zero."""
+        return self.odds.sweeps.take() + self.odds.swaps.take()

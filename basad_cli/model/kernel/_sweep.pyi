@@ -1,0 +1,45 @@
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.model.kernel.problem import Problem
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+BLOCK_SIZE: int
+LOG_ZERO: float
+
+def instruction_sets() -> list[str]: ...
+def aligned(shape: tuple[int, ...], dtype: type[_Scalar]) -> NDArray[_Scalar]: ...
+
+class Schedule:
+    period: int
+    def __init__(self, small: int = 0, period: int = 1, swap_chance: float = 1) -> None: ...
+
+class Chain:
+    def __init__(
+        self,
+        problem: Problem,
+        generator: np.random.Generator,
+        start: Iterable[int],
+        control: Ints,
+        gram_bytes: int,
+        memo_bytes: int,
+        schedule: Schedule | None = None,
+        instructions: str | None = None,
+    ) -> None: ...
+    def members(self) -> Ints: ...
+    def encourage(self, bonus: float, cap: int) -> None: ...
+    def conditionals(self) -> Floats: ...
+    def advance(self, iterations: int) -> None: ...
+    def record(
+        self, iterations: int
+    ) -> tuple[Floats, NDArray[np.uint64], Floats, Ints, Ints, NDArray[np.intc]]: ...
+
+class ProbitChain(Chain):
+    def __init__(self, problem: Problem, *chain: Any, latent: Any, focus: Ints) -> None: ...
+    def refocus(self, focus: Ints) -> None: ...
+    def keep_latent(self, draws: int, stride: int) -> Floats: ...

@@ -1,0 +1,40 @@
+"""A regression after whitening by its background."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.model.noise import ALPHA, Noise
+
+WHOLE_GRAM = 1024
+"""G = X'X is formed when there are no more genes than this, or than samples."""
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """The whitened genes X and response y, with G = X'X and c = X'y."""
+
+    genes: Floats
+    response: Floats
+    noise: Noise
+
+    @cached_property
+    def total(self) -> float:
+        """R for the empty model."""
+        return 2 * ALPHA + float(self.response @ self.response)
+
+    @cached_property
+    def products(self) -> Floats:
+        return self.genes @ self.response
+
+    @cached_property
+    def gram(self) -> Floats | None:
+        p, n = self.genes.shape
+        return self.genes @ self.genes.T if p <= max(WHOLE_GRAM, n) else None
+
+    def gram_blocks(self, models: Ints) -> Floats:
+        """G_zz for each row z of `models`."""
+        if self.gram is not None:
+            return self.gram[models[:, :, None], models[:, None, :]]
+        chosen = self.genes[models]
+        return chosen @ chosen.transpose(0, 2, 1)
