@@ -1,7 +1,5 @@
 """`select`, for data already in memory."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from dataclasses import fields

@@ -1,7 +1,5 @@
 """The errors a user can cause, and the wording they share."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType

@@ -1,7 +1,5 @@
 """Every option of an analysis, with its default and its limits. Light to import: `--help` needs it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields

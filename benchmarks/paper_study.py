@@ -48,7 +48,7 @@ def cell(row: pd.Series) -> str:
     return ours if math.isnan(row.published) else f"{ours} / {row.published:.{digits}f}"
 
 
-def show(table: pd.DataFrame, methods: list[str], metrics: tuple[str, ...]) -> None:
+def show_methods(table: pd.DataFrame, methods: list[str], metrics: tuple[str, ...]) -> None:
     named = len(methods) > 1
     show(
         ", ".join(methods),
@@ -144,12 +144,12 @@ def main() -> int:
             fewer = ("--replicates", replicates) if replicates else ()
             table = table_from(path, given.threads, "study", *COMMANDS[part], *fewer, "--out", path)
             if part == "rivals":
-                show(table, ["lasso", "elastic_net", "scad"], ("exact", "fdr", "mspe"))
+                show_methods(table, ["lasso", "elastic_net", "scad"], ("exact", "fdr", "mspe"))
             elif part == "consistency":
-                show(table, ["basad"], ("true_model", "exact"))
+                show_methods(table, ["basad"], ("true_model", "exact"))
             else:
-                show(table, ["basad"], METRICS)
-                show(table, ["basad_bic"], METRICS[2:])
+                show_methods(table, ["basad"], METRICS)
+                show_methods(table, ["basad_bic"], METRICS[2:])
             missed += missed_targets(table) if part == "basad" else []
     print("\n".join(missed))
     return int(bool(missed))

@@ -76,7 +76,8 @@ def main() -> None:
             rows += [[name, size, *(cell(table, method, size) for table, method in tables)] for size in SIZES]
         show(
             "Continuous responses",
-            ["Data", "Size", "Intercept", *(f"BASAD `{prior}`" for prior in PRIORS), "Lasso", "SCAD"], rows
+            ["Data", "Size", "Intercept", *(f"BASAD `{prior}`" for prior in PRIORS), "Lasso", "SCAD"],
+            rows,
         )
 
         rows = []

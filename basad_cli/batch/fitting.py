@@ -1,7 +1,5 @@
 """A worker's task: a few responses, screened together and then fitted one by one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """What a batch's results depend on. Results are reused only while all of it stays the same."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Mapping, Sequence

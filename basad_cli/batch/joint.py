@@ -1,7 +1,5 @@
 """The joint tables, streamed from the records in the order of the responses."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack

@@ -3,8 +3,6 @@
 It is only ever appended to, so a kill costs at most the line being written. It also carries the lock.
 """
 
-from __future__ import annotations
-
 import json
 from dataclasses import fields
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What comes back from a response's fit: a record for the journal, and the files of its folder."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Collection, Mapping

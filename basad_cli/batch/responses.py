@@ -1,7 +1,5 @@
 """Which responses a batch has, and which variables that takes from the candidates."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field

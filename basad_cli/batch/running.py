@@ -1,7 +1,5 @@
 """A batch from its data set to its folder."""
 
-from __future__ import annotations
-
 import mmap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -55,13 +53,13 @@ class BatchPlan:
     inputs: Inputs = ()
 
 
-@dataclass(frozen=True)
-class Listener:
-    progress: Progress
-    say: Callable[[Iterable[Message]], None]
-
-
-def run_batch(dataset: Dataset, plan: BatchPlan, executor: Executor, listener: Listener) -> Tally:
+def run_batch(
+    dataset: Dataset,
+    plan: BatchPlan,
+    executor: Executor,
+    progress: Progress,
+    say: Callable[[Iterable[Message]], None],
+) -> Tally:
     """Fit the responses that the folder lacks, and write the joint tables."""
     dataset = _portable(dataset)
     covariates = list(dict.fromkeys(dataset.trait(name).name for name in plan.covariates))
@@ -73,15 +71,13 @@ def run_batch(dataset: Dataset, plan: BatchPlan, executor: Executor, listener: L
         plan.options, exclude=tuple(dict.fromkeys([*plan.options.exclude, *responses.withheld]))
     )
     identity = fingerprint(dataset, covariates, options)
-    listener.say(_doubts(dataset, responses, plan))
+    say(_doubts(dataset, responses, plan))
 
-    with open_folder(plan.folder, identity, plan.output, plan.overwrite, listener.say, plan.inputs) as folder:
+    with open_folder(plan.folder, identity, plan.output, plan.overwrite, say, plan.inputs) as folder:
         wanted = [name for name in responses.names if name not in responses.unknown]
         missing = folder.begin(wanted, plan.overwrite)
         if done := len(wanted) - len(missing):
-            listener.say(
-                [note("resuming", f"Resuming: {done:,} of {counted(len(wanted), 'response')} already done.")]
-            )
+            say([note("resuming", f"Resuming: {done:,} of {counted(len(wanted), 'response')} already done.")])
         for name, cause in responses.unknown.items():
             folder.store(failure(name, cause))
 
@@ -89,12 +85,12 @@ def run_batch(dataset: Dataset, plan: BatchPlan, executor: Executor, listener: L
         threads = max(1, executor.workers // max(1, len(missing))) if plan.local else 1
         origin = {"threads": options.threads, **plan.origin}
         job = Job(dataset, covariates, replace(options, threads=threads), origin, plan.output)
-        listener.progress("Fitting", done, len(wanted))
+        progress("Fitting", done, len(wanted))
         for count, outcome in enumerate(_outcomes(job, missing, executor), done + 1):
             folder.store(outcome)
-            listener.progress(f"Fitted {count:,} of {len(wanted):,}", count, len(wanted))
+            progress(f"Fitted {count:,} of {len(wanted):,}", count, len(wanted))
 
-        listener.progress("Joining the tables", 0, 0)
+        progress("Joining the tables", 0, 0)
         tally = folder.join(responses.names)
         if not tally.failed and not (plan.output.strict and tally.not_converged):
             folder.mark_finished(_summary(job, tally))

@@ -1,7 +1,5 @@
 """The `basad` program: each subcommand is the function `run` of the module that bears its name."""
 
-from __future__ import annotations
-
 import gc
 import importlib
 import os

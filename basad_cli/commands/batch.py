@@ -9,19 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    CovariateNames,
-    Data,
-    Quiet,
-    Scheduler,
-    input_files,
-    option,
-    origin,
-    out_folder,
-    out_option,
-    with_option_sets,
-)
+from basad_cli.commands import shared, shell
+from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError, counted, listing, printable
 from basad_cli.options import Options, ReadOptions
 
@@ -44,9 +33,9 @@ MOST_DRAWN = 200
 """Rows on a terminal."""
 
 
-@with_option_sets
+@shared.with_option_sets
 def run(
-    data: Data,
+    data: shared.Data,
     *,
     response: Annotated[
         list[str] | None,
@@ -60,7 +49,7 @@ def run(
     all_genes: Annotated[
         bool, option("Responses", "Each gene in turn, with the others as candidates.", "--all-genes")
     ] = False,
-    covariates: CovariateNames = None,
+    covariates: shared.CovariateNames = None,
     reading: ReadOptions,
     options: Options,
     out: Annotated[str | None, out_option("DIR", "The batch folder.", "./<stem>-batch.basad")] = None,
@@ -71,11 +60,11 @@ def run(
     overwrite: Annotated[
         bool, option("Output", "Replace results from other input or options.", "--overwrite")
     ] = False,
-    quiet: Quiet = False,
+    quiet: shared.Quiet = False,
     strict: Annotated[
         bool, option("Output", "Exit with 3 if some response has not converged.", "--strict")
     ] = False,
-    scheduler: Scheduler = None,
+    scheduler: shared.Scheduler = None,
 ) -> None:
     """Select genes for many responses, on this machine or a Dask cluster. Run it again to resume."""
     if all_genes == bool(response or responses):
@@ -89,7 +78,7 @@ def run(
 
     from basad_cli.parallel.opening import open_executor
 
-    say, files = partial(shell.say, quiet=quiet), origin(data, reading, options)
+    say, files = partial(shell.say, quiet=quiet), shared.origin(data, reading, options)
 
     def work(executor: Executor, progress: Progress) -> tuple[Path, Tally]:
         executor.warm_up("basad_cli.batch.fitting")
@@ -97,7 +86,7 @@ def run(
         from basad_cli.batch.folder import check_out
         from basad_cli.batch.records import Output
         from basad_cli.batch.responses import read_names
-        from basad_cli.batch.running import BatchPlan, Listener, run_batch
+        from basad_cli.batch.running import BatchPlan, run_batch
         from basad_cli.data.reading import read_dataset
 
         asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
@@ -106,16 +95,16 @@ def run(
             covariates=covariates or (),
             options=options,
             origin=files,
-            folder=out_folder(out, data, "-batch.basad"),
+            folder=shared.out_folder(out, data, "-batch.basad"),
             output=Output(tables_only, report, strict),
             overwrite=overwrite,
             local=scheduler is None,
-            inputs=[*input_files(files), *(responses or ())],
+            inputs=[*shared.input_files(files), *(responses or ())],
         )
         check_out(plan.folder, plan.inputs)
         dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
         say(dataset.messages)
-        return plan.folder, run_batch(dataset, plan, executor, Listener(progress, say))
+        return plan.folder, run_batch(dataset, plan, executor, progress, say)
 
     def connected(progress: Progress) -> tuple[Path, Tally]:
         with open_executor(options.threads, scheduler, shell.warn) as executor:

@@ -7,28 +7,15 @@ import sys
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    METHODS_HELP,
-    CovariateNames,
-    Data,
-    Quiet,
-    ResponseName,
-    Scheduler,
-    input_files,
-    option,
-    origin,
-    out_folder,
-    out_option,
-    with_option_sets,
-)
+from basad_cli.commands import shared, shell
+from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError
 from basad_cli.evaluation.methods import BASAD, NO_RIVALS, default_methods, parse_methods
-from basad_cli.messages import note
+from basad_cli.messages import Message, note
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.evaluation.cohort import Gathered
+    from basad_cli.evaluation.holdout import Cohort
     from basad_cli.results.tsv import Table
 
 EXAMPLES = """Examples:
@@ -43,10 +30,10 @@ basad cv expr.csv -r PEPCK --covariate sex --screen 398 --prior paper --screen-o
 _splits = partial(option, "Cross-validation")
 
 
-@with_option_sets
+@shared.with_option_sets
 def run(
-    data: Data,
-    response: ResponseName,
+    data: shared.Data,
+    response: shared.ResponseName,
     *,
     splits: Annotated[
         int | None, _splits("Random splits.", "--splits", min=1, max=100_000, metavar="N", show_default="100")
@@ -67,19 +54,19 @@ def run(
         int, _splits("Refit each method's top 1 to N genes.", "--sizes", min=0, metavar="N")
     ] = 10,
     methods: Annotated[
-        str | None, _splits(METHODS_HELP, "--methods", metavar="LIST", show_default="basad,lasso,scad")
+        str | None, _splits(shared.METHODS_HELP, "--methods", metavar="LIST", show_default="basad,lasso,scad")
     ] = None,
     screen_once: Annotated[
         bool, _splits("Screen on all samples, as the paper did. Optimistic.", "--screen-once")
     ] = False,
-    covariates: CovariateNames = None,
+    covariates: shared.CovariateNames = None,
     reading: ReadOptions,
     options: Options,
-    scheduler: Scheduler = None,
+    scheduler: shared.Scheduler = None,
     out: Annotated[
         str | None, out_option("DIR", "The folder for cv.tsv, cv.png and cv.json.", "./<stem>.<response>.cv")
     ] = None,
-    quiet: Quiet = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Measure prediction error against model size on held-out samples, beside lasso and SCAD."""
     from basad_cli.data.reading import read_dataset
@@ -92,19 +79,19 @@ def run(
     scheme, asked = Scheme(splits, test_size, folds), parse_methods(methods)
     if screen_once and options.screen is None:
         raise UsageError("--screen-once changes when --screen is done: give --screen too.")
-    files = origin(data, reading, options)
-    writer = cv_writer(out_folder(out, data, ".cv", response), input_files(files))
+    files = shared.origin(data, reading, options)
+    writer = cv_writer(shared.out_folder(out, data, ".cv", response), shared.input_files(files))
 
     with open_executor(options.threads, scheduler, shell.warn) as executor, shell.progress(quiet) as progress:
 
-        def read() -> Gathered:
+        def read() -> tuple[Cohort, list[Message]]:
             dataset = read_dataset(data, reading, traits=[response, *(covariates or ())], progress=progress)
             return gather_cohort(dataset, response, covariates or (), options, screen_once, progress)
 
-        gathered = shell.interruptible(read)
-        chosen = asked or default_methods(gathered.cohort.family.default_rivals)
-        plan = make_plan(gathered, chosen, scheme, sizes)
-        table, messages = cross_validate(plan, executor, progress)
+        cohort, messages = shell.interruptible(read)
+        chosen = asked or default_methods(cohort.family.default_rivals)
+        plan = make_plan(cohort, chosen, scheme, sizes)
+        table, warnings = cross_validate(plan, executor, progress)
 
     if asked is None and chosen == (BASAD,):
         messages.append(NO_RIVALS)
@@ -112,7 +99,7 @@ def run(
         text = f"Sizes end at {plan.largest}, the most that the genes and training samples allow."
         messages.append(note("sizes-cut", text))
     messages = write_cv(
-        writer, gathered, plan, table, messages, vars(options) | {"covariates": covariates or []} | files
+        writer, plan, table, messages + warnings, vars(options) | {"covariates": covariates or []} | files
     )
     shell.say(messages, quiet, "note")
     _show(table, f". {OPTIMISTIC}" if screen_once else "")

@@ -1,15 +1,9 @@
 """`basad inspect`: how a file is read."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    Data,
-    option,
-    with_option_sets,
-)
+from basad_cli.commands.shared import Data, option, with_option_sets
 from basad_cli.errors import printable
 from basad_cli.options import ReadOptions
 

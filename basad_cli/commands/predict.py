@@ -7,15 +7,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    Data,
-    Quiet,
-    ResultFolder,
-    option,
-    out_option,
-    with_option_sets,
-)
+from basad_cli.commands import shared, shell
+from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note
 from basad_cli.options import ReadOptions
@@ -23,7 +16,6 @@ from basad_cli.options import ReadOptions
 if TYPE_CHECKING:
     from basad_cli.data.dataset import Dataset
     from basad_cli.results.folder import Result
-    from basad_cli.results.prediction import Prediction
     from basad_cli.results.tsv import Table
 
 EXAMPLES = """Examples:
@@ -36,10 +28,10 @@ basad predict counts.weight.basad new_counts.tsv.gz --phenotypes new_traits.csv
 """
 
 
-@with_option_sets
+@shared.with_option_sets
 def run(
-    result: ResultFolder,
-    data: Data,
+    result: shared.ResultFolder,
+    data: shared.Data,
     *,
     reading: ReadOptions,
     selected: Annotated[
@@ -55,7 +47,7 @@ def run(
         option("Prediction", "Put genes that DATA lacks at their training means.", "--allow-missing-genes"),
     ] = False,
     out: Annotated[str | None, out_option("FILE", "Write the TSV here.", "standard output")] = None,
-    quiet: Quiet = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Predict the response of new samples from a result folder."""
     from basad_cli.data.reading import read_dataset
@@ -74,25 +66,25 @@ def run(
     model, covariates, genes = fit.model, fit.model.covariate_names, fit.model.matrix_genes
     with shell.progress(quiet) as progress:
 
-        def work() -> tuple[Dataset, Prediction]:
+        def work() -> tuple[Dataset, Table, list[Message]]:
             dataset = read_dataset(data, reading, traits=covariates, genes=genes, progress=progress)
             if absent := [name for name in covariates if dataset.resolve(name) is None]:
                 raise BasadError(
                     f"{dataset.source}: the fit needs the covariate {listing(absent)}. "
                     "Add it there, or give a table that has it as --phenotypes."
                 )
-            return dataset, predict(model, dataset, selected, allow_missing_genes)
+            return dataset, *predict(model, dataset, selected, allow_missing_genes)
 
-        dataset, prediction = shell.interruptible(work)
+        dataset, table, warnings = shell.interruptible(work)
 
-    messages = [*dataset.messages, _description(fit, selected, len(dataset.samples)), *prediction.warnings]
+    messages = [*dataset.messages, _description(fit, selected, len(dataset.samples)), *warnings]
     shell.say(messages, quiet, "note")
     if file:
-        file.write(prediction.table)
+        file.write(table)
     elif sys.stdout.isatty():
-        _show(prediction.table)
+        _show(table)
     else:
-        shell.write_out(format_tsv(prediction.table))
+        shell.write_out(format_tsv(table))
     shell.say(messages, quiet, "warning")
     if file and not quiet:
         shell.note(f"Wrote {out}")

@@ -1,14 +1,9 @@
 """`basad report`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    Quiet,
-    ResultFolder,
-)
+from basad_cli.commands.shared import Quiet, ResultFolder
 
 EXAMPLES = """Examples:
 

@@ -3,23 +3,14 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    CovariateNames,
-    Data,
-    Quiet,
-    ResponseName,
-    input_files,
-    option,
-    origin,
-    out_folder,
-    out_option,
-    with_option_sets,
-)
+from basad_cli.commands import shared, shell
+from basad_cli.commands.shared import option, out_option
 from basad_cli.messages import Message
 from basad_cli.options import Options, ReadOptions
 
@@ -36,17 +27,17 @@ zcat expr.csv.gz | basad select - -r PEPCK --exclude 'GPAT*' -o pepck | cut -f1,
 """
 
 
-@with_option_sets
+@shared.with_option_sets
 def run(
-    data: Data,
-    response: ResponseName,
+    data: shared.Data,
+    response: shared.ResponseName,
     *,
-    covariates: CovariateNames = None,
+    covariates: shared.CovariateNames = None,
     reading: ReadOptions,
     options: Options,
     out: Annotated[str | None, out_option("DIR", "The result folder.", "./<stem>.<response>.basad")] = None,
     report: Annotated[bool, option("Output", "Also write report.html and its figures.", "--report")] = False,
-    quiet: Quiet = False,
+    quiet: shared.Quiet = False,
     strict: Annotated[
         bool, option("Output", "Exit with 3 if the chains have not converged.", "--strict")
     ] = False,
@@ -57,8 +48,8 @@ def run(
     from basad_cli.report import check_report, report_files
     from basad_cli.results.folder import SUMMARY, result_writer, write_result
 
-    folder, files = out_folder(out, data, ".basad", response), origin(data, reading, options)
-    writer = result_writer(folder, input_files(files))
+    folder, files = shared.out_folder(out, data, ".basad", response), shared.origin(data, reading, options)
+    writer = result_writer(folder, shared.input_files(files))
     if report:
         check_report(folder)
     with shell.progress(quiet) as progress:
@@ -93,21 +84,14 @@ def _show(result: Result, quiet: bool) -> None:
     shell.say(messages, quiet, "warning")
 
 
-def _signal_lines(result: Result) -> list[str]:
+def _signal_lines(result: Result) -> Iterator[str]:
     """The signals that say more than the table does: all but those that are one selected gene."""
-    table = result.tables["signals"]
-    groups: dict[int, list[int]] = {}
-    for row, number in enumerate(table["signal"]):
-        groups.setdefault(number, []).append(row)
-    lines = []
-    for number, rows in groups.items():
-        if len(rows) == 1 and table["variable"][rows[0]] in result.summary["selected"]:
-            continue
-        members = ", ".join(f"{table['variable'][row]} ({table['pip'][row]:.2f})" for row in rows[:5])
-        more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-        kind = ", a credible set" if table["credible"][rows[0]] else ""
-        which = "at least one of " if len(rows) > 1 else ""
-        lines.append(
-            f"Signal {number} (probability {table['probability'][rows[0]]:.2f}{kind}): {which}{members}{more}."
-        )
-    return lines
+    from basad_cli.results.tsv import rows_of
+
+    for number, group in groupby(rows_of(result.tables["signals"]), lambda row: row["signal"]):
+        first, *others = rows = list(group)
+        if others or first["variable"] not in result.summary["selected"]:
+            members = ", ".join(f"{row['variable']} ({row['pip']:.2f})" for row in rows[:5])
+            members += f" and {len(rows) - 5} more" * (len(rows) > 5)
+            kind, which = ", a credible set" * first["credible"], "at least one of " * bool(others)
+            yield f"Signal {number} (probability {first['probability']:.2f}{kind}): {which}{members}."

@@ -3,18 +3,15 @@
 A command asks for a whole set by annotating one parameter with its dataclass; see `with_option_sets`.
 """
 
-from __future__ import annotations
-
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from basad_cli import options as choices
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
 from basad_cli.options import Options, ReadOptions
@@ -26,14 +23,6 @@ def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
 
 def out_option(metavar: str, text: str, default: str | bool = False) -> Any:
     return option("Output", text, "--out", "-o", metavar=metavar, show_default=default)
-
-
-def _field(kind: Any, panel: str, text: str, *flags: str, **settings: Any) -> Any:
-    return Annotated[kind, option(panel, text, *flags, **settings)]
-
-
-def _choice(literal: Any, panel: str, text: str) -> Any:
-    return _field(literal, panel, text, metavar="NAME")
 
 
 Data = Annotated[
@@ -58,89 +47,59 @@ Scheduler = Annotated[
 ]
 METHODS_HELP = "Any of basad, lasso, elastic_net and scad, joined by commas."
 
+_data, _screening, _prior = (functools.partial(option, panel) for panel in ("Data", "Screening", "Prior"))
+_sampler, _selection = (functools.partial(option, panel) for panel in ("Sampler", "Selection"))
 _DECLARED: dict[str, Any] = {
-    "phenotypes": _field(
-        str | None, "Data", "A table of responses and covariates, joined by sample id.", metavar="FILE"
-    ),
-    "layout": _choice(choices.Layout, "Data", "auto, samples-in-rows or genes-in-rows."),
-    "id_column": _field(str | None, "Data", "The column of ids, when it is not found.", metavar="NAME"),
-    "sheet": _field(str | None, "Data", "The sheet of a workbook.", metavar="NAME"),
-    "exclude": _field(
-        list[str] | None,
-        "Data",
+    "phenotypes": _data("A table of responses and covariates, joined by sample id.", metavar="FILE"),
+    "layout": _data("auto, samples-in-rows or genes-in-rows.", metavar="NAME"),
+    "id_column": _data("The column of ids, when it is not found.", metavar="NAME"),
+    "sheet": _data("The sheet of a workbook.", metavar="NAME"),
+    "exclude": _data(
         "Never a candidate; * is a wildcard. Repeat for several. Every other numeric column counts as a gene.",
         metavar="NAME",
     ),
-    "missing": _choice(choices.Missing, "Data", "For genes with gaps: impute, drop or error."),
-    "transform": _choice(choices.Transform, "Data", "Of the genes: none, log2 or logcpm."),
-    "transform_response": _field(
-        bool, "Data", "The response is a gene: transform it too.", "--transform-response"
+    "missing": _data("For genes with gaps: impute, drop or error.", metavar="NAME"),
+    "transform": _data("Of the genes: none, log2 or logcpm.", metavar="NAME"),
+    "transform_response": _data("The response is a gene: transform it too.", "--transform-response"),
+    "family": _data("auto, gaussian or binary. Two distinct values mean binary.", metavar="NAME"),
+    "positive": _data("The positive level of a binary response.", metavar="LABEL"),
+    "screen": _screening(
+        "Keep the N genes most correlated with the response.", metavar="N", show_default="all"
     ),
-    "family": _choice(
-        choices.FamilyName, "Data", "auto, gaussian or binary. Two distinct values mean binary."
-    ),
-    "positive": _field(str | None, "Data", "The positive level of a binary response.", metavar="LABEL"),
-    "screen": _field(
-        int | None,
-        "Screening",
-        "Keep the N genes most correlated with the response.",
-        metavar="N",
-        show_default="all",
-    ),
-    "rescreen": _field(
-        int, "Screening", "Bring back discarded genes that matter, and refit.", metavar="ROUNDS"
-    ),
-    "audit": _field(bool, "Screening", "Warn when screening discarded a likely find."),
-    "prior": _choice(choices.PriorName, "Prior", "auto, paper or learned."),
-    "size_bound": _field(
-        list[int] | None,
-        "Prior",
+    "rescreen": _screening("Bring back discarded genes that matter, and refit.", metavar="ROUNDS"),
+    "audit": _screening("Warn when screening discarded a likely find."),
+    "prior": _prior("auto, paper or learned.", metavar="NAME"),
+    "size_bound": _prior(
         "The model size exceeded with prior probability 0.1. Repeat to choose by BIC.",
-        "--size-bound",
-        "-K",
+        *("--size-bound", "-K"),
         metavar="K",
         show_default="10",
     ),
-    "max_size": _field(
-        int | None, "Prior", "The largest model.", metavar="N", show_default="half the samples"
+    "max_size": _prior("The largest model.", metavar="N", show_default="half the samples"),
+    "residual_variance": _prior("From a preliminary model, in the response's units.", metavar="V"),
+    "spike_variance": _prior("Set it directly (standardised scale).", metavar="V"),
+    "slab_variance": _prior("Set it directly (standardised scale).", metavar="V"),
+    "prior_inclusion": _prior("Set each gene's prior probability directly.", metavar="Q"),
+    "prior_weights": _prior(
+        "A table of variable, weight: multiplies those genes' prior odds.", metavar="FILE"
     ),
-    "residual_variance": _field(
-        float | None, "Prior", "From a preliminary model, in the response's units.", metavar="V"
-    ),
-    "spike_variance": _field(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
-    "slab_variance": _field(float | None, "Prior", "Set it directly (standardised scale).", metavar="V"),
-    "prior_inclusion": _field(
-        float | None, "Prior", "Set each gene's prior probability directly.", metavar="Q"
-    ),
-    "prior_weights": _field(
-        str | None,
-        "Prior",
-        "A table of variable, weight: multiplies those genes' prior odds.",
-        metavar="FILE",
-    ),
-    "burn_in": _field(int, "Sampler", "Iterations discarded from each chain.", metavar="N"),
-    "iterations": _field(int, "Sampler", "Iterations kept from each chain.", metavar="N"),
-    "chains": _field(int, "Sampler", "Independent chains.", metavar="N"),
-    "seed": _field(int, "Sampler", "The same seed gives the same result.", metavar="N"),
-    "threads": _field(
-        int | None,
-        "Sampler",
-        "The result does not depend on it.",
-        metavar="N",
-        show_default="this job's CPUs",
-    ),
-    "sampler": _choice(choices.SamplerName, "Sampler", "collapsed, or gibbs for the paper's slower one."),
-    "rule": _choice(choices.Rule, "Selection", "median, bic, ebic or fdr."),
-    "threshold": _field(float, "Selection", "The PIP that the median rule must exceed.", metavar="P"),
-    "fdr": _field(float, "Selection", "The false discovery rate of the fdr rule.", metavar="P"),
-    "coverage": _field(
-        float, "Selection", "The probability that makes a signal a credible set.", metavar="P"
-    ),
+    "burn_in": _sampler("Iterations discarded from each chain.", metavar="N"),
+    "iterations": _sampler("Iterations kept from each chain.", metavar="N"),
+    "chains": _sampler("Independent chains.", metavar="N"),
+    "seed": _sampler("The same seed gives the same result.", metavar="N"),
+    "threads": _sampler("The result does not depend on it.", metavar="N", show_default="this job's CPUs"),
+    "sampler": _sampler("collapsed, or gibbs for the paper's slower one.", metavar="NAME"),
+    "rule": _selection("median, bic, ebic or fdr.", metavar="NAME"),
+    "threshold": _selection("The PIP that the median rule must exceed.", metavar="P"),
+    "fdr": _selection("The false discovery rate of the fdr rule.", metavar="P"),
+    "coverage": _selection("The probability that makes a signal a credible set.", metavar="P"),
 }
+_AS_TYPED = {"exclude": list[str] | None, "size_bound": list[int] | None, "prior_weights": str | None}
+"""Where the command line's type is not the field's."""
 
 
-def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer one option for each field of a parameter annotated `ReadOptions` or `Options`.
+def with_option_sets(command: Callable[..., None], only: Collection[str] = _DECLARED) -> Callable[..., None]:
+    """Show Typer one option for each field (or `only` some) of a parameter annotated `ReadOptions` or `Options`.
 
     The command gets them back as that dataclass. `Options.prior_weights` arrives as read from its file.
     """
@@ -155,12 +114,16 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
         if name not in sets:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
             continue
-        for field in fields(sets[name]):
-            default = None if field.default == () else field.default
-            kind = inspect.Parameter.KEYWORD_ONLY
-            parameters.append(
-                inspect.Parameter(field.name, kind, default=default, annotation=_DECLARED[field.name])
-            )
+        for field, kind in get_type_hints(sets[name]).items():
+            if field in only:
+                default, annotation = (
+                    getattr(sets[name], field),
+                    Annotated[_AS_TYPED.get(field, kind), _DECLARED[field]],
+                )
+                default = None if default == () else default
+                parameters.append(
+                    inspect.Parameter(field, parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+                )
 
     @functools.wraps(command)
     def expanded(**given: Any) -> None:
@@ -183,7 +146,7 @@ def with_option_sets(command: Callable[..., None]) -> Callable[..., None]:
 def _collect(kind: Any, given: dict[str, Any]) -> Any:
     values: dict[str, Any] = {}
     for field in fields(kind):
-        value = given.pop(field.name)
+        value = given.pop(field.name, field.default)
         values[field.name] = tuple(value or ()) if field.default == () else value
     path = values.pop("prior_weights", None)
     collected = kind(**values)

@@ -1,7 +1,5 @@
 """Good manners in a shell: which stream gets what, progress, and exit statuses."""
 
-from __future__ import annotations
-
 import io
 import os
 import signal

@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    option,
-)
+from basad_cli.commands.shared import option
 from basad_cli.errors import BasadError, UsageError, counted
 
 EXAMPLES = """Examples:

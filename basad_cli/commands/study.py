@@ -2,24 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from basad_cli.commands import shell
-from basad_cli.commands.shared import (
-    METHODS_HELP,
-    Quiet,
-    Scheduler,
-    option,
-    out_option,
-    with_option_sets,
-)
+from basad_cli.commands import shared, shell
+from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError
 from basad_cli.evaluation.methods import BASAD, NO_RIVALS, RIVALS, default_methods, parse_methods
 from basad_cli.options import Options
@@ -44,29 +34,11 @@ _OPTIONS = {
     *("prior", "size_bound", "max_size", "spike_variance", "slab_variance", "prior_inclusion"),
     *("burn_in", "iterations", "chains", "seed", "threads", "sampler", "threshold"),
 }
-
-
-def _without_data_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Hide the options of `select` that mean nothing for simulated data, and leave them at their defaults."""
-    hidden = {field.name for field in fields(Options)} - _OPTIONS
-    parameters = inspect.signature(command).parameters
-    defaults = {name: parameters[name].default for name in hidden}
-
-    def without(**given: Any) -> None:
-        command(**given, **defaults)
-
-    shown = [parameter for name, parameter in parameters.items() if name not in hidden]
-    without.__doc__ = command.__doc__
-    without.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
-    without.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
-    return without
-
-
+"""Those of `select` that mean something for simulated data."""
 _study = partial(option, "Study")
 
 
-@_without_data_options
-@with_option_sets
+@partial(shared.with_option_sets, only=_OPTIONS)
 def run(
     *,
     case: Annotated[
@@ -95,16 +67,16 @@ def run(
     ] = None,
     methods: Annotated[
         str | None,
-        _study(METHODS_HELP, "--methods", metavar="LIST", show_default="all that are installed"),
+        _study(shared.METHODS_HELP, "--methods", metavar="LIST", show_default="all that are installed"),
     ] = None,
     consistency: Annotated[
         bool,
         _study("Show the true model's posterior probability as n grows, with p = 2.5n.", "--consistency"),
     ] = False,
     options: Options,
-    scheduler: Scheduler = None,
+    scheduler: shared.Scheduler = None,
     out: Annotated[str | None, out_option("FILE", "Also write the TSV here.")] = None,
-    quiet: Quiet = False,
+    quiet: shared.Quiet = False,
 ) -> None:
     """Repeat the paper's simulations, and show its figures beside ours."""
     from basad_cli.parallel.opening import open_executor

@@ -1,7 +1,5 @@
 """What every reader hands to the analysis: named variables on named samples, read in blocks."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What `basad inspect` says about a data set."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 

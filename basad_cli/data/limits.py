@@ -1,7 +1,5 @@
 """The sizes past which a file is refused. They lie far above real use; `docs/input-files.md` states them."""
 
-from __future__ import annotations
-
 from basad_cli.errors import BasadError
 
 VARIABLES = 5_000_000

@@ -1,7 +1,5 @@
 """From files to a data set: read, decide the layout, assemble, join."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Collection, Sequence

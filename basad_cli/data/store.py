@@ -1,7 +1,5 @@
 """A table of doubles that grows band by band: in memory up to a budget, and else in a temporary file."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 import weakref

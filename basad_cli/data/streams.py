@@ -1,7 +1,5 @@
 """A file or pipe as plain bytes: decompressed by content, counted, and spooled to disk where need be."""
 
-from __future__ import annotations
-
 import io
 import os
 import stat

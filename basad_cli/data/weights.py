@@ -1,7 +1,5 @@
 """The table of `--prior-weights`: a variable and its weight on each line, with or without a header."""
 
-from __future__ import annotations
-
 import math
 
 from basad_cli.data.formats import detect

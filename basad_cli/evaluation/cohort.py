@@ -1,9 +1,7 @@
 """From a data set to the cohort that cross-validation splits."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -24,15 +22,6 @@ from basad_cli.prepare.genes import Status
 from basad_cli.prepare.transform import block_rows
 
 
-@dataclass(frozen=True)
-class Gathered:
-    cohort: Cohort
-    candidates: int
-    """In all the samples together. A training set may have a few more or fewer."""
-    classes: dict[str, str]
-    messages: list[Message]
-
-
 def gather_cohort(
     dataset: Dataset,
     response: str,
@@ -40,7 +29,7 @@ def gather_cohort(
     options: Options,
     screen_once: bool,
     progress: Progress,
-) -> Gathered:
+) -> tuple[Cohort, list[Message]]:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
     screened = screen_dataset(dataset, response, covariates, options, progress)
     genes, design, coded, candidates = (
@@ -82,9 +71,10 @@ def gather_cohort(
             threads=1,
         ),
         correlation=screened.correlation[wanted] if screen_once else None,
+        classes=coded.classes,
+        candidates=candidates,
     )
-    messages = [*dataset.messages, *left_out_samples(design), *idle_exclusions(genes)]
-    return Gathered(cohort, candidates, coded.classes, messages)
+    return cohort, [*dataset.messages, *left_out_samples(design), *idle_exclusions(genes)]
 
 
 def _check_classes(dataset: Dataset, response: Response) -> None:

@@ -1,7 +1,5 @@
 """Prediction error against model size, with every step of every method repeated in each training set."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +9,6 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation import rivals
-from basad_cli.evaluation.cohort import Gathered
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.splits import Scheme, folds, mean_and_error
@@ -48,9 +45,8 @@ class SplitOutcome:
     """By code."""
 
 
-def make_plan(gathered: Gathered, methods: Sequence[str], scheme: Scheme, largest: int) -> CvPlan:
+def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: int) -> CvPlan:
     """`largest` is cut down to what the genes and the smallest training set allow."""
-    cohort = gathered.cohort
     if others := [name for name in methods if name not in (BASAD, *cohort.family.rivals)]:
         raise UsageError(
             f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {BASAD}, "
@@ -65,7 +61,7 @@ def make_plan(gathered: Gathered, methods: Sequence[str], scheme: Scheme, larges
             f"{cohort.source}: too few samples: a training set would have {training} of {len(cohort.y)}, and at "
             f"least {least} are needed.{f' {remedy}.' if len(cohort.y) > least else ''}"
         )
-    largest = min(largest, gathered.candidates, cohort.options.screen or largest, training - fixed - 1)
+    largest = min(largest, cohort.candidates, cohort.options.screen or largest, training - fixed - 1)
     return CvPlan(cohort, methods, largest, test_sets, scheme.folds)
 
 
@@ -136,7 +132,7 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
     if BASAD in plan.methods:
         fit = fit_screened(holdout.screened, no_progress, None)
         warnings = {one["code"]: one["text"] for one in fit.summary["messages"] if one["level"] == "warning"}
-        table = predict(fit.model, holdout.dataset(holdout.test)).table
+        table = predict(fit.model, holdout.dataset(holdout.test))[0]
         averaged = np.array(table[cohort.family.prediction])
         # `predict` declines a sample with no gene measured, but every method must answer for every sample.
         predictions[BASAD, DEFAULT] = np.where(np.isnan(averaged), holdout.baseline, averaged)

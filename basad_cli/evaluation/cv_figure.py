@@ -1,7 +1,5 @@
 """`cv.png`: each method's error against its model size, and beside that, with its own choice of model."""
 
-from __future__ import annotations
-
 import io
 import math
 import textwrap

@@ -7,7 +7,6 @@ from typing import Any
 
 from basad_cli import __version__
 from basad_cli.errors import counted, install_hint, printable
-from basad_cli.evaluation.cohort import Gathered
 from basad_cli.evaluation.cv import CvPlan
 from basad_cli.evaluation.cv_figure import SOFTWARE, draw_cv
 from basad_cli.families.response import fill
@@ -33,7 +32,6 @@ def cv_writer(folder: Path, inputs: Inputs) -> Writer:
 
 def write_cv(
     writer: Writer,
-    gathered: Gathered,
     plan: CvPlan,
     table: Table,
     said: list[Message],
@@ -42,9 +40,9 @@ def write_cv(
     """Returns all the messages. `cv.tsv` marks a finished result, so the old one goes first and the new one last."""
     cohort, optimistic, files = plan.cohort, plan.cohort.correlation is not None, {}
     how = f"{counted(len(plan.test_sets), 'random split')} with {len(plan.test_sets[0]):,} held out"
-    what = fill(cohort.family.words.target, cohort.response, gathered.classes, _quoted)
+    what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
     title = f"Predicting {what} in {len(cohort.y):,} samples: {f'{plan.folds} folds' if plan.folds else how}"
-    said = [*gathered.messages, note("cross-validated", f"{title}."), *said]
+    said = [*said, note("cross-validated", f"{title}.")]
     if optimistic:
         text = "These errors are optimistic: with --screen-once, the test samples helped to choose the genes."
         said.append(warning("optimistic", text))
@@ -56,7 +54,7 @@ def write_cv(
         "schema_version": 1,
         "version": __version__,
         "response": cohort.response,
-        "positive": gathered.classes.get("positive"),
+        "positive": cohort.classes.get("positive"),
         "n_samples": len(cohort.y),
         "splits": len(plan.test_sets),
         "test_size": None if plan.folds else len(plan.test_sets[0]),

@@ -1,9 +1,7 @@
 """A training set prepared as `select` would, and held-out samples prepared with its statistics alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +50,9 @@ class Cohort:
     """With the family decided, and with no transform or exclusion left to apply."""
     correlation: Floats | None = None
     """With the response in all samples, when screening is to use that: the one deliberate leak."""
+    classes: dict[str, str] = field(default_factory=dict)
+    candidates: int = 0
+    """In all the samples together. A training set may have a few more or fewer."""
 
     @property
     def family(self) -> Family:

@@ -1,7 +1,5 @@
 """The methods that `cv` and `study` compare. Light to import: `--help` needs it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from importlib.util import find_spec
 

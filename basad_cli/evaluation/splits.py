@@ -1,7 +1,5 @@
 """Dividing samples into training and test sets, in which each stratum keeps its share."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

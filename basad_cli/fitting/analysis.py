@@ -1,7 +1,5 @@
 """One fit of the kept genes, with everything that its tables and messages are made from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Putting a result together."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The audit of the genes that screening discarded: their spikes' means, and what may have been lost."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

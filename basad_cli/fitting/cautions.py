@@ -1,7 +1,5 @@
 """Warnings about the input: legal options and data that are probably not what the user meant."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 

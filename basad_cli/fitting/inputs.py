@@ -7,7 +7,7 @@ from basad_cli.families.response import Response
 from basad_cli.model.inference import Inference, infer
 from basad_cli.model.prior import Prior, default_variances, inclusion_prior
 from basad_cli.model.regression import Regression
-from basad_cli.model.settings import Sampling, Selection
+from basad_cli.model.settings import Sampling, SelectionRule
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
 
@@ -20,7 +20,7 @@ def run_inference(
     spike, slab = response.family.variances(*default_variances(options.prior, n, p), response.scale, options)
     priors = make_priors(options, spike, slab, n, regression.degrees, p)
     sampling = Sampling(*(getattr(options, name) for name in Sampling._fields))
-    selection = Selection(options.rule, options.threshold, options.fdr)
+    selection = SelectionRule(options.rule, options.threshold, options.fdr)
     return infer(response.family, regression, priors, sampling, selection, progress)
 
 

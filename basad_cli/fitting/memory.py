@@ -1,7 +1,5 @@
 """Refusing, before the work starts, a fit that the machine cannot hold."""
 
-from __future__ import annotations
-
 import re
 import resource
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What the user should hear about a fit: notes on what was done, and warnings on what may mislead."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

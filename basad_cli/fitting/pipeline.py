@@ -1,7 +1,5 @@
 """The one way from a data set to a fit, shared by the commands and the Python interface."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

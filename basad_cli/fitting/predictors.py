@@ -1,7 +1,5 @@
 """The two predictors that a fit stores: averaged over models, and refitted on the selected genes."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

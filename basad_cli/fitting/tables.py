@@ -1,7 +1,5 @@
 """An analysis as tables, with names in place of positions and coefficients in the input's units."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from basad_cli.arrays import Floats

@@ -5,8 +5,6 @@ get there. Each chain therefore makes one excursion with a bonus on every log od
 start from the mode with the most posterior mass. Only the start changes: the kept draws are exact.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

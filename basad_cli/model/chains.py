@@ -1,7 +1,5 @@
 """Running several chains side by side, each with its own random stream."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The exact collapsed sampler: β and σ² are integrated out, and the chain moves over models alone."""
 
-from __future__ import annotations
-
 from basad_cli.arrays import Ints
 from basad_cli.model.burn_in import find_starts
 from basad_cli.model.chains import Chains

@@ -1,7 +1,5 @@
 """The odds that genes outside a fit would enter the models that it visited."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from basad_cli.arrays import Floats, row_squares

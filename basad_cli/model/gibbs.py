@@ -4,8 +4,6 @@ It targets the same posterior as the collapsed sampler but mixes slowly, because
 β_j wanders between the spike and the slab.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -11,7 +11,7 @@ from basad_cli.model.posterior import Posterior
 from basad_cli.model.prior import Prior
 from basad_cli.model.regression import Regression
 from basad_cli.model.rules import Refitter, bic, choose, usable
-from basad_cli.model.settings import Sampling, Selection
+from basad_cli.model.settings import Sampling, SelectionRule
 from basad_cli.parallel.threads import Progress
 
 
@@ -39,7 +39,7 @@ def infer(
     regression: Regression,
     priors: list[Prior],
     sampling: Sampling,
-    selection: Selection,
+    selection: SelectionRule,
     progress: Progress,
 ) -> Inference:
     """Sample under each prior, and keep the fit whose selected model has the lowest BIC."""

@@ -1,7 +1,5 @@
 """The spike-and-slab prior, on the scale where the response and every gene have unit variance."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

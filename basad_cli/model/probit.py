@@ -1,7 +1,5 @@
 """Sampling for two classes, by way of a latent normal response u whose sign is the class."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self

@@ -1,7 +1,5 @@
 """From inclusion probabilities to a list of selected genes."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple, Protocol
 
@@ -10,7 +8,7 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints, independent
 from basad_cli.model.prior import log_binomials
 from basad_cli.model.regression import Regression
-from basad_cli.model.settings import Selection
+from basad_cli.model.settings import SelectionRule
 
 BIC_FLOOR = 0.05
 """Among thousands of genes some always lower the BIC by chance, so only plausible ones are tried."""
@@ -40,7 +38,7 @@ def ranked(pip: Floats) -> Ints:
     return np.argsort(-pip.astype(np.float32), kind="stable")
 
 
-def choose(pip: Floats, family: Refitter, regression: Regression, cap: int, selection: Selection) -> Ints:
+def choose(pip: Floats, family: Refitter, regression: Regression, cap: int, selection: SelectionRule) -> Ints:
     """The selected genes, highest PIP first."""
     order = ranked(pip)
     if selection.rule == "median":

@@ -12,7 +12,7 @@ class Sampling(NamedTuple):
     sampler: str
 
 
-class Selection(NamedTuple):
+class SelectionRule(NamedTuple):
     rule: str = "median"
     threshold: float = 0.5
     fdr: float = 0.1

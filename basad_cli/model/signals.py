@@ -1,7 +1,5 @@
 """Signals: groups of co-expressed genes that stand in for one another in the posterior."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

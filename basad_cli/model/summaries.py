@@ -5,8 +5,6 @@ variance σ²v and covariance σ²h with the whitened response. Given z it is St
 e = f_z - X_z'h, location e'b + h'y and squared scale (R / 2a)(e'A⁻¹e + v - h'h).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One way to run many tasks: in this process, in local processes, or on a Dask cluster."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeVar
 

@@ -4,8 +4,6 @@ Each piece is defined inside a function, and uses no global, so that it travels 
 to import. It then works where basad is missing or of another version, and can say so.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Work on threads: how many to use, in a fixed order, and with a quick way out."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections import deque

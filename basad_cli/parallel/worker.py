@@ -1,7 +1,5 @@
 """The program that a local worker runs. `local.py` holds the other end of its pipe."""
 
-from __future__ import annotations
-
 import importlib
 import mmap
 import os

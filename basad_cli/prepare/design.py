@@ -1,7 +1,5 @@
 """Which samples take part, with their covariates and the trait to explain."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

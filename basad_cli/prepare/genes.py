@@ -1,7 +1,5 @@
 """Genes made ready for the model: gaps filled, covariates projected out, unit variance."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """One pass over the matrix: each gene's correlation with the response, and the sum of xx' over them all."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """`--transform`: the genes as the model sees them, before any centring or scaling."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The HTML report of a fit, and its figures. The drawing libraries load on first use."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Figures of the posterior as a whole: the model's size, and how the chains behaved."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The command, or the Python call, that repeats a fit."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import fields

@@ -1,7 +1,5 @@
 """A fit as the report sees it: genes with their numbers, grouped into signals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

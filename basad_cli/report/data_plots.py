@@ -1,7 +1,5 @@
 """Figures of the data behind the result: the response against each gene, and genes against each other."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """What a fit found, in plain sentences."""
 
-from __future__ import annotations
-
 import math
 
 from basad_cli.errors import counted

@@ -1,7 +1,5 @@
 """Figures of what the model says about each gene: its probability and its effect."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import groupby

@@ -1,7 +1,5 @@
 """matplotlib, made to behave the same whatever the user's home folder and settings hold."""
 
-from __future__ import annotations
-
 import logging
 import os
 import threading

@@ -1,7 +1,5 @@
 """The methods paragraph: what was done in this fit, for pasting into a paper."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
@@ -23,8 +21,8 @@ def _model(content: Content) -> Iterator[str]:
     summary, words, covariates = content.summary, content.words, content.options["covariates"]
     yield (
         f"We related {content.say(words.subject)} to {counted(summary['n_candidates'], 'candidate gene')} in "
-        f"{counted(summary['n_samples'], 'sample')} by Bayesian {words.regression} regression with spike-and-slab priors "
-        f"(BASAD; Narisetty and He, 2014), using basad {summary['version']}."
+        f"{counted(summary['n_samples'], 'sample')} by Bayesian {words.regression} regression with "
+        f"spike-and-slab priors (BASAD; Narisetty and He, 2014), using basad {summary['version']}."
     )
     fixed = joined(["an intercept", *covariates])
     yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."

@@ -1,7 +1,5 @@
 """Putting the page together. Use it under `libraries.plotting`."""
 
-from __future__ import annotations
-
 import base64
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Names and numbers as they appear in the report."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from basad_cli.errors import counted

@@ -13,6 +13,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _table(name: str) -> cached_property[pd.DataFrame]:
+    def frame(fit: Fit) -> pd.DataFrame:
+        """The table of this name, indexed by variable if it has that column."""
+        import pandas as pd
+
+        # A rank can be missing, so it is a float.
+        table, kinds = (
+            fit._result.tables[name],
+            COLUMNS[name] | ({"rank": float} if name == "screening" else {}),
+        )
+        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kind) for column, kind in kinds.items()})
+        return frame.set_index("variable") if "variable" in table else frame
+
+    return cached_property(frame)
+
+
 class Fit:
     """A finished selection. Get one from `select` or `load`; the constructor is not public."""
 
@@ -29,30 +45,8 @@ class Fit:
         """The selected genes, highest PIP first."""
         return list(self.summary["selected"])
 
-    @cached_property
-    def inclusion(self) -> pd.DataFrame:
-        """`inclusion.tsv`, indexed by variable."""
-        return self._frame("inclusion")
-
-    @cached_property
-    def screening(self) -> pd.DataFrame:
-        """`screening.tsv`, indexed by variable."""
-        return self._frame("screening")
-
-    @cached_property
-    def posterior(self) -> pd.DataFrame:
-        """`posterior.tsv`, indexed by variable."""
-        return self._frame("posterior")
-
-    @cached_property
-    def models(self) -> pd.DataFrame:
-        """`models.tsv`."""
-        return self._frame("models")
-
-    @cached_property
-    def signals(self) -> pd.DataFrame:
-        """`signals.tsv`, indexed by variable."""
-        return self._frame("signals")
+    inclusion, screening, posterior = _table("inclusion"), _table("screening"), _table("posterior")
+    models, signals = _table("models"), _table("signals")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, replacing an earlier result there."""
@@ -74,21 +68,12 @@ class Fit:
 
         model = self._result.model
         dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
-        prediction = predict(model, dataset, selected, allow_missing_genes)
-        frame = pd.DataFrame(prediction.table)
+        table, warnings = predict(model, dataset, selected, allow_missing_genes)
+        frame = pd.DataFrame(table)
         if isinstance(X, pd.DataFrame):
             frame.index = X.index.set_names([None] * X.index.nlevels)
-        frame.attrs["warnings"] = [message.text for message in prediction.warnings]
+        frame.attrs["warnings"] = [message.text for message in warnings]
         return frame
-
-    def _frame(self, name: str) -> pd.DataFrame:
-        import pandas as pd
-
-        table = self._result.tables[name]
-        # A rank can be missing, so it is a float.
-        kinds = COLUMNS[name] | ({"rank": float} if name == "screening" else {})
-        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kind) for column, kind in kinds.items()})
-        return frame.set_index("variable") if "variable" in table else frame
 
 
 def load(folder: str | os.PathLike[str]) -> Fit:

@@ -1,7 +1,5 @@
 """The result folder. `summary.json` marks it finished, so that file goes first and comes back last."""
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import io

@@ -1,7 +1,5 @@
 """New samples against the training samples, on the leading genes: what is missing, and what looks wrong."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 

@@ -1,9 +1,5 @@
 """Predictions for new samples, prepared as the training samples were."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from basad_cli.arrays import Ints
@@ -16,15 +12,9 @@ from basad_cli.results.model import Model, Predictor
 from basad_cli.results.tsv import Table
 
 
-@dataclass(frozen=True)
-class Prediction:
-    table: Table
-    warnings: list[Message]
-
-
 def predict(
     model: Model, dataset: Dataset, selected_only: bool = False, allow_missing_genes: bool = False
-) -> Prediction:
+) -> tuple[Table, list[Message]]:
     predictor = model.selected if selected_only else model.averaged
     samples = np.arange(len(dataset.samples))
     rows, warnings = _match_genes(model, predictor, dataset, allow_missing_genes)
@@ -86,9 +76,7 @@ def predict(
     spread = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
     scale = predictor.noise * np.sqrt(1 + spread)
     columns = model.family.columns(mean, scale, predictor.degrees)
-    return Prediction(
-        {"sample": dataset.samples, **{name: one.tolist() for name, one in columns.items()}}, warnings
-    )
+    return {"sample": dataset.samples, **{name: one.tolist() for name, one in columns.items()}}, warnings
 
 
 def _match_genes(

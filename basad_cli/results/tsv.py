@@ -1,7 +1,5 @@
 """Tables as text: tab-separated, `NA` for no value, `true` and `false`, and names that stay text."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """The six simulated designs of Narisetty and He (2014), section 8."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A made-up expression study of any size: modules of co-expressed genes, and traits that a few drive."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The figures that Narisetty and He (2014) published for their simulation study."""
 
-from __future__ import annotations
-
 import csv
 from importlib.resources import files
 

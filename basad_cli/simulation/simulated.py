@@ -1,7 +1,5 @@
 """A simulation as named tables: what `basad simulate` puts in its files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 

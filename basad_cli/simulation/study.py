@@ -1,7 +1,5 @@
 """The paper's simulation study: draw a data set, select, and score against the truth, many times over."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +15,7 @@ from basad_cli.fitting.inputs import run_inference
 from basad_cli.model.diagnostics import diagnose
 from basad_cli.model.inference import Inference
 from basad_cli.model.rules import choose
-from basad_cli.model.settings import Selection
+from basad_cli.model.settings import SelectionRule
 from basad_cli.options import Options
 from basad_cli.parallel.executor import Executor
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
@@ -164,7 +162,7 @@ def _basad_scores(inference: Inference, holdout: Holdout, data: Replicate) -> Sc
     found = np.bincount(model, true[gene], len(models))
     true_model = float(models.weights[(found == true.sum()) & (found == models.sizes)].sum())
     cap = inference.posterior.prior.max_size
-    by_bic = choose(pip, holdout.cohort.family, inference.regression, cap, Selection("bic"))
+    by_bic = choose(pip, holdout.cohort.family, inference.regression, cap, SelectionRule("bic"))
     return {
         BASAD: posterior | _selection_scores(inference.selected, holdout, data) | {"true_model": true_model},
         f"{BASAD}_bic": posterior | _selection_scores(by_bic, holdout, data),

@@ -1,7 +1,5 @@
 """Writing a simulation by blocks, as CSV, TSV or Parquet, in either layout."""
 
-from __future__ import annotations
-
 import gzip
 import os
 import re
@@ -59,7 +57,10 @@ def write(
     places = {path: Path(os.path.realpath(path)) for path in paths}
     if len(set(places.values())) < len(paths):
         raise UsageError("a file would be written twice: give --out and --phenotypes different names.")
-    writers = {path: Writer(place.parent, _is_simulated) for path, place in places.items()}
+    writers = {
+        path: Writer(place.parent, _is_simulated, remedy=f"It was for {path}.")
+        for path, place in places.items()
+    }
     for path in reversed(paths):
         _ending(path)
         writers[path].check([places[path].name])

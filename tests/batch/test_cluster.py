@@ -176,5 +176,8 @@ def test_an_unreachable_scheduler_is_an_error(monkeypatch):
 def test_a_bad_scheduler_file_is_an_error(tmp_path, content, message):
     if content is not None:
         (tmp_path / "scheduler.json").write_text(content)
-    with pytest.raises(BasadError, match=message), open_executor(None, str(tmp_path / "scheduler.json")):
+    with (
+        pytest.raises(BasadError, match=message),
+        open_executor(None, str(tmp_path / "scheduler.json"), print),
+    ):
         pass

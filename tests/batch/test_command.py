@@ -56,13 +56,13 @@ def test_failures_are_listed_and_the_rest_is_done(basad, small, tmp_path):
 
 
 def test_an_unforeseen_error_fails_one_response_only(dataset, monkeypatch):
-    def fit(genes, *rest):
-        if genes.design.response.name == "g00":
+    def fit(screened, *rest):
+        if screened.response.name == "g00":
             raise ZeroDivisionError("surprise")
-        return real(genes, *rest)
+        return real(screened, *rest)
 
-    real = fitting.fit_scanned
-    monkeypatch.setattr(fitting, "fit_scanned", fit)
+    real = fitting.fit_screened
+    monkeypatch.setattr(fitting, "fit_screened", fit)
     job = fitting.Job(dataset, [], Options(screen=10, iterations=100), {}, Output(tables_only=True))
     first, second = (outcome.record for outcome in fitting.fit_responses(job, ["g00", "g01"]))
     assert "surprise" in first.error and second.error is None

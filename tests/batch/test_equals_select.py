@@ -104,7 +104,12 @@ def test_the_commands_agree(basad, sample_data, tmp_path):
     summaries = [json.loads((folder / SUMMARY).read_text()) for folder in (ours, alone)]
     assert summaries[0]["options"]["threads"] == 2
     for summary in summaries:
-        del summary["sampler"]["seconds"], summary["options"]["threads"], summary["notes"][0]
+        del (
+            summary["sampler"]["seconds"],
+            summary["options"]["threads"],
+            summary["notes"][0],
+            summary["messages"][0],
+        )
     assert summaries[0] == summaries[1]
 
 

@@ -23,8 +23,8 @@ QUICK = {"chains": 1, "burn_in": 50, "iterations": 200}
 
 def plan_for(x, y, covariates=None, scheme=None, methods=("basad",), sizes=3, once=False, **options):
     settings = Options(**QUICK | options)
-    gathered = gather_cohort(*training_dataset(x, y, covariates), settings, once, no_progress)
-    return cv.make_plan(gathered, methods, scheme or Scheme(splits=2), sizes)
+    cohort, _ = gather_cohort(*training_dataset(x, y, covariates), settings, once, no_progress)
+    return cv.make_plan(cohort, methods, scheme or Scheme(splits=2), sizes)
 
 
 def table_of(plan):

@@ -20,9 +20,9 @@ def test_pure_noise_seldom_selects_anything(sample_data):
     fits = [
         select(x, rng.normal(size=60), screen=20, iterations=300, burn_in=50, threads=1) for _ in range(runs)
     ]
-    # The benchmark measures 0.2%, at which more than 2 of 200 has a chance of under 1%.
-    assert sum(bool(fit.selected) for fit in fits) <= 2
-    assert np.mean([bool(fit.summary["audit"]) for fit in fits]) <= 0.05
+    # At most 1%, within two standard errors.
+    assert np.mean([bool(fit.selected) for fit in fits]) <= 0.01 + 2 * np.sqrt(0.01 * 0.99 / runs)
+    assert np.mean([bool(fit.summary["audit"]) for fit in fits]) <= 0.01
 
 
 def test_the_papers_prior_warns_about_a_tight_screen():

@@ -4,8 +4,6 @@ Nothing here may make pyarrow import pandas, which takes longer than the whole a
 that rules out `to_numpy` on arrays, `pa.array` and `pq.read_table`.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Delimited text: CSV, TSV and their kin, from featureCounts' tables to R's."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from basad_cli.data.store import COLUMNS, ROWS, BlockStore, band_size

@@ -1,7 +1,5 @@
 """Tell a file's format from its content, and read it."""
 
-from __future__ import annotations
-
 from basad_cli.data.formats import delimited, gct, geo
 from basad_cli.data.streams import Stream, open_stream
 from basad_cli.data.tables.table import Classes, Request, Table

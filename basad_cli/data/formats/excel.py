@@ -1,7 +1,5 @@
 """Excel workbooks. A sheet is written out as text and read as such, titles, comments and all."""
 
-from __future__ import annotations
-
 import csv
 import io
 import zipfile

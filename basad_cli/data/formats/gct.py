@@ -1,7 +1,5 @@
 """GenePattern's formats: GCT 1.2 and 1.3 for expression, and CLS for classes."""
 
-from __future__ import annotations
-
 import re
 
 from basad_cli.data.dataset import Trait

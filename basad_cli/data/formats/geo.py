@@ -1,7 +1,5 @@
 """GEO series matrix files: `!Sample_...` lines of annotation, then probes in rows between two markers."""
 
-from __future__ import annotations
-
 import re
 
 from basad_cli.data.dataset import Trait

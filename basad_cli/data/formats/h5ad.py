@@ -1,7 +1,5 @@
 """AnnData's h5ad files: the matrix `X`, dense or sparse, with the samples' traits in `obs`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

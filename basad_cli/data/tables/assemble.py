@@ -1,7 +1,5 @@
 """Make a data set of a table whose rows and columns have their roles."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

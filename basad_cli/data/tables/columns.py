@@ -1,7 +1,5 @@
 """Which columns of a table hold ids and annotation, and not measurements."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Decide from evidence whether a table has its samples or its genes in rows."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

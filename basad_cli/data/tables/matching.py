@@ -1,7 +1,5 @@
 """Pair the sample ids of two files, forgiving what tools do to names as long as only one pairing fits."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

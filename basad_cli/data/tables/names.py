@@ -1,7 +1,5 @@
 """What labs conventionally call things, and how names are kept apart."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

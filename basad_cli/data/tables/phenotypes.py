@@ -1,7 +1,5 @@
 """The second file: traits, joined to the matrix by sample id."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

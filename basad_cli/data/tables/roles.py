@@ -1,7 +1,5 @@
 """Give each row and column of a table its role, once the layout is known."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 

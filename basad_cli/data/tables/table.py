@@ -1,7 +1,5 @@
 """A file's rows and columns as they stand, before anyone has said which are genes and which are samples."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -4,8 +4,6 @@ A table is stored as doubles alone. A word becomes a NaN whose spare bits hold i
 `Vocabulary`, so text costs no memory beyond its distinct words, and reads as missing in a numeric variable.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

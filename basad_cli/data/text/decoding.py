@@ -1,7 +1,5 @@
 """Text in any common encoding and with any line ends, as chunks of whole lines."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Callable

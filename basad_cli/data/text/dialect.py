@@ -1,7 +1,5 @@
 """From the first lines of a text: its delimiter, its header and its decimal mark."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

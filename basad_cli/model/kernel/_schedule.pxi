@@ -6,7 +6,7 @@
 # Such a larger model usually holds a gene that entered by chance and soon leaves, and whose column of G is
 # costly when genes are very many. So only one iteration in `period` makes every move. The others are lazy:
 # they make no move that involves a model of more than `small` + 1 genes. That halves the time of a run on
-# 130 samples and 60,000 genes or more.
+# 130 samples and 60,000 genes.
 
 @cython.final
 cdef class Schedule:

@@ -1,7 +1,5 @@
 """A whitened regression and its prior, laid out as the compiled sampler reads them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
