@@ -2,22 +2,22 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
 
-from basad_cli.data.frames import training_dataset
+from basad_cli.data.frames import training_dataset, with_groups
 from basad_cli.errors import UsageError, suggestion
 from basad_cli.fitting.pipeline import fit_dataset
 from basad_cli.options import Options
 from basad_cli.results.fit import Fit
 
 
-def select(X: Any, y: Any, covariates: Any = None, **options: Any) -> Fit:
+def select(X: Any, y: Any, covariates: Any = None, *, groups: Any = None, **options: Any) -> Fit:
     """Find the columns of `X` that explain `y`.
 
     `X` is a DataFrame or a 2-D array with samples in rows; an array's columns are named `x1` to `xp`.
-    `y` and `covariates` hold the values themselves. pandas inputs are aligned by index, arrays by position.
+    `y`, `covariates` and `groups` hold the values themselves. pandas inputs are aligned by index, arrays by position.
     The keywords are the options of `basad select` with underscores: `screen`, `prior`, `size_bound`,
     `burn_in`, `iterations`, `chains`, `seed`, `rule` and the rest (see `docs/python.md`).
 
@@ -34,8 +34,14 @@ def select(X: Any, y: Any, covariates: Any = None, **options: Any) -> Fit:
         options["positive"] = str(options["positive"])
     if options.get("prior_weights") is not None:
         options["prior_weights"] = _weights(options["prior_weights"])
+    if groups is not None and options.get("group") is not None:
+        raise UsageError("give `groups` (the values) or `group` (a column of X), not both.")
     settings = Options(**options)
-    return Fit(fit_dataset(*training_dataset(X, y, covariates), settings))
+    dataset, response, names = training_dataset(X, y, covariates)
+    if groups is not None:
+        dataset, group = with_groups(dataset, X, y, groups)
+        settings = replace(settings, group=group)
+    return Fit(fit_dataset(dataset, response, names, settings))
 
 
 def _several(value: Any) -> tuple[Any, ...]:

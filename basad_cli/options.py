@@ -14,6 +14,7 @@ Transform = Literal["none", "log2", "logcpm"]
 FamilyName = Literal["auto", "gaussian", "binary"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
+ScaleName = Literal["none", "log", "rank"]
 Rule = Literal["median", "bic", "ebic", "fdr"]
 
 
@@ -37,11 +38,14 @@ class Options:
     transform_response: bool = False
     family: FamilyName = "auto"
     positive: str | None = None
+    response_scale: ScaleName = "none"
+    group: str | None = None
 
     screen: int | None = None
     rescreen: int = 0
     audit: bool = True
 
+    robust: bool | None = None
     prior: PriorName = "auto"
     size_bound: tuple[int, ...] = ()
     max_size: int | None = None
@@ -76,7 +80,27 @@ class Options:
         object.__setattr__(self, "size_bound", tuple(dict.fromkeys(bounds)))
         self._check_combinations()
 
+    @property
+    def fixing_the_prior(self) -> list[str]:
+        """The options given that the robust model has no place for."""
+        names = "prior size_bound residual_variance spike_variance slab_variance prior_inclusion sampler"
+        return [name for name in names.split() if getattr(self, name) != getattr(Options, name)]
+
+    @property
+    def starts_robust(self) -> bool:
+        return self.group is not None and not self.fixing_the_prior if self.robust is None else self.robust
+
+    @property
+    def checked(self) -> bool:
+        """Whether the fit is checked under the robust model."""
+        return self.robust is None and not self.starts_robust
+
     def _check_combinations(self) -> None:
+        if self.robust not in (None, True, False):
+            raise _refusal("robust", self.robust, "True, False or None")
+        if self.robust and (names := self.fixing_the_prior):
+            flag = names[0].replace("_", "-")
+            raise UsageError(f"--robust has a prior and a sampler of its own: leave out --{flag}.")
         if self.spike_variance and self.slab_variance and self.spike_variance >= self.slab_variance:
             raise UsageError("--slab-variance must be larger than --spike-variance.")
         if self.size_bound and self.prior_inclusion is not None:

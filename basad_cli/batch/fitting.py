@@ -12,27 +12,26 @@ from basad_cli.arrays import Ints
 from basad_cli.batch.records import Output, ResponseOutcome, failure, success
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
-from basad_cli.families import code_response
 from basad_cli.families.response import Response
+from basad_cli.fitting.grouping import design_and_response
 from basad_cli.fitting.memory import check_memory
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import texts
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
-from basad_cli.prepare.design import Design, make_design
+from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Block, Exclusions, Genes, Status, excluded_rows
-from basad_cli.prepare.screening import scan
 
 HELD_BYTES = 64 * 2**20
 """Prepared genes that take no more than this are kept for the next responses."""
-Preparation = tuple[bytes, bytes]
+Preparation = tuple[bytes, bytes, str]
 
 
 def _preparation(design: Design) -> Preparation:
-    """Prepared genes depend on the response only through its samples, and through what logcpm sums."""
+    """Prepared genes depend on the response only through its samples and groups, and through what logcpm sums."""
     library = design.library.tobytes() if design.expression.transform == "logcpm" else b""
-    return design.samples.tobytes(), library
+    return design.expression.samples.tobytes(), library, design.groups.arrangement if design.groups else ""
 
 
 @dataclass(frozen=True)
@@ -93,11 +92,8 @@ def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
     groups: dict[Preparation, dict[str, tuple[_SharingGenes, Response]]] = {}
     for name in names:
         with attempt(name):
-            design = make_design(job.dataset, name, job.covariates, job.options)
-            response, genes = (
-                code_response(design, job.options),
-                _SharingGenes(design, job.options, job.exclusions),
-            )
+            design, response = design_and_response(job.dataset, name, job.covariates, job.options)
+            genes = _SharingGenes(design, job.options, job.exclusions)
             check_memory(genes, response.family)
             groups.setdefault(_preparation(design), {})[name] = genes, response
     while groups:
@@ -117,10 +113,7 @@ def _screen_together(job: Job, group: list[tuple[_SharingGenes, Response]]) -> I
         held = job.prepared(group[0][0].design)
         for genes, _ in group:
             genes.held = held
-        statuses = np.array([genes.status for genes, _ in group])
-        targets = np.array([response.screening_target for _, response in group])
-        scanned = zip(group, *scan(group[0][0], statuses, targets, no_progress), strict=True)
-        return (Screened(*pair, survey, correlation) for pair, survey, correlation in scanned)
+        return Screened.together(group, no_progress)
     except (BasadError, MemoryError):
         return iter([None] * len(group))
 

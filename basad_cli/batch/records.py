@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from basad_cli.report import report_files
-from basad_cli.results.folder import FILES, SUMMARY, Result
+from basad_cli.results.folder import FILES, SAMPLES, SUMMARY, Result
 from basad_cli.results.tsv import format_tsv
 
 JOINED = ("selected", "posterior", "signals")
@@ -72,4 +72,5 @@ def success(result: Result, output: Output, common_warnings: Collection[str]) ->
 
 
 def stamp(sizes: Mapping[str, int], summary: bytes) -> str:
-    return hashlib.sha256(json.dumps([sizes.get(name) for name in FILES]).encode() + summary).hexdigest()[:16]
+    listed = [sizes.get(name) for name in FILES if name != SAMPLES or name in sizes]
+    return hashlib.sha256(json.dumps(listed).encode() + summary).hexdigest()[:16]

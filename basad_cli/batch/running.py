@@ -63,10 +63,11 @@ def run_batch(
     """Fit the responses that the folder lacks, and write the joint tables."""
     dataset = _portable(dataset)
     covariates = list(dict.fromkeys(dataset.trait(name).name for name in plan.covariates))
+    aside = [*covariates, *(dataset.trait(name).name for name in filter(None, [plan.options.group]))]
     if plan.responses is None:
-        responses = every_gene(dataset, covariates, plan.options.exclude)
+        responses = every_gene(dataset, aside, plan.options.exclude)
     else:
-        responses = named(dataset, covariates, plan.responses)
+        responses = named(dataset, aside, plan.responses)
     options = replace(
         plan.options, exclude=tuple(dict.fromkeys([*plan.options.exclude, *responses.withheld]))
     )
@@ -104,12 +105,10 @@ def _doubts(dataset: Dataset, responses: Responses, plan: BatchPlan) -> Iterator
             f"{dataset.source}: cannot find {listing(list(responses.unknown))}. Fitting the other responses.",
         )
     if plan.responses is None and plan.options.transform != "none" and not plan.options.transform_response:
-        yield (
-            warning(
-                "untransformed-responses",
-                f"--transform {plan.options.transform} applies to the candidates only, so each gene is a response "
-                "on its raw scale. Add --transform-response to transform both.",
-            )
+        yield warning(
+            "untransformed-responses",
+            f"--transform {plan.options.transform} applies to the candidates only, so each gene is a response "
+            "on its raw scale. Add --transform-response to transform both.",
         )
 
 

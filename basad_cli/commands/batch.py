@@ -102,7 +102,9 @@ def run(
             inputs=[*shared.input_files(files), *(responses or ())],
         )
         check_out(plan.folder, plan.inputs)
-        dataset = read_dataset(data, reading, traits=[*asked, *plan.covariates], progress=progress)
+        dataset = read_dataset(
+            data, reading, traits=shared.asked_traits(asked, covariates, options), progress=progress
+        )
         say(dataset.messages)
         return plan.folder, run_batch(dataset, plan, executor, progress, say)
 
@@ -142,7 +144,7 @@ def _conclude(status: Path, tally: Tally, strict: bool) -> None:
         shell.warn(f"{status} has warnings for {listing(tally.warned)}.")
     if tally.not_converged:
         say = shell.error if strict else shell.warn
-        say(f"the chains have not converged for {listing(tally.not_converged)}. Raise --iterations.")
+        say(f"the chains have not converged for {listing(tally.not_converged)}. See {status} for what to do.")
     by_cause: dict[str, list[str]] = {}
     for name, cause in tally.failed.items():
         by_cause.setdefault(cause, []).append(name)

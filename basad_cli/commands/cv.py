@@ -85,7 +85,9 @@ def run(
     with open_executor(options.threads, scheduler, shell.warn) as executor, shell.progress(quiet) as progress:
 
         def read() -> tuple[Cohort, list[Message]]:
-            dataset = read_dataset(data, reading, traits=[response, *(covariates or ())], progress=progress)
+            dataset = read_dataset(
+                data, reading, traits=shared.asked_traits([response], covariates, options), progress=progress
+            )
             return gather_cohort(dataset, response, covariates or (), options, screen_once, progress)
 
         cohort, messages = shell.interruptible(read)

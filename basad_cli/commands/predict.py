@@ -46,6 +46,16 @@ def run(
         bool,
         option("Prediction", "Put genes that DATA lacks at their training means.", "--allow-missing-genes"),
     ] = False,
+    group: Annotated[
+        str | None,
+        option(
+            "Prediction",
+            "The new samples' groups, if the fit pooled or matched its own.",
+            "--group",
+            metavar="NAME",
+            show_default="as in the fit",
+        ),
+    ] = None,
     out: Annotated[str | None, out_option("FILE", "Write the TSV here.", "standard output")] = None,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -67,17 +77,19 @@ def run(
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[Dataset, Table, list[Message]]:
-            dataset = read_dataset(data, reading, traits=covariates, genes=genes, progress=progress)
+            dataset = read_dataset(
+                data, reading, traits=[*covariates, *filter(None, [group])], genes=genes, progress=progress
+            )
             if absent := [name for name in covariates if dataset.resolve(name) is None]:
                 raise BasadError(
                     f"{dataset.source}: the fit needs the covariate {listing(absent)}. "
                     "Add it there, or give a table that has it as --phenotypes."
                 )
-            return dataset, *predict(model, dataset, selected, allow_missing_genes)
+            return dataset, *predict(model, dataset, selected, allow_missing_genes, group)
 
         dataset, table, warnings = shell.interruptible(work)
 
-    messages = [*dataset.messages, _description(fit, selected, len(dataset.samples)), *warnings]
+    messages = [*dataset.messages, _description(fit, selected, len(table["sample"])), *warnings]
     shell.say(messages, quiet, "note")
     if file:
         file.write(table)

@@ -55,7 +55,9 @@ def run(
     with shell.progress(quiet) as progress:
 
         def work() -> Result:
-            dataset = read_dataset(data, reading, traits=[response, *(covariates or ())], progress=progress)
+            dataset = read_dataset(
+                data, reading, traits=shared.asked_traits([response], covariates, options), progress=progress
+            )
             return fit_dataset(dataset, response, covariates or (), options, progress, files)
 
         result = shell.interruptible(work)
@@ -88,10 +90,14 @@ def _signal_lines(result: Result) -> Iterator[str]:
     """The signals that say more than the table does: all but those that are one selected gene."""
     from basad_cli.results.tsv import rows_of
 
+    converged = result.summary["diagnostics"]["converged"]
     for number, group in groupby(rows_of(result.tables["signals"]), lambda row: row["signal"]):
         first, *others = rows = list(group)
         if others or first["variable"] not in result.summary["selected"]:
             members = ", ".join(f"{row['variable']} ({row['pip']:.2f})" for row in rows[:5])
             members += f" and {len(rows) - 5} more" * (len(rows) > 5)
-            kind, which = ", a credible set" * first["credible"], "at least one of " * bool(others)
+            kind, which = (
+                ", a credible set" * (first["credible"] and converged),
+                "at least one of " * bool(others),
+            )
             yield f"Signal {number} (probability {first['probability']:.2f}{kind}): {which}{members}."

@@ -5,7 +5,7 @@ A command asks for a whole set by annotating one parameter with its dataclass; s
 
 import functools
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
@@ -63,6 +63,15 @@ _DECLARED: dict[str, Any] = {
     "transform_response": _data("The response is a gene: transform it too.", "--transform-response"),
     "family": _data("auto, gaussian or binary. Two distinct values mean binary.", metavar="NAME"),
     "positive": _data("The positive level of a binary response.", metavar="LABEL"),
+    "response_scale": _data(
+        "none, log or rank. Predictions come back in the response's units.", metavar="NAME"
+    ),
+    "group": _data("The donor, mouse, litter or pair of each sample.", metavar="NAME"),
+    "robust": _prior(
+        "Allow for outliers and hidden factors, or use the paper's model unchecked.",
+        "--robust/--no-robust",
+        show_default="check, and switch if need be",
+    ),
     "screen": _screening(
         "Keep the N genes most correlated with the response.", metavar="N", show_default="all"
     ),
@@ -173,6 +182,10 @@ def origin(data: str, reading: ReadOptions, options: Options) -> dict[str, Any]:
         **vars(reading),
         **({"prior_weights": weights.path} if isinstance(weights, WeightsFile) else {}),
     }
+
+
+def asked_traits(names: Iterable[str], covariates: list[str] | None, options: Options) -> list[str]:
+    return [*names, *(covariates or ()), *filter(None, [options.group])]
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:

@@ -31,7 +31,7 @@ basad study --consistency
 """
 
 _OPTIONS = {
-    *("prior", "size_bound", "max_size", "spike_variance", "slab_variance", "prior_inclusion"),
+    *("robust", "prior", "size_bound", "max_size", "spike_variance", "slab_variance", "prior_inclusion"),
     *("burn_in", "iterations", "chains", "seed", "threads", "sampler", "threshold"),
 }
 """Those of `select` that mean something for simulated data."""

@@ -42,6 +42,20 @@ def prediction_dataset(X: Any, covariates: Any, genes: list[str], covariate_name
     return dataset
 
 
+def with_groups(dataset: Dataset, X: Any, y: Any, groups: Any) -> tuple[Dataset, str]:
+    """The data set with a trait for `groups`, and that trait's name."""
+    index = next((one.index for one in (X, y) if isinstance(one, pd.Series | pd.DataFrame)), None)
+    traits = _traits(groups, "groups", index, len(dataset.samples), ["group"])
+    if len(traits) != 1:
+        raise BasadError(f"groups must be one column of values, not {len(traits)}.")
+    [trait] = traits
+    if trait.name in dataset.annotations or trait.name in dataset.positions:
+        namesake = dataset.trait(trait.name).values
+        if not pd.Series(namesake).equals(pd.Series(trait.values)):
+            trait = replace(trait, name=f"{trait.name} (groups)")
+    return replace(dataset, annotations=dataset.annotations | {trait.name: trait}), trait.name
+
+
 def _same(trait: Trait, dataset: Dataset) -> bool:
     column = dataset.take([dataset.positions[trait.name]])[0]
     return not isinstance(trait.values, list) and np.array_equal(trait.values, column, equal_nan=True)

@@ -11,6 +11,7 @@ from basad_cli.errors import BasadError
 from basad_cli.evaluation.holdout import Cohort, Covariate
 from basad_cli.families.response import Response
 from basad_cli.fitting.cautions import idle_exclusions
+from basad_cli.fitting.grouping import group_messages
 from basad_cli.fitting.memory import available_bytes
 from basad_cli.fitting.messages import left_out_samples
 from basad_cli.fitting.pipeline import screen_dataset
@@ -32,12 +33,8 @@ def gather_cohort(
 ) -> tuple[Cohort, list[Message]]:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
     screened = screen_dataset(dataset, response, covariates, options, progress)
-    genes, design, coded, candidates = (
-        screened.genes,
-        screened.genes.design,
-        screened.response,
-        len(screened.order),
-    )
+    genes, design, coded = screened.genes, screened.genes.design, screened.response
+    groups = design.groups if design.groups and design.groups.arrangement != "between" else None
     _check_classes(dataset, coded)
 
     # Constant genes and those with many gaps stay: each training set judges them for itself.
@@ -53,12 +50,12 @@ def gather_cohort(
     weights = {name: weight for name, weight in (options.prior_weights or {}).items() if name not in dropped}
     cohort = Cohort(
         source=dataset.source,
-        samples=[dataset.samples[sample] for sample in design.samples],
+        samples=design.expression.names,
         genes=names,
         values=np.vstack([design.expression.values(rows[wanted[rows]]) for rows in block_rows(dataset)]),
         response=coded.name,
-        y=coded.values,
-        covariates=_covariates(dataset, design),
+        y=coded.given,
+        covariates=_covariates(design),
         options=replace(
             options,
             exclude=(),
@@ -68,13 +65,21 @@ def gather_cohort(
             positive=None,
             prior_weights=weights or None,
             audit=False,
+            group=groups.trait.name if groups else None,
+            robust=True if options.starts_robust else options.robust,
             threads=1,
         ),
-        correlation=screened.correlation[wanted] if screen_once else None,
+        correlations=screened.correlations[:, wanted] if screen_once else None,
         classes=coded.classes,
-        candidates=candidates,
+        candidates=len(screened.order),
+        groups=groups.codes if groups else None,
     )
-    return cohort, [*dataset.messages, *left_out_samples(design), *idle_exclusions(genes)]
+    return cohort, [
+        *dataset.messages,
+        *left_out_samples(design),
+        *group_messages(design, coded),
+        *idle_exclusions(genes),
+    ]
 
 
 def _check_classes(dataset: Dataset, response: Response) -> None:
@@ -86,10 +91,12 @@ def _check_classes(dataset: Dataset, response: Response) -> None:
             )
 
 
-def _covariates(dataset: Dataset, design: Design) -> list[Covariate]:
+def _covariates(design: Design) -> list[Covariate]:
     found = []
-    for coding, trait in zip(design.covariates.codings, design.traits[1:], strict=True):
-        columns = coding.encode(dataset, trait, design.samples)
+    ends = np.cumsum([len(coding.columns) for coding in design.covariates.codings], dtype=int)
+    for coding, columns in zip(
+        design.covariates.codings, np.split(design.covariates.columns, ends), strict=False
+    ):
         if coding.levels is None:
             found.append(Covariate(coding.columns, columns, text=False))
         else:

@@ -11,7 +11,7 @@ from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
-from basad_cli.evaluation.splits import Scheme, folds, mean_and_error
+from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.messages import Message, warning
 from basad_cli.parallel.executor import Executor
@@ -52,7 +52,11 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
             f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {BASAD}, "
             f"{', '.join(cohort.family.rivals)}."
         )
-    test_sets = scheme.test_sets(cohort.y, cohort.family, np.random.default_rng(cohort.options.seed))
+    generator = np.random.default_rng(cohort.options.seed)
+    if cohort.groups is None:
+        test_sets = scheme.test_sets(cohort.y, cohort.family, generator)
+    else:
+        test_sets = scheme.grouped_test_sets(cohort.groups, cohort.family, generator)
     training = len(cohort.y) - max(map(len, test_sets))
     fixed = 1 + sum(len(covariate.names) - covariate.text for covariate in cohort.covariates)
     if training < (least := max(MIN_SAMPLES, fixed + MIN_DEGREES)):
@@ -97,8 +101,10 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome]) -> Iterator[Message]:
         wordings = [outcome.warnings[code] for outcome in outcomes if code in outcome.warnings]
         some = f"{times:,} of {count:,} training sets"
         if code == "not-converged":
-            advice = "Those count like the rest; more --iterations would help."
+            advice = "Those count like the rest; `basad select` on all the samples will name a likely cause."
             yield warning(code, f"The chains had not converged in {some}. {advice}")
+        elif code == "switched-to-robust":
+            yield warning(code, f"In {some} the findings failed the check, and the robust model predicted.")
         elif wordings.count(wordings[0]) == count:
             yield warning(code, wordings[0])
         elif 2 * times >= count:
@@ -156,7 +162,10 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
 def _along(path: rivals.PenaltyPath, holdout: Holdout) -> Floats:
     """(penalties, test samples)."""
     linear = path.linear(holdout.test_fixed, holdout.test_genes(holdout.kept))
-    return path.datafit.predictions(linear, holdout.baseline, holdout.response.scale)
+    rescaling = holdout.response.rescaling
+    return rescaling.restore(
+        path.datafit.predictions(linear, holdout.scaled_baseline, holdout.response.scale)
+    )
 
 
 def _tune(
@@ -166,7 +175,10 @@ def _tune(
     cohort, train, family = outer.cohort, outer.train, outer.cohort.family
     losses = {method: np.zeros(len(path.penalties)) for method, path in paths.items()}
     count = min(INNER_FOLDS, len(train))
-    for fold in folds(family.strata(cohort.y[train]), count, generator) if paths else ():
+    if not paths:
+        return {}
+    divide, by = (folds, family.strata(cohort.y)) if cohort.groups is None else (grouped_folds, cohort.groups)
+    for fold in divide(by[train], count, generator):
         try:
             inner = Holdout(cohort, np.delete(train, fold), train[fold])
             regression = inner.regression

@@ -38,7 +38,7 @@ def write_cv(
     options: dict[str, Any],
 ) -> list[Message]:
     """Returns all the messages. `cv.tsv` marks a finished result, so the old one goes first and the new one last."""
-    cohort, optimistic, files = plan.cohort, plan.cohort.correlation is not None, {}
+    cohort, optimistic, files = plan.cohort, plan.cohort.correlations is not None, {}
     how = f"{counted(len(plan.test_sets), 'random split')} with {len(plan.test_sets[0]):,} held out"
     what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
     title = f"Predicting {what} in {len(cohort.y):,} samples: {f'{plan.folds} folds' if plan.folds else how}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints, independent, row_squares
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
+from basad_cli.errors import BasadError
 from basad_cli.families import FAMILIES
 from basad_cli.families.response import Family
 from basad_cli.fitting.pipeline import screen_dataset
@@ -36,7 +37,7 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Cohort:
-    """All the samples, in memory and fit to send to a worker. Nothing in it mixes one sample with another."""
+    """All the samples, in memory and fit to send to a worker. Nothing in it mixes samples that a split may part."""
 
     source: str
     samples: list[str]
@@ -48,11 +49,13 @@ class Cohort:
     covariates: Sequence[Covariate]
     options: Options
     """With the family decided, and with no transform or exclusion left to apply."""
-    correlation: Floats | None = None
+    correlations: Floats | None = None
     """With the response in all samples, when screening is to use that: the one deliberate leak."""
     classes: dict[str, str] = field(default_factory=dict)
     candidates: int = 0
     """In all the samples together. A training set may have a few more or fewer."""
+    groups: Ints | None = None
+    """Of samples that stay on one side of every split. Pooled groups are samples here."""
 
     @property
     def family(self) -> Family:
@@ -68,13 +71,15 @@ class Holdout:
         training = self.dataset(train)
         training.annotations[cohort.response] = Trait(cohort.response, cohort.y[train])
         self.screened = screen_dataset(training, cohort.response, self._names, cohort.options)
-        if cohort.correlation is not None:
-            self.screened = replace(self.screened, correlation=cohort.correlation)
+        if cohort.correlations is not None:
+            self.screened = replace(self.screened, correlations=cohort.correlations)
         self.genes, self.design, self.response = (
             self.screened.genes,
             self.screened.genes.design,
             self.screened.response,
         )
+        if len(self.design.samples) < len(train):
+            raise BasadError(f"{cohort.source}: the response varies within too few groups to cross-validate.")
 
         self._test_columns = np.vstack([np.ones(len(test)), self._columns[:, test]])
         self.test_fixed: Floats = self.design.covariates.to_units.T @ self._test_columns
@@ -83,6 +88,7 @@ class Holdout:
     def dataset(self, samples: Ints) -> Dataset:
         """These samples' genes and covariates, without the response."""
         cohort = self.cohort
+        groups = {} if cohort.groups is None else {str(cohort.options.group): cohort.groups.astype(float)}
         return Dataset(
             cohort.source,
             [cohort.samples[sample] for sample in samples],
@@ -90,7 +96,7 @@ class Holdout:
             ArrayMatrix(np.take(cohort.values, samples, axis=1)),
             {
                 name: Trait(name, column[samples])
-                for name, column in zip(self._names, self._columns, strict=True)
+                for name, column in [*zip(self._names, self._columns, strict=True), *groups.items()]
             },
         )
 
@@ -112,6 +118,9 @@ class Holdout:
         return genes
 
     def refitted(self, ranking: Ints, size: int | None = None) -> Floats:
+        return self.response.rescaling.restore(self._refitted(ranking, size))
+
+    def _refitted(self, ranking: Ints, size: int | None) -> Floats:
         """Predictions from a plain regression on the covariates and the first `size` genes of `ranking`.
 
         A gene that is collinear with those before it gives way to the next.
@@ -129,9 +138,13 @@ class Holdout:
         return family.columns(mean, scale, fit.degrees)[family.prediction]
 
     @cached_property
+    def scaled_baseline(self) -> Floats:
+        """Predictions from the covariates alone, on the --response-scale."""
+        return self._refitted(np.empty(0, np.int64), None)
+
+    @property
     def baseline(self) -> Floats:
-        """Predictions from the covariates alone."""
-        return self.refitted(np.empty(0, np.int64))
+        return self.response.rescaling.restore(self.scaled_baseline)
 
 
 def _usable_columns(cohort: Cohort, train: Ints) -> tuple[list[str], Floats]:

@@ -28,14 +28,29 @@ class Scheme:
         if size is not None and not (0 < size < 1 or (size >= 1 and float(size).is_integer())):
             raise UsageError(f"--test-size must be a number of samples, or a share below 1, not {size:g}.")
 
+    def grouped_test_sets(self, groups: Ints, family: Family, generator: np.random.Generator) -> list[Ints]:
+        """Of whole groups, and of about as many samples as without them."""
+        n, count = len(groups), int(groups.max()) + 1
+        if self.folds is not None:
+            if self.folds > count:
+                raise UsageError(f"--folds {self.folds} is more than the {count} groups.")
+            return grouped_folds(groups, self.folds, generator)
+        size = max(1, round(self._size(n, family) * count / n))
+        return [
+            np.flatnonzero(generator.permutation(count)[groups] < size) for _ in range(self.splits or SPLITS)
+        ]
+
+    def _size(self, n: int, family: Family) -> int:
+        size = self.test_size or family.test_size(n)
+        return int(size) if size >= 1 else max(1, round(size * n))
+
     def test_sets(self, y: Floats, family: Family, generator: np.random.Generator) -> list[Ints]:
         n, strata = len(y), family.strata(y)
         if self.folds is not None:
             if self.folds > n:
                 raise UsageError(f"--folds {self.folds} is more than the {n} samples.")
             return folds(strata, self.folds, generator)
-        size = self.test_size or family.test_size(n)
-        size = int(size) if size >= 1 else max(1, round(size * n))
+        size = self._size(n, family)
         if size > n - 2:
             raise UsageError(f"--test-size {self.test_size:g} leaves too few of the {n} samples to train on.")
         return [_random_test_set(strata, size, generator) for _ in range(self.splits or SPLITS)]
@@ -45,6 +60,12 @@ def folds(strata: Ints, count: int, generator: np.random.Generator) -> list[Ints
     order = generator.permutation(len(strata))
     order = order[np.argsort(strata[order], kind="stable")]
     return [np.sort(order[fold::count]) for fold in range(count)]
+
+
+def grouped_folds(groups: Ints, count: int, generator: np.random.Generator) -> list[Ints]:
+    distinct, codes = np.unique(groups, return_inverse=True)
+    fold_of = generator.permutation(len(distinct))[codes] % count
+    return [np.flatnonzero(fold_of == fold) for fold in range(min(count, len(distinct)))]
 
 
 def _random_test_set(strata: Ints, size: int, generator: np.random.Generator) -> Ints:

@@ -6,14 +6,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints, inverse_cholesky
+from basad_cli.arrays import Floats, Ints, inverse_cholesky, row_squares
 from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
-from basad_cli.families.response import Observed, Response, Words
+from basad_cli.families.response import LeadingGenes, Observed, Response, Words
 from basad_cli.messages import Message, note, warning
-from basad_cli.model.probit import COVARIATE_VARIANCE, sample_probit
+from basad_cli.model.prior import COVARIATE_VARIANCE
+from basad_cli.model.probit import sample_probit
 from basad_cli.model.rules import Refit
 from basad_cli.options import Options
 from basad_cli.prepare.design import Design
+from basad_cli.prepare.groups import Arrangement
 
 SLAB_VARIANCE = 1.0
 """A narrower slab finds fewer genes; a wider one finds hardly more, and mixes much more slowly."""
@@ -41,6 +43,8 @@ WORDS = Words(
     searches=False,
     refit="weakly penalised probit regression",
     lasso="L1 logistic",
+    outlying="The genes speak for the other class in",
+    diffuse="Many genes separate the classes of {response}, and none is needed beside the rest",
 )
 
 
@@ -49,6 +53,8 @@ class Binary:
     rivals: tuple[str, ...] = ("lasso",)
     default_rivals = rivals
     sample = staticmethod(sample_probit)
+    within_groups: Arrangement = "matched"
+    shift_variances: tuple[float, ...] = (25.0,)
 
     def suits(self, observed: Observed, options: Options) -> bool:
         return True
@@ -73,13 +79,56 @@ class Binary:
             raise UsageError(
                 f"--sampler gibbs is for a continuous response, and {observed.name!r} is binary."
             )
-        if options.residual_variance is not None:
-            raise UsageError("--residual-variance has no meaning for a binary response.")
+        for name in ("residual_variance", "response_scale"):
+            if getattr(options, name) != getattr(Options, name):
+                raise UsageError(f"--{name.replace('_', '-')} has no meaning for a binary response.")
         others = [level for level in levels if level != positive]
         classes = {"negative": others[0] if len(others) == 1 else f"not {positive}", "positive": positive}
         values = np.array([label == positive for label in observed.labels], float)
-        return Response(
-            observed.name, self, values, observed.standardised(values)[0], values, 1.0, 0.0, classes
+        groups = observed.design.groups
+        target = observed.standardised(groups.levelled(values[None])[0] if groups else values)[0]
+        return Response(observed.name, self, values, target, values, 1.0, 0.0, classes, values)
+
+    def resistant(self, response: Response, design: Design) -> Response:
+        return response
+
+    def why_nothing(self, response: Response, leading: LeadingGenes) -> Iterator[Message]:
+        """With few labels, genes that separate them perfectly are expected by chance."""
+        groups, cases = leading.design.groups, response.values == 1
+        counts = [(len(cases), int(cases.sum()))]
+        high, low = leading.values[:, cases], leading.values[:, ~cases]
+        if groups and groups.arrangement == "matched":
+            counts = list(zip(groups.sizes.tolist(), np.bincount(groups.codes[cases]).tolist(), strict=True))
+            high = leading.values @ groups.contrasts(response.values).T / 2
+            low = -high
+        by_chance = 2 * leading.n_candidates / math.prod(math.comb(*count) for count in counts)
+        if by_chance < 0.1:
+            return
+        apart = (high.min(axis=1) > low.max(axis=1)) | (low.min(axis=1) > high.max(axis=1))
+        distances = np.abs(high.mean(axis=1) - low.mean(axis=1))
+        distances /= (
+            np.sqrt(
+                (
+                    row_squares(high - high.mean(axis=1)[:, None])
+                    + row_squares(low - low.mean(axis=1)[:, None])
+                )
+                / max(high.shape[1] + low.shape[1] - 2, 1)
+            )
+            + 1e-9
+        )
+        shown = [
+            f"{leading.names[gene]!r} ({min(distances[gene], 999):.1f} sd apart)"
+            for gene in np.flatnonzero(apart)[:5]
+        ]
+        found = (
+            f"These do: {', '.join(shown)}{' and more' * (int(apart.sum()) > 5)}" if shown else "None does"
+        )
+        yield note(
+            "too-few-labels",
+            f"{int(cases.sum())} against {int((~cases).sum())} labels are too few to single out one of "
+            f"{counted(leading.n_candidates, 'gene')}: about {by_chance:.2g} would separate the classes by chance. "
+            f"{found}. A differential-expression test (limma, edgeR or DESeq2), which also uses how far "
+            "apart the classes are, suits this design better.",
         )
 
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, UsageError, listing
-from basad_cli.families.response import Observed, Response, Words
+from basad_cli.families.response import LeadingGenes, Observed, Response, Words
 from basad_cli.messages import Message, warning
 from basad_cli.model.distributions import student
 from basad_cli.model.linear import sample_linear
@@ -15,8 +16,12 @@ from basad_cli.model.noise import ALPHA
 from basad_cli.model.rules import Refit
 from basad_cli.options import Options
 from basad_cli.prepare.design import Design
+from basad_cli.prepare.groups import Arrangement
+from basad_cli.prepare.scale import ResponseScale
 
 VERY_SKEWED = 2.0
+FURTHEST, PULLED_TO = 300.0, 2.5
+"""In robust standard deviations."""
 WORDS = Words(
     target="{response}",
     predicted="{response} for {n}, {how}, with 95% intervals",
@@ -36,6 +41,8 @@ WORDS = Words(
     searches=True,
     refit="least squares",
     lasso="Lasso",
+    outlying="The response lies far from the fit in",
+    diffuse="{response} follows many genes weakly, and none alone",
 )
 
 
@@ -44,6 +51,9 @@ class Gaussian:
     rivals: tuple[str, ...] = ("lasso", "elastic_net", "scad")
     default_rivals: tuple[str, ...] = ("lasso", "scad")
     sample = staticmethod(sample_linear)
+    within_groups: Arrangement = "repeated"
+    # The first alone cannot cope with a value that is a thousand times too large.
+    shift_variances: tuple[float, ...] = (25.0, 1e6)
 
     def suits(self, observed: Observed, options: Options) -> bool:
         return observed.numbers is not None and options.positive is None and len(observed.levels) > 2
@@ -53,22 +63,55 @@ class Gaussian:
             raise BasadError(
                 f"{observed.where} holds text ({listing(observed.levels)}), but --family gaussian needs numbers."
             )
-        target, scale = observed.standardised(values)
-        return Response(
-            observed.name, self, values, target, target, scale, float((values / scale).mean()), {}
-        )
+        if options.response_scale == "log" and values.min() <= 0:
+            sample = observed.design.expression.names[values.argmin()]
+            raise BasadError(
+                f"{observed.where} is {values.min():g} in sample {sample!r}, and --response-scale log needs "
+                "values above 0. Use --response-scale rank."
+            )
+        rescaling = ResponseScale.of(options.response_scale, values)
+        scaled = rescaling.apply(values)
+        target, scale = observed.standardised(scaled)
+        centre = float((scaled / scale).mean())
+        return Response(observed.name, self, scaled, target, target, scale, centre, {}, values, rescaling)
+
+    def resistant(self, response: Response, design: Design) -> Response:
+        basis, degrees = design.covariates.basis, design.covariates.degrees
+        middle = _quantile(response.values, 0.5)
+        spread = _spread(response.values - middle) or response.scale
+        # Further out than this, one value's squared shift would swamp even the widest prior.
+        bounded = np.clip((response.values - middle) / spread, -FURTHEST, FURTHEST)
+        residual = bounded - (basis @ bounded) @ basis
+        # Huber's regression on the covariates: pull the residuals in, and fit again.
+        pulled = np.clip(bounded, -2 * PULLED_TO, 2 * PULLED_TO)
+        for _ in range(10):
+            fitted = (basis @ pulled) @ basis
+            reach = PULLED_TO * (_spread(bounded - fitted) or FURTHEST)
+            pulled = fitted + np.clip(bounded - fitted, -reach, reach)
+        target = pulled - (basis @ pulled) @ basis
+        if not (unit := math.sqrt(target @ target / degrees)) > 1e-9:
+            return response
+        scale, values = unit * spread, middle + spread * bounded
+        changes = {"modelled": residual / unit, "scale": scale, "centre": float((values / scale).mean())}
+        return replace(response, values=values, screening_target=target / unit, **changes)  # type: ignore[arg-type]
+
+    def why_nothing(self, response: Response, leading: LeadingGenes) -> Iterator[Message]:
+        yield from ()
 
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
-        values, centred = response.values, response.centred
+        values, centred = response.given, response.centred
         skewness = (centred**3).mean() / (centred**2).mean() ** 1.5
         if abs(skewness) > VERY_SKEWED:
             extreme = int(np.abs(centred).argmax())
-            sample = design.expression.dataset.samples[design.samples[extreme]]
-            logarithm = ", or analyse its logarithm" if skewness > 0 and values.min() >= 0 else ""
+            sample = design.expression.names[extreme]
+            remedy = (
+                "log" if skewness > 0 and values.min() > 0 and options.response_scale == "none" else "rank"
+            )
+            other = f", or use --response-scale {remedy}" * (options.response_scale != "rank")
             yield warning(
                 "skewed-response",
                 f"The response is very skewed (skewness {skewness:.1f}), so a few samples may decide the result. "
-                f"Check the most extreme ({values[extreme]:g}, in {sample!r}){logarithm}.",
+                f"Check the most extreme ({values[extreme]:g}, in {sample!r}){other}.",
             )
 
     def variances(self, spike: float, slab: float, scale: float, options: Options) -> tuple[float, float]:
@@ -108,3 +151,12 @@ class Gaussian:
     def test_size(self, n: int) -> int:
         # The paper held out 5 of 60.
         return max(min(5, n // 4), n // 12, 1)
+
+
+def _quantile(values: Floats, share: float) -> float:
+    return float(np.sort(values)[int(share * (len(values) - 1))])
+
+
+def _spread(deviations: Floats) -> float:
+    """A standard deviation that a fifth of the values cannot inflate; 0 if most are alike."""
+    return _quantile(np.abs(deviations), 0.8) / 1.2816

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from basad_cli.model.inference import Likelihood
 from basad_cli.options import Options
 from basad_cli.prepare.covariates import labels, numbers
 from basad_cli.prepare.design import EXPLAINED, Design
+from basad_cli.prepare.groups import Arrangement
+from basad_cli.prepare.scale import ResponseScale
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Response:
     name: str
     family: Family
     values: Floats
-    """In the input's units, or as class numbers."""
+    """In the input's units after any --response-scale, or as class numbers."""
     screening_target: Floats
     """What genes are correlated with, prepared like a gene."""
     modelled: Floats
@@ -74,10 +76,22 @@ class Response:
     """What a refit takes off first, in the model's units."""
     classes: dict[str, str]
     """The label of each class by its role, in the order of the class numbers."""
+    given: Floats
+    """`values` before any --response-scale."""
+    rescaling: ResponseScale = field(default_factory=ResponseScale)
 
     @property
     def centred(self) -> Floats:
         return self.values / self.scale - self.centre
+
+
+class LeadingGenes(NamedTuple):
+    """The genes most correlated with the response, strongest first."""
+
+    names: list[str]
+    values: Floats
+    design: Design
+    n_candidates: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +119,10 @@ class Words:
     """Whether the burn-in looks for large models."""
     refit: str
     lasso: str
+    outlying: str
+    """What an outlier is."""
+    diffuse: str
+    """That the background explains the response."""
 
 
 def fill(
@@ -128,10 +146,21 @@ class Family(Likelihood, Protocol):
     datafit: str
     """What the rivals minimise: `quadratic` or `logistic`."""
 
+    within_groups: Arrangement
+    """The design when the response varies within groups."""
+    shift_variances: tuple[float, ...]
+    """Of an outlier's shift under the robust model, in units of σ²."""
+
     def suits(self, observed: Observed, options: Options) -> bool: ...
 
     def code(self, observed: Observed, options: Options) -> Response:
         """Refuses a response, or options, that the family cannot take."""
+
+    def resistant(self, response: Response, design: Design) -> Response:
+        """The response for the robust model, and for screening that a few wild values cannot mislead."""
+
+    def why_nothing(self, response: Response, leading: LeadingGenes) -> Iterator[Message]:
+        """What else the user should know when no gene is selected."""
 
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]: ...
 

@@ -21,7 +21,6 @@ from basad_cli.prepare.design import Design
 from basad_cli.prepare.screening import Kept, gather
 
 DETAILED_PIP = 0.01
-MOST_MODELS = 4000
 
 
 @dataclass(frozen=True)
@@ -65,21 +64,34 @@ class Analysis:
         return find_signals(self.posterior.draws.distinct, self.pip, self.kept.values, coverage)
 
 
-def analyse(screened: Screened, rows: Ints, progress: Progress) -> Analysis:
+def analyse(screened: Screened, progress: Progress) -> Analysis:
+    """Fit the genes that pass screening, and again with those that rescreening brings back."""
+    options = screened.genes.options
+    analysis = _analyse(screened, screened.order[: options.screen], progress)
+    for _ in range(options.rescreen):
+        if not len(analysis.audit.promising):
+            break
+        analysis = _analyse(
+            screened, np.concatenate([analysis.kept.rows, analysis.audit.promising]), progress
+        )
+    return analysis
+
+
+def _analyse(screened: Screened, rows: Ints, progress: Progress) -> Analysis:
     """Fit these rows of the matrix, with all other candidates discarded."""
     response, covariates = screened.response, screened.genes.design.covariates
     kept = gather(screened.genes, rows, progress)
     if np.isinf(screened.log_weights[kept.rows]).all():
         raise BasadError("--prior-weights gives every kept gene a weight of 0.")
-    inference = run_inference(response, screened.regression(kept), screened.genes.options, progress)
+    inference = run_inference(screened, screened.regression(kept), progress)
 
     posterior, pip = inference.posterior, inference.posterior.draws.inclusion
     wanted = pip >= DETAILED_PIP
     wanted[inference.selected] = True
     detailed = ranked(pip)[wanted[ranked(pip)]]
-    mixture = posterior.mixture(min(MOST_MODELS, max(500, 2_000_000 // (len(detailed) + 1))))
-    fixed = posterior.background.fixed_prior(covariates, response.values / response.scale)
     loadings = covariates.from_scores @ kept.scores.T
-    summaries = summarise(mixture, posterior.background.spike, fixed, loadings, detailed, pip)
-    audit = audit_screening(screened, kept, inference, summaries.residual, progress)
+    summaries = summarise(
+        posterior, kept.values, response.values / response.scale, covariates, loadings, detailed
+    )
+    audit = audit_screening(screened, kept, inference, summaries.pull, progress)
     return Analysis(screened, kept, inference, summaries, audit)

@@ -8,19 +8,21 @@ import numpy as np
 from basad_cli import __version__
 from basad_cli.fitting import messages, predictors
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.check import Change, Check
 from basad_cli.fitting.tables import make_tables
 from basad_cli.messages import recorded
 from basad_cli.model.rules import ranked
+from basad_cli.model.shares import mean_and_interval, variance_shares
 from basad_cli.prepare.genes import Status
 from basad_cli.results.folder import SCHEMA_VERSION, Result
-from basad_cli.results.model import Model, PlotData
+from basad_cli.results.model import Grouping, Model, PlotData
 
 TRACE_POINTS = 500
 PLOTTED_LEADERS = 30
 PLOTTED_GENES = 200
 
 
-def assemble(analysis: Analysis, origin: Mapping[str, Any]) -> Result:
+def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any]) -> Result:
     design, dataset = analysis.design, analysis.screened.genes.dataset
     model = Model(
         family=analysis.screened.response.family,
@@ -32,11 +34,23 @@ def assemble(analysis: Analysis, origin: Mapping[str, Any]) -> Result:
         averaged=predictors.averaged(analysis),
         selected=predictors.selected(analysis),
         plot_data=_plot_data(analysis),
+        rescaling=analysis.screened.response.rescaling,
+        grouping=None
+        if design.groups is None
+        else Grouping(
+            design.groups.trait.name,
+            design.groups.arrangement,
+            [1.0, *design.covariates.columns.mean(axis=1).tolist()],
+        ),
     )
-    return Result(_summary(analysis, origin), make_tables(analysis), model)
+    fitted, outliers = (
+        predictors.on_training_samples(analysis, model.averaged),
+        (check or analysis).posterior.outliers,
+    )
+    return Result(_summary(analysis, check, origin), make_tables(analysis, fitted, outliers), model)
 
 
-def _summary(analysis: Analysis, origin: Mapping[str, Any]) -> dict[str, Any]:
+def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any]) -> dict[str, Any]:
     design, genes, survey = analysis.design, analysis.screened.genes, analysis.screened.survey
     options, inference, checks = genes.options, analysis.inference, analysis.diagnostics
     prior, gaps = analysis.posterior.prior, survey.gaps[survey.candidates]
@@ -59,9 +73,9 @@ def _summary(analysis: Analysis, origin: Mapping[str, Any]) -> dict[str, Any]:
         "n_kept": len(analysis.kept.rows),
         "conditional_on_screening": len(analysis.kept.rows) < len(analysis.screened.order),
         "selected": [analysis.names[gene] for gene in inference.selected],
-        **recorded(messages.messages(analysis)),
+        **recorded(messages.messages(analysis, check)),
         "left_out": {
-            "samples": len(genes.dataset.samples) - len(design.samples),
+            "samples": len(genes.dataset.samples) - len(design.expression.samples),
             **{
                 status.name.lower(): int(np.count_nonzero(survey.status == status))
                 for status in (Status.EXCLUDED, Status.MISSING, Status.CONSTANT)
@@ -69,7 +83,7 @@ def _summary(analysis: Analysis, origin: Mapping[str, Any]) -> dict[str, Any]:
         },
         "imputed": {"values": int(gaps.sum()), "genes": int(np.count_nonzero(gaps))},
         "prior": {
-            "spike_variance": prior.spike_variance,
+            "spike_variance": analysis.summaries.spike if analysis.screened.robust else prior.spike_variance,
             "slab_variance": prior.slab_variance,
             "inclusion": prior.inclusion,
             "size_bound": prior.size_bound,
@@ -93,6 +107,41 @@ def _summary(analysis: Analysis, origin: Mapping[str, Any]) -> dict[str, Any]:
             {"chance": find.chance, "variables": [genes.dataset.variables[row] for row in find.rows]}
             for find in analysis.audit.likely
         ],
+        "model": "robust" if analysis.screened.robust else "basad",
+        "check": check and _check(analysis, check),
+        **({"variance": _variance(analysis)} if analysis.screened.robust else {}),
+        "groups": design.groups
+        and {
+            "design": design.groups.arrangement,
+            "n_groups": len(design.groups.names),
+            "n_samples": len(design.groups.samples),
+        },
+    }
+
+
+def _check(analysis: Analysis, check: Check) -> dict[str, Any]:
+    names = analysis.screened.genes.dataset.variables
+
+    def listed(changes: list[Change]) -> list[dict[str, Any]]:
+        return [
+            {"variables": [names[row] for row in rows], "basad": old, "robust": new}
+            for rows, old, new in changes
+        ]
+
+    return {
+        "passed": check.passed,
+        "switched": check.switched,
+        "fallen": listed(check.fallen),
+        "hidden": listed(check.hidden),
+    }
+
+
+def _variance(analysis: Analysis) -> dict[str, dict[str, float]]:
+    generator = np.random.default_rng(analysis.screened.genes.options.seed)
+    shares = variance_shares(analysis.posterior, analysis.inference.regression, generator)
+    return {
+        part: dict(zip(("mean", "lower", "upper"), mean_and_interval(draws), strict=True))
+        for part, draws in shares.items()
     }
 
 
@@ -106,7 +155,7 @@ def _plot_data(analysis: Analysis) -> PlotData:
     mean_weight = float(np.exp(inference.regression.log_weights).mean())
     prior = analysis.posterior.prior.size_distribution(len(analysis.pip), mean_weight)
     return PlotData(
-        response=analysis.screened.response.values,
+        response=analysis.screened.responses[0].values,
         genes=analysis.kept.rows[genes],
         values=design.expression.values(analysis.kept.rows[genes]),
         correlations=analysis.kept.values[genes] @ analysis.kept.values[genes].T / design.covariates.degrees,

@@ -47,14 +47,14 @@ class ScreeningAudit:
 
 
 def audit_screening(
-    screened: Screened, kept: Kept, inference: Inference, residual: Floats, progress: Progress
+    screened: Screened, kept: Kept, inference: Inference, pull: Floats, progress: Progress
 ) -> ScreeningAudit:
-    """`residual` is the whitened y - X E[θ]."""
+    """A gene's product with `pull` is the mean of its spike."""
     genes, log_weights, posterior = screened.genes, screened.log_weights, inference.posterior
     discarded = screened.survey.status == Status.CANDIDATE
     discarded[kept.rows] = False
     has_spikes = inference.regression.outer_sum is not None
-    pull = has_spikes * posterior.background.spike_means(residual)
+    pull = has_spikes * pull
     means, odds = np.zeros((2, len(discarded)))
     scores = np.zeros(len(genes.design.covariates.basis))
     audited = discarded.any() and (genes.options.audit or genes.options.rescreen)

@@ -49,22 +49,18 @@ def _genes(screened: Screened) -> Iterator[Message]:
     if copies := [
         dataset.variables[row] for row in rows[np.abs(screened.correlation[rows]) >= COPY_OF_RESPONSE]
     ]:
-        yield (
-            warning(
-                "copy-of-response",
-                f"{listing(copies, 3)} correlates almost perfectly with the response, and may be a copy of it. "
-                "If so, leave it out with --exclude.",
-            )
+        yield warning(
+            "copy-of-response",
+            f"{listing(copies, 3)} correlates almost perfectly with the response, and may be a copy of it. "
+            "If so, leave it out with --exclude.",
         )
     if screened.survey.gaps[rows].any():
         absent = np.isnan(design.expression.values(np.sort(rows[:LEADING_GENES]))).mean(axis=0)
-        if empty := [dataset.samples[sample] for sample in design.samples[absent > 0.5]]:
-            yield (
-                warning(
-                    "mostly-imputed-samples",
-                    f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
-                    f"{listing(empty)}. To leave a sample out, set its response to NA.",
-                )
+        if empty := [design.expression.names[sample] for sample in np.flatnonzero(absent > 0.5)]:
+            yield warning(
+                "mostly-imputed-samples",
+                f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
+                f"{listing(empty)}. To leave a sample out, set its response to NA.",
             )
 
 
@@ -84,12 +80,10 @@ def _scale(screened: Screened) -> Iterator[Message]:
             )
     elif (survey.low[rows] >= 0).mean() > 0.99:
         if survey.whole[rows].mean() >= 0.9 and highs[-1] > 30:
-            yield (
-                warning(
-                    "raw-counts",
-                    "The matrix looks like raw counts (whole numbers, none negative), where a few large values "
-                    "dominate. Consider --transform logcpm, or log2.",
-                )
+            yield warning(
+                "raw-counts",
+                "The matrix looks like raw counts (whole numbers, none negative), where a few large values "
+                "dominate. Consider --transform logcpm, or log2.",
             )
         elif highs[-1] > 1000 and means.mean() > 1.5 * means[len(means) // 2]:
             yield warning(
@@ -99,10 +93,10 @@ def _scale(screened: Screened) -> Iterator[Message]:
 
 
 def _levels(design: Design) -> Iterator[Message]:
-    for trait in design.traits:
+    for trait in design.used_traits:
         if not isinstance(trait.values, list):
             continue
-        counts = Counter(map(str, labels(trait, design.samples)))
+        counts = Counter(map(str, labels(trait, design.expression.samples)))
         spellings = Counter(level.casefold() for level in counts)
         if alike := sorted(level for level in counts if spellings[level.casefold()] > 1):
             yield warning(
@@ -110,11 +104,9 @@ def _levels(design: Design) -> Iterator[Message]:
                 f"{trait.name!r} has levels that differ only in letter case, and are kept apart: {listing(alike)}.",
             )
         lonely = [level for level, count in counts.items() if count == 1]
-        if len(lonely) >= 3 and trait is not design.traits[0]:
-            yield (
-                warning(
-                    "lonely-levels",
-                    f"The covariate {trait.name!r} is text, and {len(lonely)} of its levels have one sample each "
-                    f"({listing(lonely, 3)}). Such samples say nothing about the genes.",
-                )
+        if len(lonely) >= 3 and trait is not design.traits[0] and trait is not design.group:
+            yield warning(
+                "lonely-levels",
+                f"The covariate {trait.name!r} is text, and {len(lonely)} of its levels have one sample each "
+                f"({listing(lonely, 3)}). Such samples say nothing about the genes.",
             )

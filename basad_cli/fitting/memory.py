@@ -9,6 +9,7 @@ from basad_cli.errors import BasadError
 from basad_cli.families.response import Family
 from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.draws import BATCHES
+from basad_cli.model.grid import GROUP_SHARES
 from basad_cli.model.whitened import WHOLE_GRAM
 from basad_cli.options import Options
 from basad_cli.parallel.threads import usable_cpus
@@ -22,6 +23,8 @@ def needed_bytes(n: int, p: int, options: Options, family: Family) -> int:
     square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if p <= max(WHOLE_GRAM, n) else 0)
     caches = running * min(cache_bytes(p), 8 * p * (p + 1024))
     draws = options.chains * (3 * 8 * BATCHES * p + 120 * options.iterations)
+    if options.group is not None:
+        matrix += 4 * n * p * GROUP_SHARES
     return matrix + square + caches + draws
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,14 +19,35 @@ from basad_cli.prepare.screening import Kept, Survey, rank, scan
 @dataclass(frozen=True)
 class Screened:
     genes: Genes
-    response: Response
+    responses: tuple[Response, Response]
+    """As it is, and for the robust model."""
     survey: Survey
-    correlation: Floats
+    correlations: Floats
+    """With each of those."""
+    robust: bool = False
 
     @classmethod
     def of(cls, genes: Genes, response: Response, progress: Progress) -> Screened:
-        surveys, correlations = scan(genes, genes.status[None], response.screening_target[None], progress)
-        return cls(genes, response, next(surveys), correlations[0])
+        return next(cls.together([(genes, response)], progress))
+
+    @classmethod
+    def together(cls, fits: Sequence[tuple[Genes, Response]], progress: Progress) -> Iterator[Screened]:
+        """In one pass, for responses whose genes are prepared alike."""
+        pairs = [(response, response.family.resistant(response, genes.design)) for genes, response in fits]
+        targets = np.array([response.screening_target for pair in pairs for response in pair])
+        surveys, correlations = scan(
+            fits[0][0], np.array([genes.status for genes, _ in fits]), targets, progress
+        )
+        parts = zip(fits, pairs, surveys, np.split(correlations, len(fits)), strict=True)
+        return (cls(fit[0], pair, survey, both) for fit, pair, survey, both in parts)
+
+    @property
+    def response(self) -> Response:
+        return self.responses[self.robust]
+
+    @property
+    def correlation(self) -> Floats:
+        return np.asarray(self.correlations[int(self.robust)])
 
     @cached_property
     def order(self) -> Ints:
@@ -45,7 +67,17 @@ class Screened:
     def regression(self, kept: Kept) -> Regression:
         """On the kept genes, with all other candidates discarded."""
         fixed, count = self.genes.design.covariates.standardised, len(self.order)
-        outer_sum = self.survey.outer_sum if len(kept.rows) < count else None
+        groups, response = self.genes.design.groups, self.response
+        spikes = len(kept.rows) < count and (self.robust or self.genes.options.prior != "paper")
         return Regression(
-            kept.values, self.response.modelled, fixed, self.log_weights[kept.rows], count, outer_sum
+            kept.values,
+            response.modelled,
+            fixed,
+            self.log_weights[kept.rows],
+            count,
+            outer_sum=self.survey.outer_sum if spikes else None,
+            groups=groups.codes if groups and groups.arrangement == "repeated" else None,
+            contrasts=groups.contrasts(response.values)
+            if groups and groups.arrangement == "matched"
+            else None,
         )

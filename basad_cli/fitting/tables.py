@@ -12,7 +12,7 @@ MOST_MODELS = 100
 _ESTIMATES = ("mean", "sd", "lower", "upper")
 
 
-def make_tables(analysis: Analysis) -> dict[str, Table]:
+def make_tables(analysis: Analysis, fitted: Floats, outliers: Floats | None) -> dict[str, Table]:
     candidates = _candidates(analysis)
     chosen = np.flatnonzero(np.isin(analysis.summaries.detailed, analysis.inference.selected, kind="table"))
     return {
@@ -22,6 +22,12 @@ def make_tables(analysis: Analysis) -> dict[str, Table]:
         "posterior": _posterior(analysis, candidates),
         "models": _models(analysis),
         "signals": _signals(analysis),
+        "samples": {
+            "sample": analysis.design.expression.names,
+            "fitted": fitted.tolist(),
+            "residual": (analysis.screened.response.given - fitted).tolist(),
+            "outlier": [np.nan] * len(fitted) if outliers is None else outliers.tolist(),
+        },
     }
 
 
@@ -49,12 +55,16 @@ def _posterior(analysis: Analysis, candidates: Table) -> Table:
         return [*values.tolist(), *candidates[name]]
 
     blank = [np.nan] * len(names)
-    return {
+    table: Table = {
         "variable": names + candidates["variable"],
         "role": roles + ["candidate"] * len(candidates["variable"]),
         "pip": blank + candidates["pip"],
         **{name: estimates(name) for name in _ESTIMATES},
         "mean_if_included": blank + candidates["mean_if_included"],
+    }
+    # Matched samples have no intercept.
+    return {
+        name: column[analysis.inference.regression.contrasts is not None :] for name, column in table.items()
     }
 
 
@@ -76,7 +86,7 @@ def _screening(analysis: Analysis) -> Table:
     kept = np.zeros(len(status), bool)
     kept[analysis.kept.rows] = True
     others = np.flatnonzero((status != Status.CANDIDATE) & (status != Status.TRAIT)).tolist()
-    traits = {trait.name for trait in analysis.design.traits}
+    traits = {trait.name for trait in analysis.design.used_traits}
     text = [name for name in dataset.text_variables if name not in traits]
     blank = [np.nan] * (len(others) + len(text))
     return {

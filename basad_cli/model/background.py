@@ -20,6 +20,8 @@ class FixedPrior:
     variance: Floats
     covariance: Floats
     """Of that part with the whitened response."""
+    shift_loadings: Floats
+    """What each unit of a shift takes off them."""
 
 
 class Background(ABC):
@@ -27,6 +29,8 @@ class Background(ABC):
 
     spike: float
     """τ0²."""
+    noise, groups = 1.0, 0.0
+    """The shares of σ² that are each sample's own, and its group's."""
 
     @abstractmethod
     def whiten(self, rows: Floats) -> Floats:
@@ -36,9 +40,13 @@ class Background(ABC):
     def precision_times(self, whitened: Floats) -> Floats:
         """M⁻¹x, from T x."""
 
-    @abstractmethod
     def precision_diagonal(self) -> Floats:
         """The diagonal of M⁻¹."""
+        raise NotImplementedError
+
+    def squares(self, genes: Floats, shared: dict[object, Floats]) -> Floats:
+        """x'M⁻¹x for each gene. Backgrounds that are given the same genes may keep work in `shared`."""
+        return row_squares(self.whiten(genes))
 
     def spike_means(self, residual: Floats) -> Floats:
         """A gene's product with this is its spike's mean, given the whitened residual."""
@@ -46,7 +54,9 @@ class Background(ABC):
 
     def fixed_prior(self, fixed: FixedColumns, response: Floats) -> FixedPrior:
         offset = fixed.from_scores @ (fixed.basis @ response)
-        return FixedPrior(offset, row_squares(fixed.from_scores), np.zeros_like(fixed.basis))
+        return FixedPrior(
+            offset, row_squares(fixed.from_scores), np.zeros_like(fixed.basis), np.empty((len(offset), 0))
+        )
 
     def sample_precisions(self, fixed: FixedColumns) -> Floats:
         """One over the variance of each sample given the others: noise, spikes and covariates together."""

@@ -1,5 +1,9 @@
 """The exact collapsed sampler: β and σ² are integrated out, and the chain moves over models alone."""
 
+from collections.abc import Iterable
+
+import numpy as np
+
 from basad_cli.arrays import Ints
 from basad_cli.model.burn_in import find_starts
 from basad_cli.model.chains import Chains
@@ -20,20 +24,21 @@ def record(chain: _sweep.Chain, iterations: int) -> list[Batch]:
     return [Batch(*chain.record(length)) for length in batch_lengths(iterations)]
 
 
-def sample_collapsed(problem: Problem, p: int, chains: Chains) -> Draws:
+def sample_collapsed(problem: Problem, p: int, chains: Chains, others: Iterable[Ints] = ()) -> Draws:
+    """`others` are further models from which to look for a mode."""
     period, half = max(1, int(p / GENES_PER_PERIOD)), cache_bytes(p) // 2
 
     # A chain is opened afresh for each stage, so that only the running ones hold caches.
-    def open_chain(index: int, start: Ints, schedule: _sweep.Schedule | None = None) -> _sweep.Chain:
-        return _sweep.Chain(
-            problem, chains.generators[index], start, chains.controls[index], half, half, schedule
-        )
+    def open_chain(
+        generator: np.random.Generator, control: Ints, start: Ints, schedule: _sweep.Schedule | None = None
+    ) -> _sweep.Chain:
+        return _sweep.Chain(problem, generator, start, control, half, half, schedule)
 
-    starts, rest = find_starts(problem, chains, open_chain, period)
+    starts, rest = find_starts(problem, chains, open_chain, period, others)
 
     def keep(index: int) -> list[Batch]:
-        start = starts[index]
-        chain = open_chain(index, start.model, schedule_for(start.core_size, period, problem.gram is None))
+        schedule = schedule_for(starts[index].core_size, period, problem.gram is None)
+        chain = open_chain(chains.generators[index], chains.controls[index], starts[index].model, schedule)
         chain.advance(rest)
         return record(chain, chains.sampling.iterations)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats
+from basad_cli.arrays import Bools, Floats
 from basad_cli.model.draws import Draws
 
 MAX_MCSE = 0.03
@@ -21,6 +21,8 @@ class Diagnostics:
     """Each gene's highest PIP among the chains minus its lowest; with one chain, among its halves."""
     rhat: float | None
     iterations: int
+    stuck_apart: Bools
+    """The genes on which the chains disagree although each has settled: they are in different modes."""
 
     @property
     def converged(self) -> bool:
@@ -37,11 +39,14 @@ def diagnose(draws: Draws) -> Diagnostics:
     batches, parts = draws.batch_inclusion, draws.chain_inclusion
     if len(parts) == 1 and batches.shape[1] > 1:
         parts = np.array([half.mean(axis=0) for half in np.array_split(batches[0], 2)])
+    gap = np.ptp(parts, axis=0)
+    stuck_apart = (gap > 0.5) & (np.ptp(batches, axis=1).max(axis=0) < gap / 2) & (len(batches) > 1)
     return Diagnostics(
         monte_carlo_error(batches),
-        np.ptp(parts, axis=0),
+        gap,
         split_rhat(draws.log_posterior),
         draws.log_posterior.shape[1],
+        stuck_apart,
     )
 
 

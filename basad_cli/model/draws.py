@@ -52,6 +52,11 @@ class Models:
         first = np.cumsum(self.sizes) - self.sizes
         return model, self.members[np.arange(len(model)) + (self.starts - first)[model]].astype(np.int64)
 
+    def share_with(self, genes: Ints) -> float:
+        """The weight of the models that hold at least one of `genes`."""
+        model, member = self.entries
+        return float(self.weights @ (np.bincount(model, np.isin(member, genes, kind="table"), len(self)) > 0))
+
     def by_size(self, width: int) -> Iterator[tuple[Ints, Ints]]:
         """(positions, their genes as rows) for models of one size, few enough for `width` numbers a gene."""
         for size in np.flatnonzero(np.bincount(self.sizes)).tolist():
@@ -89,6 +94,8 @@ class Batch:
     starts: Ints
     sizes: Ints
     members: NDArray[np.intc]
+    points: Ints
+    """The background's place on its grid."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,7 @@ class Draws:
     keys: Keys
     every: Models
     """The draws one by one, chain after chain."""
+    points: Ints
 
     @classmethod
     def gather(cls, chains: Sequence[Sequence[Batch]], p: int) -> Draws:
@@ -116,7 +124,20 @@ class Draws:
         )
         inclusion = np.array([[batch.inclusion[:p] for batch in chain] for chain in chains])
         log_posterior = np.concatenate([batch.log_posterior for batch in batches]).reshape(len(chains), -1)
-        return cls(inclusion, log_posterior, keys, every)
+        return cls(inclusion, log_posterior, keys, every, np.concatenate([batch.points for batch in batches]))
+
+    def of_first(self, count: int) -> Draws:
+        """The same draws, as if no candidate but the first `count` had been in any model."""
+        model, member = self.every.entries
+        model, member = model[member < count], member[member < count]
+        sizes = np.bincount(model, minlength=len(self.every))
+        ends = np.cumsum(sizes)
+        running = np.bitwise_xor.accumulate(
+            np.concatenate([np.zeros(1, np.uint64), gene_tags(count)[member]])
+        )
+        every = Models(ends - sizes, sizes, member.astype(np.intc), self.every.weights)
+        keys = running[ends] ^ running[ends - sizes]
+        return Draws(self.batch_inclusion[..., :count], self.log_posterior, keys, every, self.points)
 
     @cached_property
     def chain_inclusion(self) -> Floats:

@@ -132,7 +132,9 @@ class _GibbsChain:
                 len(self.members),
             )
         members = np.concatenate(models).astype(np.intc)
-        return Batch(inclusion / max(iterations, 1), keys, log_posterior, starts, sizes, members)
+        return Batch(
+            inclusion / max(iterations, 1), keys, log_posterior, starts, sizes, members, np.zeros_like(sizes)
+        )
 
 
 def _logistic(log_odds: Floats) -> Floats:

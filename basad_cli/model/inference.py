@@ -10,8 +10,8 @@ from basad_cli.arrays import Ints
 from basad_cli.model.posterior import Posterior
 from basad_cli.model.prior import Prior
 from basad_cli.model.regression import Regression
-from basad_cli.model.rules import Refitter, bic, choose, usable
-from basad_cli.model.settings import Sampling, SelectionRule
+from basad_cli.model.rules import Refitter, bic, choose, outlying, usable
+from basad_cli.model.settings import Sampling, SelectionRule, Start
 from basad_cli.parallel.threads import Progress
 
 
@@ -19,7 +19,12 @@ class Likelihood(Refitter, Protocol):
     """What the statistics ask of a family."""
 
     def sample(
-        self, regression: Regression, prior: Prior, sampling: Sampling, progress: Progress
+        self,
+        regression: Regression,
+        prior: Prior,
+        sampling: Sampling,
+        progress: Progress,
+        start: Start | None = None,
     ) -> Posterior: ...
 
 
@@ -46,9 +51,11 @@ def infer(
     started, bics = time.perf_counter(), list[float]()
     for prior in priors:
         posterior = family.sample(regression, prior, sampling, progress)
-        selected = choose(posterior.draws.inclusion, family, regression, posterior.prior.max_size, selection)
+        selected, left_out = choose(posterior, family, regression, selection), outlying(posterior, regression)
         if len(priors) > 1:
-            bics.append(bic(family, regression, usable(regression, np.sort(selected))))
+            bics.append(
+                bic(family, regression.for_refit(usable(regression, np.sort(selected), left_out), left_out))
+            )
         if not bics or np.argmin(bics) == len(bics) - 1:
             best = posterior, selected
     return Inference(regression, *best, time.perf_counter() - started, bics)

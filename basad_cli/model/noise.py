@@ -25,6 +25,10 @@ class Noise:
         """From each model's R."""
         return np.ones(len(residuals))
 
+    def variances(self, squared_scales: Floats, generator: np.random.Generator) -> Floats:
+        """A draw of σ² for each model."""
+        return squared_scales
+
     def log_gain(self, explained: Floats) -> Floats:
         """The rise in log likelihood when R falls by twice `explained` squared scales."""
         return explained
@@ -41,6 +45,9 @@ class UnknownNoise(Noise):
 
     def squared_scales(self, residuals: Floats) -> Floats:
         return residuals / (2 * self.shape)
+
+    def variances(self, squared_scales: Floats, generator: np.random.Generator) -> Floats:
+        return squared_scales * self.shape / generator.standard_gamma(self.shape, len(squared_scales))
 
     def log_gain(self, explained: Floats) -> Floats:
         return -self.shape * np.log(np.maximum(1 - explained / self.shape, 1e-16))

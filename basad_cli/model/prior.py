@@ -7,6 +7,9 @@ import numpy as np
 
 from basad_cli.arrays import Floats
 
+COVARIATE_VARIANCE = 100.0
+"""Of the intercept and standardised covariates beside a latent response. A flat prior would be improper."""
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -20,6 +23,8 @@ class Prior:
     max_size: int
     n_candidates: int
     learned: bool = False
+    shift_variances: tuple[float, ...] = ()
+    """Under the robust model, of an outlier's shift. Its background is learned too, and its spike is 0."""
     cap_given: bool = False
     """Whether `max_size` must stay as it is."""
 
@@ -45,6 +50,14 @@ class Prior:
         log_mass += np.arange(most + 1) * math.log(mean_weight)
         mass = np.exp(log_mass - log_mass.max())
         return np.asarray(mass / mass.sum())
+
+
+def log_shift_prior(samples: int, widths: int, most: int) -> Floats:
+    """As `log_model_prior`, for outlying samples: ε ~ Beta(1, 200), and each width is equally likely."""
+    counts = np.arange(most)
+    return np.concatenate(
+        [[0.0], np.cumsum(np.log((1 + counts) / (199 + samples - counts) / max(widths, 1)))]
+    )
 
 
 def log_binomials(count: int, most: int) -> Floats:

@@ -1,9 +1,11 @@
 """The regression that the samplers are given."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
-from basad_cli.arrays import Floats
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
 
 
 class FixedColumns(Protocol):
@@ -29,8 +31,22 @@ class Regression:
     """Before screening."""
     outer_sum: Floats | None = None
     """The sum of xx' over all candidates, when the discarded ones keep their spikes."""
+    groups: Ints | None = None
+    """For repeated measures, each sample's group, which gets a random intercept."""
+    contrasts: Floats | None = None
+    """For matched samples, (groups, samples): the cases' mean less the controls'. Nothing else is observed."""
 
     @property
     def degrees(self) -> int:
         """n'."""
         return len(self.response) - len(self.fixed)
+
+    def observed(self, rows: Floats) -> Floats:
+        """Rows over the samples, as rows over what is observed."""
+        return rows if self.contrasts is None else rows @ self.contrasts.T
+
+    def for_refit(self, genes: Ints, outlying: Bools) -> Self:
+        """On these genes and on what is observed, without the outlying samples."""
+        keep = ~outlying if self.contrasts is None else np.abs(self.contrasts) @ outlying == 0
+        parts = (self.observed(rows)[..., keep] for rows in (self.genes[genes], self.response, self.fixed))
+        return replace(self, **dict(zip(("genes", "response", "fixed"), parts, strict=True)), contrasts=None)  # type: ignore[arg-type]

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, row_squares
-from basad_cli.model.background import FixedPrior
 from basad_cli.model.distributions import Estimates, interval, student
-from basad_cli.model.mixture import Mixture
 from basad_cli.model.noise import Noise
+from basad_cli.model.posterior import Posterior
+from basad_cli.model.regression import FixedColumns
+
+MOST_MODELS = 4000
 
 
 @dataclass(frozen=True)
@@ -27,67 +29,83 @@ class Summaries:
     fixed: Estimates
     scales: dict[str, Estimates]
     """σ, if the family has one."""
-    noise: float
-    """The mean of R / 2a."""
-    residual: Floats
-    """The whitened y - X E[θ]."""
+    new_variance: float
+    """What noise and background add to a new sample's variance, as a squared scale."""
+    spike: float
+    """The mean of τ0²."""
+    pull: Floats
+    """A prepared gene's product with this is the mean of its spike."""
 
 
 def summarise(
-    mixture: Mixture, spike: float, fixed: FixedPrior, loadings: Floats, detailed: Ints, pip: Floats
+    posterior: Posterior,
+    genes: Floats,
+    response: Floats,
+    fixed: FixedColumns,
+    loadings: Floats,
+    detailed: Ints,
 ) -> Summaries:
-    """The intercept and covariates are their `fixed` part, minus `loadings` times β."""
-    mixture = mixture.including(detailed)
-    data, models, count = mixture.data, mixture.models, len(detailed)
-    p = len(data.genes)
-    covariance = np.vstack([spike * data.genes[detailed], fixed.covariance - spike * (loadings @ data.genes)])
-    variance = np.concatenate([np.full(count, spike), fixed.variance + spike * row_squares(loadings)])
-    unexplained = np.maximum(variance - row_squares(covariance), 1e-16 * variance)
+    """The intercept and covariates are their part of the background, minus `loadings` times β."""
+    (p, n), count, pip = genes.shape, len(detailed), posterior.draws.inclusion
+    components = posterior.components(min(MOST_MODELS, max(500, 2_000_000 // (count + 1)))).including(
+        detailed
+    )
+    models, spiked = components.models, np.vstack([genes[detailed], -loadings @ genes])
+    column = np.full(max(p, int(models.members.max(initial=0)) + 1), -1)
+    column[detailed] = np.arange(count)
+
+    locations, squares = np.empty((2, len(models), len(spiked)))
+    own_noise, slab_mean, pull = np.empty(len(models)), np.zeros(len(column)), np.zeros(n)
+    new_variance = mean_spike = 0.0
+    for mixture in posterior.mixtures(components):
+        background, weights = mixture.background, mixture.models.weights
+        prior, spike = background.fixed_prior(fixed, response), background.spike
+        covariance = spike * background.whiten(spiked)
+        covariance[count:] += prior.covariance
+        variance = np.concatenate([np.full(count, spike), prior.variance + spike * row_squares(loadings)])
+        unexplained = np.maximum(variance - row_squares(covariance), 1e-16 * variance + 1e-200)
+
+        rows = np.searchsorted(mixture.candidates, np.flatnonzero(np.bincount(mixture.models.entries[1])))
+        visited, whitened = mixture.candidates[rows], mixture.data.genes[rows]
+        effects = -(whitened @ covariance.T)
+        effects[column[visited] >= 0, column[visited][column[visited] >= 0]] += 1
+        effects[:, count:] -= np.hstack([loadings, prior.shift_loadings])[:, visited].T
+
+        means, noise = np.zeros(len(rows)), np.empty(len(weights))
+        for part in mixture.conditionals(len(variance)):
+            members, places = np.searchsorted(rows, part.rows), mixture.places[part.positions]
+            locations[places] = np.einsum("mk,mkq->mq", part.mean, effects[members])
+            locations[places] += mixture.responses(part.positions) @ covariance.T
+            turned = part.inverse_root @ effects[members]
+            squares[places] = part.noise[:, None] * (np.einsum("mkq,mkq->mq", turned, turned) + unexplained)
+            noise[part.positions] = part.noise
+            means += np.bincount(
+                members.ravel(), (weights[part.positions, None] * part.mean).ravel(), len(rows)
+            )
+        locations[mixture.places, count:] += prior.offset
+        own_noise[mixture.places] = noise * background.noise
+        slab_mean[visited] += means
+        pull += background.spike_means(mixture.weighted_response() - means @ whitened)
+        new_variance += float(weights @ noise) * background.added_variance(fixed)
+        mean_spike += float(weights.sum()) * spike
 
     model_of, gene_of = models.entries
-    visited = np.flatnonzero(np.bincount(gene_of, minlength=p))
-    place = np.zeros(p, np.int64)
-    place[visited] = np.arange(len(visited))
-    effects = -(data.genes[visited] @ covariance.T)
-    effects[place[detailed], np.arange(count)] += 1
-    effects[:, count:] -= loadings[:, visited].T
-
-    locations, squares = np.empty((2, len(models), len(variance)))
-    noise, slab_mean = np.empty(len(models)), np.zeros(p)
-    for part in mixture.conditionals(len(variance)):
-        chosen = effects[place[part.genes]]
-        background = mixture.responses(part.positions) @ covariance.T
-        locations[part.positions] = np.einsum("mk,mkq->mq", part.mean, chosen) + background
-        turned = part.inverse_root @ chosen
-        squares[part.positions] = part.noise[:, None] * (
-            np.einsum("mkq,mkq->mq", turned, turned) + unexplained
-        )
-        noise[part.positions] = part.noise
-        weighted = models.weights[part.positions, None] * part.mean
-        slab_mean += np.bincount(part.genes.ravel(), weighted.ravel(), p)
-    locations[:, count:] += fixed.offset
-
-    column = np.full(p, -1)
-    column[detailed] = np.arange(count)
-    inside = np.zeros(locations.shape, bool)
-    known = column[gene_of] >= 0
+    inside, known = np.zeros(locations.shape, bool), column[gene_of] >= 0
     inside[model_of[known], column[gene_of[known]]] = True
     weights, share = _reweighted(models.weights, inside, pip[detailed])
-    if_included = (models.weights @ (inside * locations))[:count] / share
-
-    mean, sd, lower, upper = _describe(weights, locations, squares, inside, data.noise)
-    residual = mixture.mean_response() - slab_mean[visited] @ data.genes[visited]
-    means = slab_mean + spike * (data.genes @ residual)
-    means[detailed] = mean[:count]
+    estimates = _describe(weights, locations, squares, inside, posterior.noise)
+    means = slab_mean[:p] + genes @ pull
+    means[detailed] = estimates[0][:count]
     return Summaries(
         means=means,
         detailed=detailed,
-        genes=Estimates(mean[:count], sd[:count], lower[:count], upper[:count]),
-        mean_if_included=if_included,
-        fixed=Estimates(mean[count:], sd[count:], lower[count:], upper[count:]),
-        scales=data.noise.estimates(models.weights, noise),
-        noise=float(models.weights @ noise),
-        residual=residual,
+        genes=Estimates(*(values[:count] for values in estimates)),
+        mean_if_included=(models.weights @ (inside * locations))[:count] / share,
+        fixed=Estimates(*(values[count:] for values in estimates)),
+        scales=posterior.noise.estimates(models.weights, own_noise),
+        new_variance=new_variance,
+        spike=mean_spike,
+        pull=pull,
     )
 
 

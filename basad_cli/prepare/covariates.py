@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,8 +87,16 @@ class Coding:
 class Covariates:
     """The intercept and the covariates of the samples used: C in the model."""
 
-    def __init__(self, dataset: Dataset, traits: Sequence[Trait], samples: Ints) -> None:
-        n = len(samples)
+    def __init__(
+        self,
+        dataset: Dataset,
+        traits: Sequence[Trait],
+        samples: Ints,
+        arrange: Callable[[Floats], Floats],
+        remark: str,
+    ) -> None:
+        """`arrange` does to their columns what the samples' groups call for, which `remark` says in errors."""
+        n = arrange(np.zeros((1, len(samples)))).shape[1]
         self.codings = [Coding.of(trait, samples) for trait in traits]
         self.names = [column for coding in self.codings for column in coding.columns]
         self.degrees = n - 1 - len(self.names)
@@ -99,14 +107,15 @@ class Covariates:
             )
         columns = [np.empty((0, n))]
         for coding, trait in zip(self.codings, traits, strict=True):
-            columns.append(coding.encode(dataset, trait, samples))
-            if not np.ptp(columns[-1], axis=1).any():
+            columns.append(arrange(coding.encode(dataset, trait, samples)))
+            if (np.ptp(columns[-1], axis=1) <= 1e-14 * np.abs(columns[-1]).max(axis=1)).all():
                 raise BasadError(
-                    f"{trait.source or dataset.source}: the covariate {trait.name!r} is constant in the samples used, "
-                    "so it is collinear with the intercept. Leave it out."
+                    f"{trait.source or dataset.source}: the covariate {trait.name!r} is constant in the samples used"
+                    f"{remark}, so it is collinear with the intercept. Leave it out."
                 )
-        raw = np.vstack(columns)
+        raw = self.columns = np.vstack(columns)
         means, scales = raw.mean(axis=1), raw.std(axis=1, ddof=1)
+        scales[scales == 0] = 1  # Such a column is refused below.
         self.standardised = np.vstack([np.ones(n), (raw - means[:, None]) / scales[:, None]])
         """(1 + columns, samples)."""
         redundant = sorted(set(range(n - self.degrees)) - set(independent(self.standardised, n).tolist()))

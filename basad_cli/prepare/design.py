@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, UsageError, counted
 from basad_cli.options import Options
 from basad_cli.prepare.covariates import Covariates, known
+from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression
 
 MIN_SAMPLES = 5
@@ -23,38 +25,72 @@ class Design:
     covariates: Covariates
     traits: list[Trait]
     """The response, then the covariates."""
+    group: Trait | None
     library: Bools
     """The rows of the matrix that are genes for `logcpm`."""
 
     @property
+    def groups(self) -> Groups | None:
+        return self.expression.groups
+
+    @cached_property
     def samples(self) -> Ints:
-        return self.expression.samples
+        """One for each row of the regression. A pooled group has its first."""
+        groups, samples = self.groups, self.expression.samples
+        return samples[groups.firsts] if groups and groups.arrangement == "between" else samples
+
+    @property
+    def used_traits(self) -> list[Trait]:
+        return [*self.traits, *filter(None, [self.group])]
 
 
-def make_design(dataset: Dataset, response: str, covariates: Sequence[str], options: Options) -> Design:
+def make_design(
+    dataset: Dataset, response: str, covariates: Sequence[str], options: Options, groups: Groups | None = None
+) -> Design:
+    """Without `groups`, every sample stands for itself, even under --group."""
     target = dataset.trait(response)
     adjusting = list({trait.name: trait for trait in map(dataset.trait, covariates)}.values())
     if any(trait.name == target.name for trait in adjusting):
         raise UsageError(f"{target.name!r} is the response, so it cannot be a --covariate too.")
-    traits = [target, *adjusting]
-    samples = np.flatnonzero(np.all([known(trait) for trait in traits], axis=0))
+    traits, group = [target, *adjusting], None if options.group is None else dataset.trait(options.group)
+    if group and group.name in [trait.name for trait in traits]:
+        raise UsageError(f"{group.name!r} is the --group, so it cannot be the response or a --covariate too.")
+    grouping = [group] if group else []
+    samples = (
+        groups.samples
+        if groups
+        else np.flatnonzero(np.all([known(one) for one in traits + grouping], axis=0))
+    )
     if len(samples) < MIN_SAMPLES:
         raise BasadError(
             f"{dataset.source}: too few samples: {len(samples)} of {counted(len(dataset.samples), 'sample')} "
-            f"with {target.name!r}{' and every covariate' if adjusting else ''}, and at least {MIN_SAMPLES} "
-            "are needed."
+            f"with {target.name!r}{' and every covariate' if adjusting else ''}{' and a group' if group else ''}, "
+            f"and at least {MIN_SAMPLES} are needed."
         )
 
     library = np.ones(len(dataset.variables), bool)
     untransformed = adjusting if options.transform_response else traits
-    library[[trait.variable for trait in untransformed if trait.variable is not None]] = False
-    expression = Expression(dataset, samples, options.transform, library)
+    library[[trait.variable for trait in untransformed + grouping if trait.variable is not None]] = False
+    expression = Expression(dataset, samples, options.transform, library, groups)
     if options.transform_response:
         if target.variable is None:
             raise UsageError(
                 f"--transform-response is for a gene of the matrix, and {target.name!r} is not one."
             )
         values = np.full(len(dataset.samples), np.nan)
-        values[samples] = expression.values(np.array([target.variable]))[0]
+        values[samples] = (
+            Expression(dataset, samples, options.transform, library) if groups else expression
+        ).values(np.array([target.variable]))[0]
         traits[0] = replace(target, values=values)
-    return Design(expression, Covariates(dataset, adjusting, samples), traits, library)
+
+    def arrange(columns: Floats) -> Floats:
+        return groups.levelled(groups.pooled(columns)) if groups else columns
+
+    remarks = {
+        "between": ", once each group is averaged",
+        "matched": ", once each group's level is taken off",
+    }
+    fixed = Covariates(
+        dataset, adjusting, samples, arrange, remarks.get(groups.arrangement, "") if groups else ""
+    )
+    return Design(expression, fixed, traits, group, library)

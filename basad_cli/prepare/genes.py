@@ -83,7 +83,9 @@ class Genes:
         """As far as is known without reading the values."""
         excluded, self.idle_patterns = exclusions or excluded_rows(self.dataset, options.exclude)
         self.status[excluded] = Status.EXCLUDED
-        self.status[[trait.variable for trait in design.traits if trait.variable is not None]] = Status.TRAIT
+        self.status[[trait.variable for trait in design.used_traits if trait.variable is not None]] = (
+            Status.TRAIT
+        )
 
     def each_block(
         self, wanted: Bools, work: Callable[[Block], Value], stage: str, progress: Progress

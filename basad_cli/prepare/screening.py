@@ -42,7 +42,7 @@ def scan(
     """
     options, (count, n), p = genes.options, responses.shape, len(genes.status)
     subsets, correlations = statuses == Status.CANDIDATE, np.zeros((count, p))
-    spikes = options.prior != "paper" and n <= MOST_SAMPLES_FOR_SPIKES
+    spikes = (options.prior != "paper" or options.checked) and n <= MOST_SAMPLES_FOR_SPIKES
     outer_sums = {
         place: np.zeros((n, n))
         for place, subset in enumerate(subsets)

@@ -8,6 +8,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
 from basad_cli.options import Transform
+from basad_cli.prepare.groups import Groups
 
 
 def block_rows(dataset: Dataset) -> Iterator[Ints]:
@@ -26,31 +27,43 @@ def looks_logged(values: Floats) -> bool:
 class Expression:
     """A data set's genes on some of its samples."""
 
-    def __init__(self, dataset: Dataset, samples: Ints, transform: Transform, library: Bools) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        samples: Ints,
+        transform: Transform,
+        library: Bools,
+        groups: Groups | None = None,
+    ) -> None:
         """`library` marks the rows that `logcpm` sums."""
         self.dataset, self.samples, self.transform = dataset, samples, transform
+        self.groups, pooled = groups, groups is not None and groups.arrangement == "between"
+        self.names = groups.names if groups and pooled else [dataset.samples[sample] for sample in samples]
+        """Of the columns: the samples, or the groups if those are pooled."""
         self._per_million = 1e6 / self._library_sizes(library) if transform == "logcpm" else 1.0
 
     def values(self, rows: Ints) -> Floats:
         """A new array of these rows (ascending), with NaN where missing."""
         values = self.untransformed(rows)
-        if self.transform == "none":
-            return values
-        if (values < 0).any():
-            advice = f"--transform {self.transform} takes values of 0 or more. Is the matrix logged already?"
-            raise self.complaint(rows, values < 0, "is negative", advice)
-        return np.log2(values * self._per_million + 1)
+        if self.transform != "none":
+            if (values < 0).any():
+                advice = (
+                    f"--transform {self.transform} takes values of 0 or more. Is the matrix logged already?"
+                )
+                raise self.complaint(rows, values < 0, "is negative", advice)
+            values = np.log2(values * self._per_million + 1)
+        return self.groups.levelled(values) if self.groups else values
 
     def complaint(self, rows: Ints, wrong: Bools, what: str, advice: str) -> BasadError:
         """The error for the first marked value."""
         row, sample = np.argwhere(wrong)[0]
-        gene, name = self.dataset.variables[rows[row]], self.dataset.samples[self.samples[sample]]
+        gene, name = self.dataset.variables[rows[row]], self.names[sample]
         return BasadError(f"{self.dataset.source}: {gene!r} {what} in sample {name!r}. {advice}")
 
     def untransformed(self, rows: Ints) -> Floats:
         dataset = self.dataset
         if not len(rows):
-            return np.empty((0, len(self.samples)))
+            return np.empty((0, len(self.names)))
         if dataset.faults:
             for row in rows.tolist():
                 if row in dataset.faults:
@@ -62,17 +75,20 @@ class Expression:
             values = np.take(dataset.matrix.rows(first, first + span), rows - first, axis=0)
         if len(self.samples) < len(dataset.samples):
             values = np.take(values, self.samples, axis=1)
+        if self.groups:
+            values = np.where(np.isinf(values), np.inf, values)  # Both signs together would cancel.
+            values = self.groups.pooled(values)
         if np.isinf(values).any():
             advice = "Mend the value (a log of zero gives one), or leave the gene out with --exclude."
             raise self.complaint(rows, np.isinf(values), "is infinite", advice)
         return values
 
     def _library_sizes(self, library: Bools) -> Floats:
-        sizes = np.zeros(len(self.samples))
+        sizes = np.zeros(len(self.names))
         for rows in block_rows(self.dataset):
             sizes += np.nansum(self.untransformed(rows[library[rows]]), axis=0)
         if (sizes <= 0).any():
-            name = self.dataset.samples[self.samples[np.argmax(sizes <= 0)]]
+            name = self.names[np.argmax(sizes <= 0)]
             raise BasadError(
                 f"{self.dataset.source}: the genes of sample {name!r} do not add up to a positive count, "
                 "so --transform logcpm cannot scale it."

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from basad_cli.messages import texts
 from basad_cli.results.folder import COLUMNS, Result, read_result, result_writer, write_result
 
 if TYPE_CHECKING:
@@ -15,16 +16,19 @@ if TYPE_CHECKING:
 
 def _table(name: str) -> cached_property[pd.DataFrame]:
     def frame(fit: Fit) -> pd.DataFrame:
-        """The table of this name, indexed by variable if it has that column."""
+        """The table of this name, indexed by variable or sample if it has such a column."""
         import pandas as pd
 
         # A rank can be missing, so it is a float.
-        table, kinds = (
-            fit._result.tables[name],
-            COLUMNS[name] | ({"rank": float} if name == "screening" else {}),
+        table, kinds = fit._result.tables[name], COLUMNS[name] | {"rank": float}
+        frame = pd.DataFrame(
+            {column: pd.Series(table[column], dtype=kinds[column]) for column in COLUMNS[name]}
         )
-        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kind) for column, kind in kinds.items()})
-        return frame.set_index("variable") if "variable" in table else frame
+        return (
+            frame.set_index(key)
+            if (key := [one for one in ("variable", "sample") if one in table])
+            else frame
+        )
 
     return cached_property(frame)
 
@@ -46,33 +50,41 @@ class Fit:
         return list(self.summary["selected"])
 
     inclusion, screening, posterior = _table("inclusion"), _table("screening"), _table("posterior")
-    models, signals = _table("models"), _table("signals")
+    models, signals, samples = _table("models"), _table("signals"), _table("samples")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, replacing an earlier result there."""
         write_result(result_writer(Path(folder)), self._result.files())
 
     def predict(
-        self, X: Any, covariates: Any = None, *, selected: bool = False, allow_missing_genes: bool = False
+        self,
+        X: Any,
+        covariates: Any = None,
+        *,
+        selected: bool = False,
+        allow_missing_genes: bool = False,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """Predict for new samples: `sample, prediction, lower, upper`, or `sample, probability`.
 
         Genes are matched by name, and an array's columns by position. Covariates come from `covariates`
         or from the columns of `X`. With `selected`, a refit on the selected genes alone predicts.
+        `groups` are pooled or compared as the fit's were.
         The frame's `attrs["warnings"]` tells of anything imputed or left without a prediction.
         """
         import pandas as pd
 
-        from basad_cli.data.frames import prediction_dataset
+        from basad_cli.data.frames import prediction_dataset, with_groups
         from basad_cli.results.prediction import predict
 
         model = self._result.model
         dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
-        table, warnings = predict(model, dataset, selected, allow_missing_genes)
+        dataset, group = (dataset, None) if groups is None else with_groups(dataset, X, None, groups)
+        table, messages = predict(model, dataset, selected, allow_missing_genes, group)
         frame = pd.DataFrame(table)
-        if isinstance(X, pd.DataFrame):
+        if isinstance(X, pd.DataFrame) and table["sample"] == dataset.samples:
             frame.index = X.index.set_names([None] * X.index.nlevels)
-        frame.attrs["warnings"] = [message.text for message in warnings]
+        frame.attrs["warnings"] = texts(messages, "warning")
         return frame
 
 

@@ -37,7 +37,10 @@ COLUMNS: dict[str, dict[str, type]] = {
     "posterior": {"variable": str, "role": str, **_ESTIMATES},
     "models": {"probability": float, "size": int, "variables": str},
     "signals": {"signal": int, "probability": float, "credible": bool, "variable": str, "pip": float},
+    "samples": {"sample": str, "fitted": float, "residual": float, "outlier": float},
 }
+SAMPLES = "samples.tsv"
+"""A result without checksums has none."""
 FILES = [*(f"{name}.tsv" for name in COLUMNS), "model.json", "model.npz", SUMMARY]
 _is_marked = marked(
     {
@@ -109,7 +112,10 @@ def read_result(folder: Path) -> Result:
         raise BasadError(f"{folder}: not a finished result of `basad select`: {reason}.")
     summary, contents = _parse_json(folder / SUMMARY, _content(folder / SUMMARY), SCHEMA_VERSION), {}
     for name in FILES[:-1]:
-        contents[name] = _content(folder / name)
+        old = name == SAMPLES and "checksums" not in summary
+        contents[name] = (
+            format_tsv(dict.fromkeys(COLUMNS["samples"], ())).encode() if old else _content(folder / name)
+        )
         with _reading(folder / name):
             if (
                 "checksums" in summary

@@ -24,7 +24,7 @@ class Leaders:
         used = used[np.argsort(rows[model.plot_data.genes[used]])]
         self._genes, self._seen = model.plot_data.genes[used], model.plot_data.values[used]
         present = rows[self._genes] >= 0
-        self._new = np.full((len(used), len(expression.samples)), np.nan)
+        self._new = np.full((len(used), len(expression.names)), np.nan)
         self._new[present] = expression.values(rows[self._genes[present]])
 
         # Each gene's part in the predictor's variance, in units of the noise.
@@ -54,12 +54,10 @@ class Leaders:
         low, high = np.nanmin(self._seen, axis=1, keepdims=True), np.nanmax(self._seen, axis=1, keepdims=True)
         outside = (self._new < low - (high - low) / 2) | (self._new > high + (high - low) / 2)
         if (far := 2 * outside.sum(axis=0) > (~np.isnan(self._new)).sum(axis=0)).any():
-            yield (
-                warning(
-                    "outside-training-range",
-                    f"{self._samples(far)} most of the leading genes lie far outside their training range. "
-                    "Are the new data on the same scale, and normalised in the same way?",
-                )
+            yield warning(
+                "outside-training-range",
+                f"{self._samples(far)} most of the leading genes lie far outside their training range. "
+                "Are the new data on the same scale, and normalised in the same way?",
             )
         if self._is_logged_twice():
             yield warning(
@@ -67,16 +65,14 @@ class Leaders:
                 f"The new data look logged already, but the fit applies --transform {self._model.transform} itself.",
             )
         if repeated := self._repeated():
-            yield (
-                warning(
-                    "repeated-genes",
-                    f"The training file had several genes named {listing(repeated, 3)}. They are matched in file "
-                    "order, so the new file must list them in the same order.",
-                )
+            yield warning(
+                "repeated-genes",
+                f"The training file had several genes named {listing(repeated, 3)}. They are matched in file "
+                "order, so the new file must list them in the same order.",
             )
 
     def _samples(self, marked: Bools) -> str:
-        names = [self._expression.dataset.samples[sample] for sample in np.flatnonzero(marked)]
+        names = [self._expression.names[sample] for sample in np.flatnonzero(marked)]
         return f"In {counted(len(names), 'sample')} ({listing(names, 3)})"
 
     def _is_logged_twice(self) -> bool:
@@ -97,13 +93,13 @@ def check_library(model: Model, expression: Expression, rows: Ints) -> None:
         return
     shares = np.zeros(len(expression.dataset.variables))
     shares[rows[model.library]] = np.exp2(model.means[model.library]) - 1
-    missing = np.zeros(len(expression.samples))
+    missing = np.zeros(len(expression.names))
     for block in block_rows(expression.dataset):
         block = block[shares[block] > 0]
         missing += shares[block] @ np.isnan(expression.untransformed(block)) / shares.sum()
     if missing.max(initial=0) > MOST_OF_LIBRARY_MISSING:
         dataset = expression.dataset
         raise BasadError(
-            f"{dataset.source}: sample {dataset.samples[int(missing.argmax())]!r} is missing genes that make up "
+            f"{dataset.source}: sample {expression.names[int(missing.argmax())]!r} is missing genes that make up "
             f"about {missing.max():.0%} of a library, and the fit's --transform logcpm needs their counts."
         )

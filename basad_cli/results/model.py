@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.families.response import Family
 from basad_cli.options import Transform
 from basad_cli.prepare.covariates import Coding
+from basad_cli.prepare.groups import Arrangement
+from basad_cli.prepare.scale import ResponseScale
 
 MODEL_SCHEMA_VERSION = 2
 """From 2 on, the summary holds the checksums of the other files."""
@@ -58,6 +60,13 @@ class PlotData:
     size_posterior: Floats
 
 
+class Grouping(NamedTuple):
+    name: str
+    arrangement: Arrangement
+    fixed_means: list[float]
+    """A 1 and the covariates' columns, for the average training sample."""
+
+
 @dataclass(frozen=True)
 class Model:
     family: Family
@@ -71,6 +80,8 @@ class Model:
     averaged: Predictor
     selected: Predictor
     plot_data: PlotData
+    rescaling: ResponseScale
+    grouping: Grouping | None
 
     @property
     def matrix_genes(self) -> list[str]:
@@ -87,6 +98,7 @@ class Model:
             "schema_version": MODEL_SCHEMA_VERSION,
             "transform": self.transform,
             "covariates": [{"name": coding.name, "levels": coding.levels} for coding in self.covariates],
+            "grouping": self.grouping,
         }
         arrays: dict[str, Any] = {"means": self.means, "library": self.library}
         for part, (member, _) in _PARTS.items():
@@ -99,22 +111,26 @@ class Model:
 
     @classmethod
     def restore(cls, family: Family, description: Mapping[str, Any], arrays: Mapping[str, Any]) -> Model:
-        values = {**description, **arrays}
+        # Format 1 has neither groups nor a response scale.
+        plain = {f"rescaling.{name}": value for name, value in vars(ResponseScale()).items()}
+        values = {"grouping": None, **plain, **description, **arrays}
         if not len(values["genes"]) == len(values["means"]) == len(values["averaged.coefficients"]):
             raise ValueError("model.json and model.npz come from different fits")
         parts: dict[str, Any] = {
             member: kind(**{field.name: values[f"{part}.{field.name}"] for field in fields(kind)})
             for part, (member, kind) in _PARTS.items()
         }
+        parts["grouping"] = values["grouping"] and Grouping(*values["grouping"])
         codings = [Coding(coding["name"], coding["levels"]) for coding in values["covariates"]]
         return cls(
             family, values["genes"], values["means"], values["library"], values["transform"], codings, **parts
         )
 
 
-_PARTS: dict[str, tuple[str, type[Predictor] | type[PlotData]]] = {
+_PARTS: dict[str, tuple[str, type[Predictor] | type[PlotData] | type[ResponseScale]]] = {
     "averaged": ("averaged", Predictor),
     "selected": ("selected", Predictor),
     "evidence": ("plot_data", PlotData),
+    "rescaling": ("rescaling", ResponseScale),
 }
 """By their stored names."""

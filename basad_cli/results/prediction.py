@@ -5,7 +5,9 @@ import numpy as np
 from basad_cli.arrays import Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, counted, listing
-from basad_cli.messages import Message, warning
+from basad_cli.messages import Message, note, warning
+from basad_cli.prepare.covariates import known
+from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression, block_rows
 from basad_cli.results.leaders import Leaders, check_library
 from basad_cli.results.model import Model, Predictor
@@ -13,20 +15,28 @@ from basad_cli.results.tsv import Table
 
 
 def predict(
-    model: Model, dataset: Dataset, selected_only: bool = False, allow_missing_genes: bool = False
+    model: Model,
+    dataset: Dataset,
+    selected_only: bool = False,
+    allow_missing_genes: bool = False,
+    group: str | None = None,
 ) -> tuple[Table, list[Message]]:
     predictor = model.selected if selected_only else model.averaged
     samples = np.arange(len(dataset.samples))
     rows, warnings = _match_genes(model, predictor, dataset, allow_missing_genes)
     library = np.zeros(len(dataset.variables), bool)
     library[rows[model.library & (rows >= 0)]] = True
-    expression = Expression(dataset, samples, model.transform, library)
+    groups = _groups(model, dataset, group, warnings)
+    pooling = groups if groups and groups.arrangement == "between" else None
+    expression = Expression(dataset, samples, model.transform, library, pooling)
 
     fixed = np.vstack(
         [np.ones(len(samples))]
         + [coding.encode(dataset, dataset.trait(coding.name), samples) for coding in model.covariates]
     )
-    if unknown := [dataset.samples[sample] for sample in np.flatnonzero(np.isnan(fixed).any(axis=0))]:
+    if pooling:
+        fixed = pooling.pooled(fixed)
+    if unknown := [expression.names[sample] for sample in np.flatnonzero(np.isnan(fixed).any(axis=0))]:
         warnings.append(
             warning(
                 "covariate-missing",
@@ -35,7 +45,7 @@ def predict(
         )
 
     mean, draws = predictor.fixed @ fixed, predictor.fixed_draws @ fixed
-    gaps = np.zeros(len(samples), np.int64)
+    gaps = np.zeros(len(expression.names), np.int64)
     used = np.flatnonzero((predictor.coefficients != 0) & (rows >= 0))
     gene_of = np.full(len(dataset.variables), -1)
     gene_of[rows[used]] = used
@@ -52,7 +62,7 @@ def predict(
         draws += values @ centred
 
     empty = (gaps == len(used)) & (len(used) > 0)
-    if blank := [dataset.samples[sample] for sample in np.flatnonzero(empty)]:
+    if blank := [expression.names[sample] for sample in np.flatnonzero(empty)]:
         mean[empty] = np.nan
         warnings.append(
             warning(
@@ -73,10 +83,44 @@ def predict(
     warnings += leaders.warnings(np.where(empty, 0, lost))
     if not predictor.coefficients.any():
         warnings.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
+    if groups and model.grouping and not pooling:
+        average = (
+            np.vstack([predictor.fixed, predictor.fixed_draws])
+            @ np.array(model.grouping.fixed_means)[:, None]
+        )
+        compared = groups.against_others(np.vstack([mean, draws + 0 * mean]), average)
+        mean, draws = compared[0], compared[1:]
     spread = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
     scale = predictor.noise * np.sqrt(1 + spread)
     columns = model.family.columns(mean, scale, predictor.degrees)
-    return {"sample": dataset.samples, **{name: one.tolist() for name, one in columns.items()}}, warnings
+    restored = {name: model.rescaling.restore(column).tolist() for name, column in columns.items()}
+    return {"sample": expression.names, **restored}, warnings
+
+
+def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Message]) -> Groups | None:
+    """The new samples' groups, if they matter. By default they go by the name that they had in the fit."""
+    if model.grouping is None or model.grouping.arrangement == "repeated":
+        if name is not None:
+            messages.append(
+                warning("idle-group", "--group had no effect: this fit predicts each sample by itself.")
+            )
+        return None
+    arrangement = model.grouping.arrangement
+    if (name := name or dataset.resolve(model.grouping.name)) is None:
+        alone = (
+            "is taken as a whole group"
+            if arrangement == "between"
+            else "is compared with the average training sample"
+        )
+        messages.append(note("no-groups", f"Without --group, each sample {alone}."))
+        return None
+    trait = dataset.trait(name)
+    if lacking := [dataset.samples[sample] for sample in np.flatnonzero(~known(trait))]:
+        raise BasadError(f"{dataset.source}: {trait.name!r} gives no group for {listing(lacking)}.")
+    groups = Groups.of(trait, np.arange(len(dataset.samples)), arrangement)
+    how = "are pooled into one row" if arrangement == "between" else "are each compared with the others"
+    messages.append(note("new-groups", f"The samples of each group by {trait.name!r} {how}, as in the fit."))
+    return groups
 
 
 def _match_genes(

@@ -121,14 +121,15 @@ def hold_out(data: Replicate, options: Options) -> Holdout:
         response="y",
         y=np.concatenate([data.y, data.y_test]),
         covariates=(),
-        options=replace(options, family="gaussian", threads=1),
+        options=replace(options, family="gaussian", threads=1, robust=bool(options.robust)),
     )
     return Holdout(cohort, np.arange(n), np.arange(n, 2 * n))
 
 
 def sample(holdout: Holdout) -> Inference:
     """The draws that `select` would make, without its coefficient summaries, which no score needs."""
-    return run_inference(holdout.response, holdout.regression, holdout.cohort.options, no_progress)
+    screened = replace(holdout.screened, robust=bool(holdout.cohort.options.robust))
+    return run_inference(screened, screened.regression(holdout.kept), no_progress)
 
 
 def run_replicate(plan: StudyPlan, item: tuple[PaperDesign, int]) -> ReplicateOutcome:
@@ -161,8 +162,7 @@ def _basad_scores(inference: Inference, holdout: Holdout, data: Replicate) -> Sc
     model, gene = models.entries
     found = np.bincount(model, true[gene], len(models))
     true_model = float(models.weights[(found == true.sum()) & (found == models.sizes)].sum())
-    cap = inference.posterior.prior.max_size
-    by_bic = choose(pip, holdout.cohort.family, inference.regression, cap, SelectionRule("bic"))
+    by_bic = choose(inference.posterior, holdout.cohort.family, inference.regression, SelectionRule("bic"))
     return {
         BASAD: posterior | _selection_scores(inference.selected, holdout, data) | {"true_model": true_model},
         f"{BASAD}_bic": posterior | _selection_scores(by_bic, holdout, data),

@@ -141,9 +141,7 @@ def _odd_names(source: str, samples: list[str], variables: list[str]) -> Iterato
             yield (warning("hash-names", f"{source}: read as {noun}, not as comments: {listing(marked, 3)}."))
     dates = [name for name in variables if "-" in name and names.LIKE_DATE.fullmatch(name)]
     if dates and 2 * len(dates) < len(variables):
-        yield (
-            warning(
-                "date-names",
-                f"{source}: a spreadsheet seems to have made dates of gene names: {listing(dates, 3)}.",
-            )
+        yield warning(
+            "date-names",
+            f"{source}: a spreadsheet seems to have made dates of gene names: {listing(dates, 3)}.",
         )

@@ -1,5 +1,5 @@
 # One Markov chain over models. An iteration is a Gibbs sweep over the candidates' indicators, and then
-# swaps, which exchange a member for an outsider.
+# swaps, which exchange a member for an outsider. A background that is learned is redrawn first.
 
 cdef class Chain:
     cdef object generator
@@ -8,6 +8,7 @@ cdef class Chain:
     cdef Odds odds
     cdef Schedule schedule
     cdef Inclusion inclusion
+    cdef Shares shares
     cdef Py_ssize_t p
     cdef int[::1] order
     cdef int64_t[::1] control
@@ -15,12 +16,18 @@ cdef class Chain:
     def __init__(self, problem, generator, start, control, gram_bytes, memo_bytes, schedule=None, instructions=None):
         self.generator, self.control, self.p = generator, control, len(problem.diagonal)
         self.random = <BitGenerator*>PyCapsule_GetPointer(generator.bit_generator.capsule, "BitGenerator")
-        self.model, self.schedule = Members(problem.tags, len(problem.size_prior) - 1), schedule or Schedule()
+        self.model, self.schedule = Members(problem), schedule or Schedule()
         gram = Gram(problem, gram_bytes, instructions or instruction_sets()[0])
         self.odds = Odds(problem, self.model, gram, memo_bytes, self.schedule.period > 1)
         self.inclusion, self.order = Inclusion(self.odds, self.schedule), np.zeros_like(self.model.genes)
         for j in start:
             self.model.flip(j)
+        if problem.grid is not None:
+            self.shares = Shares(problem, self.model, gram)
+            self.shares.random = self.random
+            for _ in range(problem.grid.first_draws):
+                self.shares.draw()
+            self.shares.apply(self.odds)
 
     def members(self):
         return np.sort(np.asarray(self.model.genes)[: self.model.k]).astype(np.int64)
@@ -49,6 +56,7 @@ cdef class Chain:
         cdef uint64_t[::1] keys = np.zeros(iterations, np.uint64)
         cdef double[::1] log_posterior = np.zeros(iterations)
         cdef int64_t[::1] starts = np.zeros(iterations, np.int64), sizes = np.zeros(iterations, np.int64)
+        cdef int64_t[::1] points = np.zeros(iterations, np.int64)
         cdef int[::1] members = np.empty(4 * iterations + self.model.genes.shape[0], np.intc)
         cdef Py_ssize_t i, end = 0
         cdef int slot
@@ -60,6 +68,9 @@ cdef class Chain:
                 self.iterate()
                 slot = self.sweep_odds()
                 keys[i], sizes[i], log_posterior[i] = self.model.key, self.model.k, self.odds.sweeps.scalars[slot]
+                if self.shares is not None:
+                    points[i] = self.shares.point
+                    log_posterior[i] += self.shares.log_masses[points[i]]
                 self.inclusion.count_draw(slot)
                 self.kept()
                 if i and keys[i - 1] == keys[i]:
@@ -72,7 +83,7 @@ cdef class Chain:
                 starts[i], end = end, end + sizes[i]
         self.inclusion.counting = False
         pip = self.inclusion.take() / iterations
-        return pip, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end]))
+        return pip, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end], points))
 
     cdef inline bint tick(self) noexcept nogil:
         """Count an iteration for the progress bar. False once the chain has been told to stop."""
@@ -84,6 +95,8 @@ cdef class Chain:
 
     cdef void iterate(self) noexcept nogil:
         cdef int i, place
+        if self.shares is not None and self.shares.due() and self.shares.draw():
+            self.shares.apply(self.odds)
         self.schedule.begin_iteration()
         if self.schedule.bars_entry(self.model.k - 1):
             return

@@ -1,4 +1,9 @@
-# Columns of G = X'X for the whitened genes X: looked up when G is small, else computed and cached.
+# The whitened data as the chain sees them: c = X'y, y'y, and columns of G = X'X, which are looked up when G
+# is small and else computed and cached. X is the stored tiles with each row multiplied by its scale.
+
+cdef inline double tile_value(const float* tiles, Py_ssize_t n, size_t j, Py_ssize_t i) noexcept nogil:
+    return tiles[(j // BLOCK * n + i) * BLOCK + j % BLOCK]
+
 
 @cython.final
 cdef class Gram:
@@ -6,9 +11,12 @@ cdef class Gram:
     cdef Py_ssize_t n, p
     cdef bint whole
     cdef const double[:, ::1] matrix
-    cdef const float[:, :, ::1] tiles
+    cdef const float* tiles
+    cdef const double* scales
+    cdef object owners
+    cdef double total, prior_total
     cdef double[:, ::1] cache
-    cdef double[::1] gene
+    cdef double[::1] diagonal, products, work
     cdef int[::1] slot_of, gene_in
     cdef unsigned char[::1] credit
     cdef int hand
@@ -17,20 +25,46 @@ cdef class Gram:
         self.kernels = find_kernels(instructions.encode())
         if self.kernels == NULL:
             raise ValueError(f"this processor cannot run {instructions}")
-        self.p = len(problem.diagonal)
-        self.whole = problem.gram is not None
-        if problem.tiles is not None:
-            self.tiles = problem.tiles
-            self.n = self.tiles.shape[1]
+        self.p, self.total, self.whole = len(problem.diagonal), problem.total, problem.gram is not None
+        self.diagonal, self.products = copies = aligned((2, self.p), np.float64)
+        copies[:] = problem.diagonal, problem.products
         if self.whole:
             self.matrix = problem.gram
             return
-        slots = min(self.p, max(budget // (8 * self.p), len(problem.size_prior) + 7))
+        cdef const float[:, :, ::1] tiles = problem.tiles
+        cdef const double[::1] ones = np.ones(tiles.shape[1])
+        self.n, self.owners, self.work = len(ones), (tiles, ones), np.empty(len(ones))
+        self.tiles, self.scales = &tiles[0, 0, 0], &ones[0]
+        slots = min(self.p, max(budget // (8 * self.p), problem.most_members + 8))
         self.cache = aligned((slots, self.p), np.float64)
-        self.gene = np.empty(self.n)
         self.slot_of = np.full(self.p, -1, np.intc)
         self.gene_in = np.full(slots, -1, np.intc)
         self.credit = np.zeros(slots, np.uint8)
+
+    cdef inline double value(self, int j, Py_ssize_t i) noexcept nogil:
+        return tile_value(self.tiles, self.n, j, i) * self.scales[i]
+
+    cdef void respond(self, const double* response) noexcept nogil:
+        """Take a new whitened response."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = response[i] * self.scales[i]
+        self.kernels.project(self.tiles, &self.work[0], self.n, self.p, &self.products[0])
+        self.total = self.prior_total + dot(response, response, self.n)
+
+    cdef void rescale(self, const float* tiles, const double* scales) noexcept nogil:
+        """Take another background, under which every cached column is void."""
+        cdef Py_ssize_t i
+        self.tiles, self.scales = tiles, scales
+        for i in range(self.n):
+            self.work[i] = scales[i] * scales[i]
+        self.kernels.squares(tiles, &self.work[0], self.n, self.p, &self.diagonal[0])
+        for i in range(self.gene_in.shape[0]):
+            if self.gene_in[i] < 0:
+                break
+            self.slot_of[self.gene_in[i]] = -1
+            self.gene_in[i], self.credit[i] = -1, 0
+        self.hand = 0
 
     cdef const double* column(self, int j, const unsigned char* pinned) noexcept nogil:
         """Column j of G. The columns of genes flagged in `pinned` stay where they are."""
@@ -45,8 +79,8 @@ cdef class Gram:
         slot = self.vacate(pinned)
         self.slot_of[j], self.gene_in[slot] = slot, j
         for i in range(self.n):
-            self.gene[i] = self.tiles[j // BLOCK, i, j % BLOCK]
-        self.kernels.project(&self.tiles[0, 0, 0], &self.gene[0], self.n, self.p, &self.cache[slot, 0])
+            self.work[i] = self.value(j, i) * self.scales[i]
+        self.kernels.project(self.tiles, &self.work[0], self.n, self.p, &self.cache[slot, 0])
         return &self.cache[slot, 0]
 
     cdef double entry(self, int j, int m) noexcept nogil:
@@ -56,7 +90,7 @@ cdef class Gram:
         if self.whole:
             return self.matrix[j, m]
         for i in range(self.n):
-            total += <double>self.tiles[j // BLOCK, i, j % BLOCK] * self.tiles[m // BLOCK, i, m % BLOCK]
+            total += self.value(j, i) * self.value(m, i)
         return total
 
     cdef int vacate(self, const unsigned char* pinned) noexcept nogil:

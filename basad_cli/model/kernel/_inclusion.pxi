@@ -25,7 +25,7 @@ cdef class Inclusion:
         """Count the current model, whose sweep odds are in `slot`."""
         cdef int k = self.odds.model.k, small = self.schedule.small
         if k < small:
-            if k < self.odds.cap:
+            if k < self.odds.model.genes.shape[0] - 1:
                 self.count_swap(self.odds.for_swap())
             return
         # Lazy iterations leave out the outsiders of a large model, so the others count those `period` times.

@@ -44,6 +44,7 @@ INLINE float series_exp(float x) {
 
 typedef struct {
     void (*project)(const float *, const double *, ptrdiff_t, ptrdiff_t, double *);
+    void (*squares)(const float *, const double *, ptrdiff_t, ptrdiff_t, double *);
     void (*update)(const double *const *, const double *, int, double, double, ptrdiff_t, double *, double *);
     void (*gains)(const double *, const double *, const double *, double, double, double, ptrdiff_t, double *);
     double (*largest)(const double *, ptrdiff_t);

@@ -21,6 +21,18 @@ TARGET static void NAME(project)(const float *restrict tiles, const double *rest
     }
 }
 
+/* The weighted sum of squares of each column of X, stored as for `project`. */
+TARGET static void NAME(squares)(const float *restrict tiles, const double *restrict weights, ptrdiff_t n,
+                                 ptrdiff_t p, double *restrict out) {
+    EACH_BLOCK {
+        const float *tile = tiles + start * n;
+        double sum[BLOCK] = {0};
+        for (ptrdiff_t i = 0; i < n; i++)
+            LANES(BLOCK) sum[lane] += weights[i] * tile[i * BLOCK + lane] * tile[i * BLOCK + lane];
+        LANES(BLOCK) out[start + lane] = sum[lane];
+    }
+}
+
 /* With u the weighted sum of k columns: s += s_step u², r += r_step u. */
 TARGET static void NAME(update)(const double *const *columns, const double *restrict weights, int k,
                                 double s_step, double r_step, ptrdiff_t p, double *restrict s,
@@ -109,7 +121,7 @@ TARGET static void NAME(accumulate)(const float *restrict chance, double visits,
     }
 }
 
-static const Kernels NAME(kernels) = {NAME(project), NAME(update),    NAME(gains),  NAME(largest),
+static const Kernels NAME(kernels) = {NAME(project), NAME(squares),   NAME(update), NAME(gains),     NAME(largest),
                                       NAME(odds),    NAME(survivals), NAME(totals), NAME(accumulate)};
 
 #undef NAME

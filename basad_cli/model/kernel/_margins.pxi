@@ -43,15 +43,19 @@ cdef inline double log_phi(double x) noexcept nogil:
 
 @cython.final
 cdef class Margins:
-    """Each sample's linear predictor, signed so that positive is the side of its own class."""
+    """Each sample's linear predictor, over the noise's deviation, and signed so that positive is its own class."""
 
     cdef BitGenerator* random
-    cdef const double[::1] signs
-    cdef double[::1] values
+    cdef double[::1] signs, values
     cdef double log_likelihood
 
     def __init__(self, signs):
-        self.signs, self.values = signs, np.zeros(len(signs))
+        self.signs, self.values = np.array(signs), np.zeros(len(signs))
+
+    cdef void set_noise(self, double variance) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.signs.shape[0]):
+            self.signs[i] = (1 if self.signs[i] > 0 else -1) / sqrt(variance)
 
     cdef void set(self, const double* predictor) noexcept nogil:
         cdef Py_ssize_t i

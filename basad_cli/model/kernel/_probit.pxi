@@ -1,7 +1,7 @@
 # The chain for a binary response: y = 1 where the latent u is positive, and u = g + X_z θ + noise.
 #
-# The background g (covariates and every spike) has covariance M - I. With M = U Λ U', the genes and u
-# are whitened by Λ^(-1/2) U', and given u the model moves exactly as for a continuous response.
+# The background g (covariates and every spike) has covariance M less the noise's. With M = U Λ U',
+# the genes and u are whitened by Λ^(-1/2) U', and given u the model moves as for a continuous response.
 #
 # But u is shaped by the genes in the model, and holds them there when the classes are nearly separated.
 # So each iteration also moves θ, g and the `focus` genes against the probit likelihood itself.
@@ -17,7 +17,10 @@ cdef class ProbitChain(Chain):
     cdef Margins margins
     cdef State state
     cdef const double[:, ::1] basis, genes
-    cdef const double[::1] roots
+    cdef const double[::1] noises
+    cdef const double[:, ::1] every_roots, by_sample
+    cdef const double* roots
+    cdef double noise
     cdef const int64_t[::1] focus
     cdef double[::1] whitened, fitted, background, predictor, theta
     cdef double[:, ::1] store
@@ -25,13 +28,20 @@ cdef class ProbitChain(Chain):
     def __init__(self, problem, generator, start, control, gram_bytes, latent, focus):
         # Odds are void once u has changed, so few are remembered.
         super().__init__(problem, generator, start, control, gram_bytes, 0)
-        self.basis, self.roots, self.genes, self.focus = latent.basis, latent.roots, latent.genes, focus
+        self.basis, self.genes, self.focus, self.by_sample = latent.basis, latent.genes, focus, latent.by_sample
+        self.every_roots, self.noises = latent.roots, latent.noises
         self.n, self.margins, self.state = len(latent.signs), Margins(latent.signs), self.odds.state
         self.margins.random = self.random
         self.whitened, self.fitted, self.background, self.predictor = np.zeros((4, self.n))
         self.theta = np.zeros(self.p)
         self.keep_latent(0, 1)
+        self.take_point(0 if self.shares is None else self.shares.point)
         self.draw_latent()
+        self.state.respond(&self.whitened[0])
+
+    cdef void take_point(self, int point) noexcept nogil:
+        self.roots, self.noise = &self.every_roots[point, 0], self.noises[point]
+        self.margins.set_noise(self.noise)
 
     def refocus(self, focus):
         self.focus = focus
@@ -56,6 +66,11 @@ cdef class ProbitChain(Chain):
             self.jump(self.focus[i])
             self.exchange(self.focus[i], self.focus[<Py_ssize_t>(uniform(self.random) * self.focus.shape[0])])
         self.draw_latent()
+        if self.shares is not None:
+            self.slide_latent()
+        if self.shares is None or not self.draw_shares():
+            self.state.respond(&self.whitened[0])
+            self.odds.forget()
         self.sweep()
         if self.model.k:
             self.swap(self.model.any(self.random))
@@ -80,11 +95,11 @@ cdef class ProbitChain(Chain):
             self.theta[j] = theta[m]
             add_scaled(&self.predictor[0], &self.genes[j, 0], theta[m], self.n)
             for i in range(self.n):
-                self.fitted[i] += self.state.gram.tiles[j // BLOCK, i, j % BLOCK] * theta[m]
+                self.fitted[i] += self.state.gram.value(j, i) * theta[m]
         for i in range(self.n):
-            share = 1 - 1 / (self.roots[i] * self.roots[i])
+            share = 1 - self.noise / (self.roots[i] * self.roots[i])
             self.background[i] = self.roots[i] * share * (scale * self.whitened[i] - self.fitted[i])
-            self.background[i] += sqrt(share) * normal(self.random)
+            self.background[i] += sqrt(max(share, 0) * self.noise) * normal(self.random)
             add_scaled(&self.predictor[0], &self.basis[i, 0], self.background[i], self.n)
         self.margins.set(&self.predictor[0])
 
@@ -96,16 +111,15 @@ cdef class ProbitChain(Chain):
             j = self.model.any(self.random)
             self.theta[j] = self.margins.walk(&self.genes[j, 0], self.theta[j], self.odds.slab, reach / sqrt(self.n))
         for i in range(max(self.n - BACKGROUND_DIRECTIONS, 0), self.n):
-            variance = self.roots[i] * self.roots[i] - 1
+            variance = self.roots[i] * self.roots[i] - self.noise
             if variance > 1:
                 self.background[i] = self.margins.walk(&self.basis[i, 0], self.background[i], variance, reach)
 
     cdef void jump(self, int j) noexcept nogil:
         """Propose to drop gene j, or to add it with a coefficient drawn from its prior."""
-        cdef int others = self.model.k - self.model.inside[j]
-        if others >= self.odds.cap:
+        cdef double log_odds = self.odds.prior_odds(j)
+        if log_odds <= NEVER:
             return
-        cdef double log_odds = self.odds.size_prior[others + 1] - self.odds.size_prior[others] + self.odds.log_weights[j]
         if self.model.inside[j]:
             if self.margins.propose(&self.genes[j, 0], -self.theta[j], -log_odds):
                 self.model.flip(j)
@@ -136,8 +150,42 @@ cdef class ProbitChain(Chain):
         cdef double margin
         for i in range(self.n):
             margin = self.margins.values[i]
-            self.predictor[i] = self.margins.signs[i] * (margin + normal_above(self.random, -margin))
+            self.predictor[i] = (margin + normal_above(self.random, -margin)) / self.margins.signs[i]
         for i in range(self.n):
             self.whitened[i] = dot(&self.basis[i, 0], &self.predictor[0], self.n) / self.roots[i]
-        self.state.respond(&self.whitened[0])
-        self.odds.forget()
+
+    cdef void slide_latent(self) noexcept nogil:
+        """Redraw each sample's u given the others', with g integrated out.
+
+        When the background leaves little noise, u drawn around g can hardly move.
+        """
+        cdef Py_ssize_t i, m
+        cdef double precision, spread, side, centre, step
+        cdef double* column = &self.background[0]
+        # `fitted` becomes the whitened residual. `predictor` still holds u itself.
+        memcpy(&self.fitted[0], &self.whitened[0], 8 * self.n)
+        for m in range(self.model.k):
+            for i in range(self.n):
+                self.fitted[i] -= self.state.gram.value(self.model.genes[m], i) * self.theta[self.model.genes[m]]
+        for m in range(self.n):
+            for i in range(self.n):
+                column[i] = self.by_sample[m, i] * self.state.gram.scales[i]
+            precision, side = dot(column, column, self.n), 1 if self.margins.signs[m] > 0 else -1
+            centre, spread = self.predictor[m] - dot(column, &self.fitted[0], self.n) / precision, 1 / sqrt(precision)
+            step = centre + side * spread * normal_above(self.random, -side * centre / spread) - self.predictor[m]
+            add_scaled(&self.fitted[0], column, step, self.n)
+            add_scaled(&self.whitened[0], column, step, self.n)
+
+    cdef bint draw_shares(self) noexcept nogil:
+        """Given u and the model. True if they changed, and the chain's data with them."""
+        cdef Py_ssize_t i
+        if not self.shares.due():
+            return False
+        for i in range(self.n):
+            self.shares.responses[0, i] = self.whitened[i] * self.roots[i]
+        if not self.shares.draw():
+            return False
+        self.shares.apply(self.odds)
+        self.take_point(self.shares.point)
+        memcpy(&self.whitened[0], &self.shares.whitened[0], 8 * self.n)
+        return True

@@ -14,20 +14,17 @@ cdef class State:
     cdef Py_ssize_t p
     cdef int k, steps
     cdef bint outsiders
-    cdef double ridge, total
-    cdef const double[::1] diagonal
-    cdef double[::1] c, s, r, t, v, w, b
+    cdef double ridge
+    cdef double[::1] s, r, t, v, w, b
     cdef double[:, ::1] L
     cdef int[::1] members
     cdef unsigned char[::1] inside
     cdef uintptr_t[::1] columns
 
     def __init__(self, problem, Gram gram, bint outsiders):
-        self.kernels, self.outsiders, room = gram.kernels, outsiders, len(problem.size_prior)
-        self.gram, self.diagonal, self.total = gram, problem.diagonal, problem.total
-        self.p, self.ridge = len(problem.diagonal), 1 / problem.slab
-        self.c, self.s, self.r = aligned((3, self.p), np.float64)
-        np.asarray(self.c)[:] = problem.products
+        self.kernels, self.outsiders, room = gram.kernels, outsiders, problem.most_members + 1
+        self.gram, self.p, self.ridge = gram, gram.p, 1 / problem.slab
+        self.s, self.r = aligned((2, self.p), np.float64)
         self.t, self.v, self.w, self.b = np.zeros((4, room))
         self.L = np.empty((room, room))
         self.members = np.zeros(room, np.intc)
@@ -41,8 +38,8 @@ cdef class State:
             self.inside[self.members[i]] = 0
         self.k = self.steps = 0
         if self.outsiders:
-            memcpy(&self.s[0], &self.diagonal[0], 8 * self.p)
-            memcpy(&self.r[0], &self.c[0], 8 * self.p)
+            memcpy(&self.s[0], &self.gram.diagonal[0], 8 * self.p)
+            memcpy(&self.r[0], &self.gram.products[0], 8 * self.p)
 
     cdef void become(self, Members model) noexcept nogil:
         """Move to another model by the fewest steps, or afresh once rounding errors may have gathered."""
@@ -66,9 +63,9 @@ cdef class State:
         for i in range(k):
             row[i] = column[self.members[i]] if self.outsiders else self.gram.entry(j, self.members[i])
         self.forward(row)
-        row[k] = (column[j] if self.outsiders else self.diagonal[j]) - dot(row, row, k)
+        row[k] = (column[j] if self.outsiders else self.gram.diagonal[j]) - dot(row, row, k)
         row[k] = sqrt(max(row[k], 0) + self.ridge)
-        self.t[k] = (self.c[j] - dot(row, &self.t[0], k)) / row[k]
+        self.t[k] = (self.gram.products[j] - dot(row, &self.t[0], k)) / row[k]
         self.members[k], self.columns[k], self.v[k] = j, <uintptr_t>column, 0
         self.inside[j] = 1
         self.k += 1
@@ -127,12 +124,11 @@ cdef class State:
     cdef void respond(self, const double* response) noexcept nogil:
         """Take a new whitened response, keeping the model."""
         cdef int i
-        self.kernels.project(&self.gram.tiles[0, 0, 0], response, self.gram.n, self.p, &self.c[0])
-        self.total = dot(response, response, self.gram.n)
+        self.gram.respond(response)
         for i in range(self.k):
-            self.t[i] = self.c[self.members[i]]
+            self.t[i] = self.gram.products[self.members[i]]
         self.forward(&self.t[0])
-        memcpy(&self.r[0], &self.c[0], 8 * self.p)
+        memcpy(&self.r[0], &self.gram.products[0], 8 * self.p)
         self.spread(self.coefficients(), 0, -1)
 
     cdef void forward(self, double* x) noexcept nogil:
@@ -154,7 +150,7 @@ cdef class State:
         return &self.b[0]
 
     cdef double residual(self) noexcept nogil:
-        return max(self.total - dot(&self.t[0], &self.t[0], self.k), 1e-15 * self.total)
+        return max(self.gram.total - dot(&self.t[0], &self.t[0], self.k), 1e-15 * self.gram.total)
 
     cdef double log_determinant(self) noexcept nogil:
         """log det(δA)."""

@@ -20,6 +20,7 @@ cdef extern from "_kernels.h" nogil:
     enum: BLOCK
     ctypedef struct Kernels:
         void project(const float*, const double*, ptrdiff_t, ptrdiff_t, double*) nogil
+        void squares(const float*, const double*, ptrdiff_t, ptrdiff_t, double*) nogil
         void update(const double**, const double*, int, double, double, ptrdiff_t, double*, double*) nogil
         void gains(const double*, const double*, const double*, double, double, double, ptrdiff_t, double*) nogil
         double largest(const double*, ptrdiff_t) nogil
@@ -72,6 +73,7 @@ include "_memo.pxi"
 include "_odds.pxi"
 include "_schedule.pxi"
 include "_inclusion.pxi"
+include "_shares.pxi"
 include "_chain.pxi"
 include "_margins.pxi"
 include "_probit.pxi"

@@ -1,0 +1,118 @@
+"""The check of a fit under the robust model, and the switch to that model when the findings do not hold."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from basad_cli.arrays import Ints
+from basad_cli.fitting.analysis import Analysis, analyse
+from basad_cli.fitting.inputs import robust_prior
+from basad_cli.model.draws import Draws
+from basad_cli.model.posterior import Posterior
+from basad_cli.model.rules import OUTLYING, ranked
+from basad_cli.model.settings import Sampling, Start
+from basad_cli.parallel.threads import Progress, no_progress
+
+LEADING = 48
+"""Genes by PIP, and as many by their resistant correlation, that join the findings in the short run."""
+LOST_ODDS = 4.0
+
+
+class Change(NamedTuple):
+    """A gene or a signal, with its probability under the paper's model and under the robust one."""
+
+    rows: Ints
+    """Of the matrix."""
+    basad: float
+    robust: float
+
+
+@dataclass(frozen=True)
+class Check:
+    posterior: Posterior
+    """Under the robust model: of the short run, or of the whole fit if one was made."""
+    fallen: list[Change]
+    hidden: list[Change] = field(default_factory=list)
+    """What the robust fit finds once the outliers are allowed for."""
+    switched: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return not self.fallen and not self.hidden
+
+
+def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
+    """The analysis that stands, and why. A short run raises doubts, and a whole robust fit settles them."""
+    progress("Checking", 0, 0)
+    rows, short = _short_run(analysis)
+    fallen = [one for one in _changes(analysis, rows, short.draws) if falls(one.basad, one.robust)]
+    assert short.outliers is not None
+    if analysis.screened.genes.options.fixing_the_prior or not (fallen or short.outliers.max() > OUTLYING):
+        return analysis, Check(short, fallen)
+
+    robust = analyse(replace(analysis.screened, robust=True), progress)
+    after, outliers = _changes(analysis, robust.kept.rows, robust.posterior.draws), robust.posterior.outliers
+    fallen = [one for one in after if fallen and falls(one.basad, one.robust)]
+    hidden = []
+    if outliers is not None and outliers.max() > OUTLYING:
+        before = _changes(robust, analysis.kept.rows, analysis.posterior.draws)
+        hidden = [Change(rows, old, new) for rows, new, old in before if falls(new, old)]
+    switched = bool(fallen or hidden)
+    return robust if switched else analysis, Check(robust.posterior, fallen, hidden, switched)
+
+
+def falls(before: float, after: float) -> bool:
+    """Whether a finding is no longer more likely than not, and has lost most of its odds."""
+    return after < 0.5 and LOST_ODDS * after * (1 - before) < before * (1 - after)
+
+
+def _short_run(analysis: Analysis) -> tuple[Ints, Posterior]:
+    """The leading genes' rows, and their robust posterior beside the background of all."""
+    screened, kept, options = (
+        replace(analysis.screened, robust=True),
+        analysis.kept,
+        analysis.screened.genes.options,
+    )
+    start, strength = analysis.posterior.draws.distinct.genes(0), np.abs(screened.correlation[kept.rows])
+    leading = np.zeros(len(kept.rows), bool)
+    leading[
+        np.concatenate(
+            [start, *_findings(analysis), ranked(analysis.pip)[:LEADING], ranked(strength)[:LEADING]]
+        )
+    ] = True
+    candidates, regression = np.flatnonzero(leading), screened.regression(kept)
+    prior = robust_prior(screened, regression)
+    iterations = min(max(options.iterations // 5, 200), 1000)
+    sampling = Sampling(iterations // 5, iterations, 2, options.seed, options.threads, "collapsed")
+    begin = Start(candidates, np.searchsorted(candidates, start)[: prior.max_size])
+    return kept.rows[candidates], screened.response.family.sample(
+        regression, prior, sampling, no_progress, begin
+    )
+
+
+def _findings(analysis: Analysis) -> list[Ints]:
+    """Each selected gene and each signal, as places among the kept genes."""
+    selected = analysis.inference.selected
+    signals = [one.genes for one in analysis.signals if len(one.genes) > 1 or one.genes[0] not in selected]
+    return [*selected[:, None], *signals]
+
+
+def _changes(analysis: Analysis, rows: Ints, draws: Draws) -> list[Change]:
+    """For each finding of `analysis`, its probability there and in other draws of the genes in `rows`."""
+    return [
+        Change(
+            analysis.kept.rows[genes],
+            _probability(analysis.posterior.draws, genes),
+            _probability(draws, np.flatnonzero(np.isin(rows, analysis.kept.rows[genes], kind="table"))),
+        )
+        for genes in _findings(analysis)
+    ]
+
+
+def _probability(draws: Draws, genes: Ints) -> float:
+    """That at least one of `genes` is in the model."""
+    return max(
+        float(draws.inclusion[genes].max(initial=0)),
+        draws.distinct.share_with(genes) if len(genes) > 1 else 0,
+    )

@@ -1,0 +1,80 @@
+"""Samples that belong together: those of one donor, mouse, litter or pair."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.data.dataset import Trait
+from basad_cli.prepare.covariates import labels
+
+Arrangement = Literal["between", "repeated", "matched"]
+
+
+@dataclass(frozen=True)
+class Groups:
+    trait: Trait
+    arrangement: Arrangement
+    samples: Ints
+    codes: Ints
+    """For each of `samples`, its group's place among the `names`."""
+    names: list[str]
+
+    @classmethod
+    def of(cls, trait: Trait, samples: Ints, arrangement: Arrangement) -> Self:
+        found = [str(label) for label in labels(trait, samples)]
+        names = sorted(set(found), key=None if isinstance(trait.values, list) else float)
+        places = {name: place for place, name in enumerate(names)}
+        return cls(trait, arrangement, samples, np.array([places[label] for label in found], np.int64), names)
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes)
+
+    @property
+    def firsts(self) -> Ints:
+        """The place among `samples` of each group's first."""
+        return np.unique(self.codes, return_index=True)[1]
+
+    def varies(self, values: Floats) -> Floats:
+        """For each group, how many of its values differ from its first."""
+        return np.bincount(self.codes, values != values[self.firsts][self.codes]).astype(float)
+
+    def means(self, rows: Floats) -> Floats:
+        """(rows, groups), over the values that are not missing."""
+        ordered, starts = rows[:, np.argsort(self.codes, kind="stable")], np.cumsum(self.sizes) - self.sizes
+        present = ~np.isnan(ordered)
+        counts = np.add.reduceat(present, starts, axis=1, dtype=np.int64)
+        sums = np.add.reduceat(np.where(present, ordered, 0), starts, axis=1)
+        return np.asarray(np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0))
+
+    def pooled(self, rows: Floats) -> Floats:
+        """Between groups, one value for each. Under logcpm a mean serves as well as a sum."""
+        return self.means(rows) if self.arrangement == "between" else rows
+
+    def levelled(self, rows: Floats) -> Floats:
+        """For matched samples, with every group moved to the mean of all."""
+        if self.arrangement != "matched":
+            return rows
+        counts = np.maximum((~np.isnan(rows)).sum(axis=1, keepdims=True), 1)
+        within = rows - self.means(rows)[:, self.codes]
+        # What rounding leaves of a row that is constant in each group must not pass for variation.
+        within[np.abs(within) <= 1e-13 * np.abs(rows)] = 0
+        return np.asarray(within + np.nansum(rows, axis=1, keepdims=True) / counts)
+
+    def contrasts(self, cases: Floats) -> Floats:
+        """(groups, samples): the mean of each group's cases less that of its controls."""
+        contrasts = np.zeros((len(self.names), len(cases)))
+        count = np.bincount(self.codes, cases)[self.codes]
+        contrasts[self.codes, np.arange(len(cases))] = np.where(
+            cases, 1 / count, -1 / (self.sizes[self.codes] - count)
+        )
+        return contrasts
+
+    def against_others(self, rows: Floats, alone: Floats) -> Floats:
+        """Each sample's value less the mean of the others in its group; with no others, less `alone`."""
+        present = ~np.isnan(rows[0])
+        others = np.bincount(self.codes, present)[self.codes] - present
+        sums = self.means(rows)[:, self.codes] * (others + present) - np.where(present, rows, 0)
+        return np.asarray(rows - np.where(others > 0, sums / np.maximum(others, 1), alone))
