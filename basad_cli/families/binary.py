@@ -43,6 +43,7 @@ WORDS = Words(
     searches=False,
     refit="weakly penalised probit regression",
     lasso="L1 logistic",
+    screened_against="",
     outlying="The genes speak for the other class in",
     diffuse="Many genes separate the classes of {response}, and none is needed beside the rest",
 )

@@ -41,6 +41,7 @@ WORDS = Words(
     searches=True,
     refit="least squares",
     lasso="Lasso",
+    screened_against=", whose residuals were winsorised for this purpose",
     outlying="The response lies far from the fit in",
     diffuse="{response} follows many genes weakly, and none alone",
 )

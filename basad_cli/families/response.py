@@ -119,6 +119,8 @@ class Words:
     """Whether the burn-in looks for large models."""
     refit: str
     lasso: str
+    screened_against: str
+    """What the robust model's screening does to the response."""
     outlying: str
     """What an outlier is."""
     diffuse: str

@@ -10,13 +10,17 @@ from basad_cli.fitting.analysis import Analysis, analyse
 from basad_cli.fitting.inputs import robust_prior
 from basad_cli.model.draws import Draws
 from basad_cli.model.posterior import Posterior
+from basad_cli.model.regression import Regression
 from basad_cli.model.rules import OUTLYING, ranked
 from basad_cli.model.settings import Sampling, Start
 from basad_cli.parallel.threads import Progress, no_progress
 
 LEADING = 48
 """Genes by PIP, and as many by their resistant correlation, that join the findings in the short run."""
-LOST_ODDS = 4.0
+LOST_ODDS, LOST_ODDS_BESIDE_FIRM = 6.0, 20.0
+"""By what factor a finding's odds must fall. Beside a finding that holds firmly, a weak one comes and goes
+with any change of prior, and that alone is no sign of misfit."""
+FIRM = 0.9
 
 
 class Change(NamedTuple):
@@ -32,6 +36,8 @@ class Change(NamedTuple):
 class Check:
     posterior: Posterior
     """Under the robust model: of the short run, or of the whole fit if one was made."""
+    regression: Regression
+    """Of the genes in that posterior."""
     fallen: list[Change]
     hidden: list[Change] = field(default_factory=list)
     """What the robust fit finds once the outliers are allowed for."""
@@ -45,30 +51,37 @@ class Check:
 def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     """The analysis that stands, and why. A short run raises doubts, and a whole robust fit settles them."""
     progress("Checking", 0, 0)
-    rows, short = _short_run(analysis)
-    fallen = [one for one in _changes(analysis, rows, short.draws) if falls(one.basad, one.robust)]
+    rows, regression, short = _short_run(analysis)
+    fallen = _fallen(_changes(analysis, rows, short.draws))
     assert short.outliers is not None
     if analysis.screened.genes.options.fixing_the_prior or not (fallen or short.outliers.max() > OUTLYING):
-        return analysis, Check(short, fallen)
+        return analysis, Check(short, regression, fallen)
 
     robust = analyse(replace(analysis.screened, robust=True), progress)
     after, outliers = _changes(analysis, robust.kept.rows, robust.posterior.draws), robust.posterior.outliers
-    fallen = [one for one in after if fallen and falls(one.basad, one.robust)]
+    fallen = fallen and _fallen(after)
     hidden = []
     if outliers is not None and outliers.max() > OUTLYING:
         before = _changes(robust, analysis.kept.rows, analysis.posterior.draws)
-        hidden = [Change(rows, old, new) for rows, new, old in before if falls(new, old)]
+        hidden = [Change(rows, old, new) for rows, new, old in before if _falls(new, old, LOST_ODDS)]
     switched = bool(fallen or hidden)
-    return robust if switched else analysis, Check(robust.posterior, fallen, hidden, switched)
+    return robust if switched else analysis, Check(
+        robust.posterior, robust.inference.regression, fallen, hidden, switched
+    )
 
 
-def falls(before: float, after: float) -> bool:
-    """Whether a finding is no longer more likely than not, and has lost most of its odds."""
-    return after < 0.5 and LOST_ODDS * after * (1 - before) < before * (1 - after)
+def _fallen(changes: list[Change]) -> list[Change]:
+    factor = LOST_ODDS_BESIDE_FIRM if any(one.robust > FIRM for one in changes) else LOST_ODDS
+    return [one for one in changes if _falls(one.basad, one.robust, factor)]
 
 
-def _short_run(analysis: Analysis) -> tuple[Ints, Posterior]:
-    """The leading genes' rows, and their robust posterior beside the background of all."""
+def _falls(before: float, after: float, factor: float) -> bool:
+    """Whether a finding is now less likely than not, and its odds have fallen by this factor."""
+    return after < 0.5 and factor * after * (1 - before) < before * (1 - after)
+
+
+def _short_run(analysis: Analysis) -> tuple[Ints, Regression, Posterior]:
+    """The leading genes' rows and regression, and their robust posterior beside the background of all."""
     screened, kept, options = (
         replace(analysis.screened, robust=True),
         analysis.kept,
@@ -86,9 +99,8 @@ def _short_run(analysis: Analysis) -> tuple[Ints, Posterior]:
     iterations = min(max(options.iterations // 5, 200), 1000)
     sampling = Sampling(iterations // 5, iterations, 2, options.seed, options.threads, "collapsed")
     begin = Start(candidates, np.searchsorted(candidates, start)[: prior.max_size])
-    return kept.rows[candidates], screened.response.family.sample(
-        regression, prior, sampling, no_progress, begin
-    )
+    posterior = screened.response.family.sample(regression, prior, sampling, no_progress, begin)
+    return kept.rows[candidates], replace(regression, genes=regression.genes[candidates]), posterior
 
 
 def _findings(analysis: Analysis) -> list[Ints]:

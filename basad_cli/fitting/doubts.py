@@ -4,16 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from basad_cli.arrays import Ints
 from basad_cli.errors import counted, listing
 from basad_cli.families.response import fill
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Change, Check
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.rules import OUTLYING, ranked
-from basad_cli.model.shares import mean_and_interval
+from basad_cli.model.shares import mean_and_interval, variance_shares
+from basad_cli.parallel.threads import no_progress
+from basad_cli.prepare.screening import gather
 
 DIFFUSE = 0.2
-"""The background is said to explain the response when the lower end of h's interval is above this."""
+"""A share of the variance that counts as explained once the lower end of its interval is above it."""
+MUCH_OWED = 0.25
 SURE = 0.05
 
 
@@ -45,14 +49,18 @@ def robust_messages(analysis: Analysis, check: Check | None) -> Iterator[Message
         yield note(
             "robust-model", "The model is the robust one, which allows for outliers and hidden factors."
         )
-    share, lower, _ = mean_and_interval(posterior.shares[:, 0])
-    if lower > DIFFUSE and not len(analysis.inference.selected) and not analysis.signals:
+    if len(analysis.inference.selected) or needs_some_gene(analysis, check):
+        return
+    regression = check.regression if check else analysis.inference.regression
+    shares = variance_shares(posterior, regression, np.random.default_rng(screened.genes.options.seed))
+    share, lower, _ = mean_and_interval(shares["genes"] + shares["background"])
+    if lower > DIFFUSE:
         leading = listing([screened.genes.dataset.variables[row] for row in screened.order[:5]])
         yield note(
             "diffuse-response",
-            f"{fill(words.diffuse, screened.response.name, None, repr)}: together they explain about {share:.0%} of "
-            f"its variance. That does not mean that no gene differs. The most correlated are {leading}; "
-            "screening.tsv ranks them all.",
+            f"{fill(words.diffuse, screened.response.name, None, repr)}: together the genes explain about "
+            f"{share:.0%} of its variance. That does not mean that no gene differs. The most correlated are "
+            f"{leading}; screening.tsv ranks them all.",
         )
 
 
@@ -72,8 +80,9 @@ def _verdict(analysis: Analysis, check: Check, outliers: bool) -> Message:
     if outliers:
         cause = "the outlying samples are allowed for"
     elif mean_and_interval(check.posterior.shares[:, 0])[1] > DIFFUSE:
-        cause = "many genes together may explain the response, as a hidden factor would make them"
+        cause = "all the genes together may explain the response"
     what = f"Once {cause}, {'; '.join(told(check.fallen, 'falls') + told(check.hidden, 'rises'))}."
+    what += _rests_on(analysis, check.fallen[0].rows[:1]) if check.fallen else ""
     if check.switched:
         return warning(
             "switched-to-robust",
@@ -81,6 +90,20 @@ def _verdict(analysis: Analysis, check: Check, outliers: bool) -> Message:
         )
     return warning(
         "failed-check", f"{what} The result is under the prior you asked for: compare it with --robust."
+    )
+
+
+def _rests_on(analysis: Analysis, row: Ints) -> str:
+    """A sample that is extreme in the genes too can carry a finding without lying far from the fit."""
+    screened = analysis.screened
+    parts = gather(screened.genes, row, no_progress).values[0] * screened.responses[0].screening_target
+    sample = int(np.argmax(parts * np.sign(parts.sum())))
+    # Among few samples, the largest part is large by chance.
+    if not max(MUCH_OWED, 12 / len(parts)) * abs(parts.sum()) < abs(parts[sample]) < abs(parts.sum()):
+        return ""
+    return (
+        f" {screened.genes.dataset.variables[row[0]]!r} owes {parts[sample] / parts.sum():.0%} of its correlation "
+        f"with the response to one sample, {analysis.design.expression.names[sample]!r}."
     )
 
 

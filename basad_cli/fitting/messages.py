@@ -21,7 +21,8 @@ from basad_cli.prepare.genes import MOST_MISSING, Status
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 
 SAFE_PAPER_SCREEN = 400
-RARELY_AT_CAP = 0.001
+RARELY_AT_CAP = (0.001, 0.05)
+"""Under the paper's prior, and under the robust one, whose long tail alone reaches a low cap now and then."""
 
 
 def messages(analysis: Analysis, check: Check | None) -> list[Message]:
@@ -172,7 +173,7 @@ def _size_warnings(analysis: Analysis) -> Iterator[Message]:
             "genes fit almost any response, and the chains were caught in such models. "
             f"{remedy} --max-size {trusted}.",
         )
-    elif cap < len(analysis.kept.rows) and at_cap >= RARELY_AT_CAP:
+    elif cap < len(analysis.kept.rows) and at_cap >= RARELY_AT_CAP[analysis.screened.robust]:
         yield warning(
             "size-cap",
             f"{at_cap:.1%} of the draws reached the size cap of {counted(cap, 'gene')}, so it shapes the result. "

@@ -8,6 +8,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from basad_cli.families.response import fill
+from basad_cli.model.rules import OUTLYING
 from basad_cli.results.folder import COLUMNS, Result
 from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
 
@@ -51,11 +52,14 @@ class Content:
         )
         self.response: str = result.summary["response"]
         self.classes: dict[str, str] = result.summary["classes"] or {}
-        self.words = result.model.family.words
+        self.converged: bool = result.summary["diagnostics"]["converged"]
+        self.robust: bool = result.summary.get("model") == "robust"
+        self.said: dict[str, str] = {one["code"]: one["text"] for one in result.summary.get("messages", ())}
+        self.words, self.shift_variances = result.model.family.words, result.model.family.shift_variances
         # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
         self.tables = {
             name: parse_tsv(format_tsv(result.tables[name]), COLUMNS[name])
-            for name in ("inclusion", "posterior", "signals")
+            for name in ("inclusion", "posterior", "signals", "samples")
         } | {"screening": result.tables["screening"]}
         self.places = {
             result.model.genes[row]: place for place, row in enumerate(self.plot_data.genes.tolist())
@@ -93,7 +97,8 @@ class Content:
     @cached_property
     def signals(self) -> list[ListedSignal]:
         heads = groupby(
-            rows_of(self.tables["signals"]), lambda row: (row["signal"], row["probability"], row["credible"])
+            rows_of(self.tables["signals"]),
+            lambda row: (row["signal"], row["probability"], row["credible"] and self.converged),
         )
         return [ListedSignal(*head, [self.genes[row["variable"]] for row in rows]) for head, rows in heads]
 
@@ -117,6 +122,17 @@ class Content:
     @cached_property
     def covariates(self) -> list[dict[str, Any]]:
         return [row for row in rows_of(self.tables["posterior"]) if row["role"] == "covariate"]
+
+    @cached_property
+    def outliers(self) -> list[dict[str, Any]]:
+        """Rows of `samples.tsv`, the likeliest first."""
+        rows = [row for row in rows_of(self.tables["samples"]) if row["outlier"] > OUTLYING]
+        return sorted(rows, key=lambda row: -row["outlier"])
+
+    @property
+    def modelled_response(self) -> str:
+        scales = {"log": "log {}", "rank": "{} (normal scores)"}
+        return scales.get(self.options.get("response_scale", ""), "{}").format(self.response)
 
     @property
     def gene_scale(self) -> str:

@@ -68,7 +68,7 @@ def _responses(content: Content, genes: list[Gene], raster: bool) -> Figure:
     for axes in panels[len(genes) :]:
         axes.remove()
     figure.supxlabel(content.gene_scale.replace("expression", "Expression"), color=MUTED)
-    figure.supylabel(fitted(content.response, height - 0.2), color=MUTED)
+    figure.supylabel(fitted(content.modelled_response, height - 0.2), color=MUTED)
     return figure
 
 

@@ -8,6 +8,7 @@ from basad_cli.report.wording import chance, joined, shortened, were
 
 MOST_NAMED = 5
 MOST_GROUPS = 3
+WHY_NOTHING = ("diffuse-response", "too-few-labels", "some-gene-needed")
 CLEAR_LEAD = 0.9
 """A signal's first gene is called the favourite when its PIP is this share of its members' total."""
 
@@ -21,6 +22,8 @@ def headline(content: Content) -> str:
         return (
             f"No gene was selected for {response}, but {counted(len(content.signals), 'signal')} {verb} out"
         )
+    if "diffuse-response" in content.said:
+        return f"No single gene was selected for {response}, but many genes together explain it"
     return f"No gene was selected for {response}"
 
 
@@ -37,8 +40,10 @@ def sentences(content: Content) -> list[str]:
     if not content.selected and not content.signals:
         lead = "The strongest candidates are" if len(content.genes) > 1 else "The only candidate is"
         found.append(f"{lead} {_named(content.strongest(3))}.")
+    if reasons := [content.said[code] for code in WHY_NOTHING if code in content.said]:
+        return [*reasons, *found]
     # The size is counted on the draws themselves, which say little when the chains have not mixed.
-    return [*found, _size(content)] if content.summary["diagnostics"]["converged"] else found
+    return [*found, _size(content)] if content.converged else found
 
 
 def _named(genes: list[Gene], most: int = MOST_NAMED) -> str:
@@ -79,9 +84,6 @@ def _size(content: Content) -> str:
             f"A model with no gene at all has probability {chance(mass[0])}. Effects too weak for "
             f"{counted(content.summary['n_samples'], 'sample')} to show may still exist."
         )
-    text = (
+    return (
         f"The most probable size of the model is {counted(size, 'gene')} (probability {chance(mass[size])})."
     )
-    if not content.selected and not content.signals and mass[0] < 0.05:
-        return f"{text} Some gene is very probably needed, but the data cannot tell which."
-    return text

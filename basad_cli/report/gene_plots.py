@@ -115,7 +115,8 @@ def _effects(content: Content, rows: Rows) -> Figure:
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
     axes.grid(axis="x")
-    axes.set_xlabel(f"Change {content.words.effect_axis} per unit of {content.gene_scale}")
+    scale = {"log": "'s log", "rank": "'s normal score"}.get(content.options.get("response_scale", ""), "")
+    axes.set_xlabel(f"Change {content.words.effect_axis}{scale} per unit of {content.gene_scale}")
     keys = [
         Line2D([], [], color=BLUE, marker="o", ms=4.5, label="Selected"),
         Line2D([], [], color=MUTED, marker="o", ms=4.5, mfc="white", label="Not selected"),

@@ -4,28 +4,36 @@ from collections.abc import Iterator
 
 from basad_cli.errors import counted
 from basad_cli.model.burn_in import SHORTEST as SHORTEST_SEARCH
+from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
 from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
 from basad_cli.prepare.genes import MOST_MISSING
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 from basad_cli.report.content import Content
+from basad_cli.report.robust_methods import checking, grouping, robust_priors
 from basad_cli.report.wording import joined, were
 
 
 def methods(content: Content) -> str:
-    parts = (_model, _preparation, _screening, _variances, _inclusion, _sampling, _selection)
+    prior = robust_priors if content.robust else _variances
+    parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking, _selection)
     return " ".join(sentence for part in parts for sentence in part(content))
 
 
 def _model(content: Content) -> Iterator[str]:
     summary, words, covariates = content.summary, content.words, content.options["covariates"]
+    unit = "group" if "between-groups" in content.said else "sample"
     yield (
         f"We related {content.say(words.subject)} to {counted(summary['n_candidates'], 'candidate gene')} in "
-        f"{counted(summary['n_samples'], 'sample')} by Bayesian {words.regression} regression with "
+        f"{counted(summary['n_samples'], unit)} by Bayesian {words.regression} regression with "
         f"spike-and-slab priors (BASAD; Narisetty and He, 2014), using basad {summary['version']}."
     )
-    fixed = joined(["an intercept", *covariates])
-    yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."
+    if "matched-groups" not in content.said:
+        fixed = joined(["an intercept", *covariates])
+        yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."
+    elif covariates:
+        priors = f"normal priors of variance {COVARIATE_VARIANCE:g}"
+        yield f"Every model included {joined(covariates)}, standardised, with {priors}."
 
 
 def _preparation(content: Content) -> Iterator[str]:
@@ -38,6 +46,9 @@ def _preparation(content: Content) -> Iterator[str]:
         formula = "log2(x + 1)" if options["transform"] == "log2" else "log2(counts per million + 1)"
         what = "Expression values and the response" if options["transform_response"] else "Expression values"
         yield f"{what} were transformed to {formula}."
+    if (scale := options.get("response_scale", "none")) != "none":
+        replacement = "its natural logarithm" if scale == "log" else "the normal scores of its ranks"
+        yield f"The response was replaced by {replacement}."
     gaps = f" in more than {MOST_MISSING:.0%} of the samples" if options["missing"] == "impute" else ""
     reasons = {
         "excluded": "by name",
@@ -64,7 +75,7 @@ def _screening(content: Content) -> Iterator[str]:
     partial = "partial " if options["covariates"] else ""
     yield (
         f"Screening kept the {counted(screen, 'gene')} with the largest absolute {partial}correlation with the "
-        "response."
+        f"response{content.words.screened_against * content.robust}."
     )
     if options["rescreen"]:
         yield (
@@ -109,7 +120,7 @@ def _inclusion(content: Content) -> Iterator[str]:
     summary, options, prior = content.summary, content.options, content.summary["prior"]
     weighted = options["prior_weights"] is not None
     lead = "Before weighting, each" if weighted else "Each"
-    if options["prior"] == "learned":
+    if options["prior"] == "learned" or content.robust:
         yield (
             f"{lead} gene had the same prior inclusion probability, which had a "
             f"Beta(1, {summary['n_candidates']}) prior and was integrated out."
@@ -157,6 +168,7 @@ def _sampling(content: Content) -> Iterator[str]:
 
 def _selection(content: Content) -> Iterator[str]:
     options = content.options
+    credible = f", and called a credible set when it reached {options['coverage']:g}" * content.converged
     if options["rule"] == "median":
         known = " (the median probability model)" if options["threshold"] == 0.5 else ""
         yield f"Genes with a PIP above {options['threshold']:g} were selected{known}."
@@ -168,12 +180,12 @@ def _selection(content: Content) -> Iterator[str]:
     else:
         yield (
             f"Genes with a PIP above {BIC_FLOOR:g} were ranked by PIP, the nested models were refitted by "
-            f"{content.words.refit}, and the one with "
+            f"{content.words.refit}{' without the outliers' * content.robust}, and the one with "
             f"the lowest {'BIC' if options['rule'] == 'bic' else 'extended BIC'} was selected."
         )
     yield (
         f"Genes that replaced one another in the posterior, with absolute pairwise "
         f"{'partial ' if options['covariates'] else ''}correlations of at least {MIN_CORRELATION:g}, were grouped "
         f"into signals. A signal was reported when the probability that at least one member was in the model "
-        f"reached {MIN_PROBABILITY:g}, and called a credible set when it reached {options['coverage']:g}."
+        f"reached {MIN_PROBABILITY:g}{credible}."
     )

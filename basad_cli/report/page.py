@@ -10,7 +10,7 @@ import matplotlib
 from basad_cli import __version__
 from basad_cli.errors import counted, printable
 from basad_cli.model import diagnostics
-from basad_cli.report import canvas, chain_plots, data_plots, finding, gene_plots, wording
+from basad_cli.report import canvas, chain_plots, data_plots, finding, gene_plots, sample_plots, wording
 from basad_cli.report.command import reproduction
 from basad_cli.report.content import Content
 from basad_cli.report.methods import methods
@@ -22,6 +22,7 @@ _PLOTS = {
     "effects": gene_plots.effect_plots,
     "response": data_plots.response_plots,
     "correlations": data_plots.correlation_plot,
+    "samples": sample_plots.sample_plot,
     "size": chain_plots.size_plot,
     "traces": chain_plots.trace_plot,
     "agreement": chain_plots.agreement_plot,

@@ -1,0 +1,48 @@
+"""The sentences of the methods paragraph on groups, the robust model and the check."""
+
+from collections.abc import Iterator
+
+from basad_cli.errors import counted
+from basad_cli.report.content import Content
+
+
+def grouping(content: Content) -> Iterator[str]:
+    if not (groups := content.summary.get("groups")):
+        return
+    pooled = "whose counts were summed" if content.options["transform"] == "logcpm" else "which were averaged"
+    how = {
+        "between": f"Each group was represented by its samples, {pooled}.",
+        "repeated": "Each group had a normal random intercept, whose share of the variance had a uniform prior.",
+        "matched": (
+            "Only differences within groups were modelled: the probability that the cases were the cases was Φ of "
+            "their mean linear predictor less that of the controls."
+        ),
+    }[groups["design"]]
+    counts = f"{counted(groups['n_samples'], 'sample')} formed {counted(groups['n_groups'], 'group')}"
+    yield f"The {counts} by {content.options['group']}. {how}"
+
+
+def robust_priors(content: Content) -> Iterator[str]:
+    unit = content.words.variance_unit
+    widths = " or ".join(f"{variance:,.0f}{unit}" for variance in content.shift_variances)
+    yield (
+        f"We used basad's robust model, in which the coefficient of a gene in the model had a normal prior of variance "
+        f"{unit or 1}{content.words.variance_prior}."
+    )
+    yield "The share of the remaining variance that all genes explained together (the spike) had a uniform prior."
+    yield (
+        f"Each sample could be an outlier, shifted by a normal amount of variance {widths}, with a probability "
+        "that had a Beta(1, 200) prior."
+    )
+
+
+def checking(content: Content) -> Iterator[str]:
+    if not (check := content.summary.get("check")):
+        return
+    if check["switched"]:
+        yield "The robust model was used because the findings under basad's default prior changed under it."
+    else:
+        yield (
+            f"The findings {'held' if check['passed'] else 'did not all hold'} in a check under basad's robust "
+            "model, which allows for outliers and for many weak effects."
+        )
