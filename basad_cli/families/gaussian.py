@@ -53,8 +53,9 @@ class Gaussian:
     default_rivals: tuple[str, ...] = ("lasso", "scad")
     sample = staticmethod(sample_linear)
     within_groups: Arrangement = "repeated"
-    # The first alone cannot cope with a value that is a thousand times too large.
-    shift_variances: tuple[float, ...] = (25.0, 1e6)
+    # The first alone cannot cope with a value that is a thousand times too large. At 25 instead of 100, a
+    # shift of 12σ favoured models with a larger σ, and so cost a fifth of the true genes.
+    shift_variances: tuple[float, ...] = (100.0, 1e6)
 
     def suits(self, observed: Observed, options: Options) -> bool:
         return observed.numbers is not None and options.positive is None and len(observed.levels) > 2

@@ -13,14 +13,16 @@ from basad_cli.model.posterior import Posterior
 from basad_cli.model.regression import Regression
 from basad_cli.model.rules import OUTLYING, ranked
 from basad_cli.model.settings import Sampling, Start
+from basad_cli.model.summaries import summarise
 from basad_cli.parallel.threads import Progress, no_progress
 
 LEADING = 48
 """Genes by PIP, and as many by their resistant correlation, that join the findings in the short run."""
-LOST_ODDS, LOST_ODDS_BESIDE_FIRM = 6.0, 20.0
-"""By what factor a finding's odds must fall. Beside a finding that holds firmly, a weak one comes and goes
+LOST_ODDS, LOST_ODDS_BESIDE_OTHERS = 6.0, 20.0
+"""By what factor a finding's odds must fall. Beside a finding that holds, a weak one comes and goes
 with any change of prior, and that alone is no sign of misfit."""
-FIRM = 0.9
+CLEAR_EFFECT = 4.0
+"""Posterior standard deviations from zero."""
 
 
 class Change(NamedTuple):
@@ -52,14 +54,14 @@ def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     """The analysis that stands, and why. A short run raises doubts, and a whole robust fit settles them."""
     progress("Checking", 0, 0)
     rows, regression, short = _short_run(analysis)
-    fallen = _fallen(_changes(analysis, rows, short.draws))
+    fallen = _fallen(analysis, rows, regression, short)
     assert short.outliers is not None
     if analysis.screened.genes.options.fixing_the_prior or not (fallen or short.outliers.max() > OUTLYING):
         return analysis, Check(short, regression, fallen)
 
     robust = analyse(replace(analysis.screened, robust=True), progress)
-    after, outliers = _changes(analysis, robust.kept.rows, robust.posterior.draws), robust.posterior.outliers
-    fallen = fallen and _fallen(after)
+    fallen = fallen and _fallen(analysis, robust.kept.rows, robust.inference.regression, robust.posterior)
+    outliers = robust.posterior.outliers
     hidden = []
     if outliers is not None and outliers.max() > OUTLYING:
         before = _changes(robust, analysis.kept.rows, analysis.posterior.draws)
@@ -70,9 +72,18 @@ def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     )
 
 
-def _fallen(changes: list[Change]) -> list[Change]:
-    factor = LOST_ODDS_BESIDE_FIRM if any(one.robust > FIRM for one in changes) else LOST_ODDS
-    return [one for one in changes if _falls(one.basad, one.robust, factor)]
+def _fallen(analysis: Analysis, rows: Ints, regression: Regression, robust: Posterior) -> list[Change]:
+    """The findings that do not hold in a robust posterior of the genes in `rows`."""
+    changes = _changes(analysis, rows, robust.draws)
+    factor = LOST_ODDS_BESIDE_OTHERS if any(one.robust > 0.5 for one in changes) else LOST_ODDS
+    if not (fallen := [one for one in changes if _falls(one.basad, one.robust, factor)]):
+        return []
+    # When much of a small panel matters, the background takes over even genes whose effects are beyond
+    # doubt. The robust PIPs then say nothing against the findings.
+    genes = np.flatnonzero(np.isin(rows, np.concatenate([one.rows for one in fallen]), kind="table"))
+    fixed, loadings = analysis.design.covariates, np.zeros((len(regression.fixed), len(rows)))
+    effects = summarise(robust, regression.genes, regression.response, fixed, loadings, genes).genes
+    return [] if (np.abs(effects.mean) > CLEAR_EFFECT * effects.sd).any() else fallen
 
 
 def _falls(before: float, after: float, factor: float) -> bool:

@@ -74,7 +74,7 @@ def test_averaged_prediction_matches_enumeration(adjusted, p, screen):
     x, y, covariates, new_x, new_covariates = problem(p=p)
     if not adjusted:
         covariates = new_covariates = None
-    fit = select(x, y, covariates, screen=screen, iterations=20_000, threads=1)
+    fit = select(x, y, covariates, screen=screen, iterations=20_000, threads=1, robust=False)
     found = fit.predict(new_x, new_covariates)
     mean, cdf = enumerated(fit, x, y, covariates, new_x, new_covariates)
     assert np.abs(found.prediction - mean).max() < 0.01 * y.std()

@@ -56,7 +56,7 @@ def exact_for(name):
 
 def fit_for(name, **more):
     data, options = PROBLEMS[name]
-    return select(*data, **options | more)
+    return select(*data, robust=False, **options | more)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -181,7 +181,7 @@ def test_orthogonal_design_matches_the_papers_closed_form():
 
     grid = np.geomspace(0.01, 10, 1000)
     masses = integrate.simpson([joint(variance) for variance in grid], x=grid, axis=0)
-    fit = select(columns, y, max_size=p, iterations=20_000)
+    fit = select(columns, y, robust=False, max_size=p, iterations=20_000)
     assert np.abs(fit.inclusion.pip[[f"x{j + 1}" for j in range(p)]] - masses[1:] / masses[0]).max() < 0.005
 
 

@@ -51,7 +51,7 @@ def test_conditionals_do_not_drift_from_direct_algebra(n, p, slab, inclusion, ef
     data, prior, problem = problem_of(n, p, slab, inclusion, effect)
     chain = open_chain(problem, cache=0)
     for _ in range(3):
-        *_, logged, _, _, _ = chain.record(1500)
+        logged = chain.record(1500)[2]
         members = set(chain.members().tolist())
         assert logged[-1] == pytest.approx(log_posterior(data, prior, list(members)), abs=1e-3)
         conditionals = chain.conditionals()

@@ -9,7 +9,7 @@ from basad_cli.fitting.inputs import make_priors
 from basad_cli.model.diagnostics import monte_carlo_error, split_rhat
 from basad_cli.model.prior import default_variances
 from basad_cli.model.regression import Regression
-from basad_cli.model.rules import choose
+from basad_cli.model.rules import choose_by
 from basad_cli.model.settings import SelectionRule
 from basad_cli.options import Options
 from basad_cli.simulation.designs import PAPER_DESIGNS, draw
@@ -59,8 +59,8 @@ def chosen(pip, genes=None, response=None, max_size=15, **options):
     n = genes.shape[1]
     response = np.zeros(n) if response is None else response
     regression = Regression(genes, response, np.ones((1, n)), np.zeros(len(pip)), 100)
-    return choose(
-        np.array(pip), FAMILIES["gaussian"], regression, max_size, SelectionRule(**options)
+    return choose_by(
+        np.array(pip), FAMILIES["gaussian"], regression, max_size, SelectionRule(**options), np.zeros(n, bool)
     ).tolist()
 
 

@@ -13,7 +13,7 @@ from basad_cli import select
 from basad_cli.families import FAMILIES
 from basad_cli.model import collapsed, grid
 
-WIDTHS = (25.0, 1e6)
+WIDTHS = (100.0, 1e6)
 
 
 def enumerate_robust(x, y, covariates=None, groups=None, screen=None, weights=1.0, basad=False):
@@ -24,7 +24,7 @@ def enumerate_robust(x, y, covariates=None, groups=None, screen=None, weights=1.
     degrees, scale = away.shape[1], np.linalg.norm(away.T @ x, axis=0) / np.sqrt(away.shape[1])
     genes, response = away.T @ x.to_numpy() / scale, away.T @ y.to_numpy()
     z = np.zeros((degrees, 1)) if groups is None else away.T @ pd.get_dummies(groups).to_numpy(float)
-    marks = (np.arange(40) + 0.5) / 40 if groups is None else (np.arange(20) + 0.25) / 20
+    marks = (np.arange(60) + 0.5) / 60 if groups is None else (np.arange(20) + 0.25) / 20
     shares = [(h, g) for h in marks for g in ([0] if groups is None else marks) if h + g < 1]
     spike, slab, q = default_prior(n, p)
     parts = (
@@ -106,7 +106,7 @@ PROBLEMS = {
 
 def fit_for(name, **more):
     (x, y), options = PROBLEMS[name]
-    options = {"robust": True, "iterations": 30_000} | options | more
+    options = {"robust": True, "iterations": 80_000} | options | more
     if "weights" in options:
         options["prior_weights"] = pd.Series(options.pop("weights"), x.columns)
     return select(x, y, **options)
@@ -140,7 +140,7 @@ def test_pips_outliers_and_means_match_enumeration(name):
 def test_lazy_iterations_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
     monkeypatch.setattr(collapsed, "GENES_PER_PERIOD", 10)
     monkeypatch.setattr("basad_cli.model.robust.INTERVALS", (20, 20))
-    assert largest_error(fit_for("two outliers", iterations=100_000), exact_for("two outliers")) < 0.01
+    assert largest_error(fit_for("two outliers", iterations=150_000), exact_for("two outliers")) < 0.01
 
 
 @pytest.mark.parametrize("wrong", ["width", "inclusion", "shares"])

@@ -15,7 +15,17 @@ from basad_cli.report.data_plots import response_plots
 from basad_cli.report.libraries import plotting
 from basad_cli.report.wording import chance, number
 
-EVERY_FIGURE = {"pips", "ranks", "effects", "response", "correlations", "size", "traces", "agreement"}
+EVERY_FIGURE = {
+    "pips",
+    "ranks",
+    "effects",
+    "response",
+    "correlations",
+    "samples",
+    "size",
+    "traces",
+    "agreement",
+}
 
 
 @pytest.fixture(autouse=True)

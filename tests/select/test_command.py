@@ -67,6 +67,7 @@ def test_the_sample_data_gives_its_true_genes(basad, sample_data, tmp_path):
         "posterior": "variable role pip mean sd lower upper mean_if_included",
         "models": "probability size variables",
         "signals": "signal probability credible variable pip",
+        "samples": "sample fitted residual outlier",
     }
     assert all(
         path.stat().st_mtime_ns <= (folder / "summary.json").stat().st_mtime_ns for path in folder.iterdir()
@@ -145,7 +146,7 @@ def test_a_failed_run_makes_no_folder(basad, tmp_path):
 
 
 def test_strict_exits_with_3_and_leaves_no_summary(basad, tmp_path, earlier):
-    short = ["select", "data.csv", "-r", "trait", "-o", "out", "--iterations", 20, "--quiet"]
+    short = ["select", "data.csv", "-r", "trait", "-o", "out", "--iterations", 20, "--quiet", "--no-robust"]
     assert "--iterations 5000" in basad(*short).stderr
     basad(*short, "--strict", status=3)
     assert (tmp_path / "out/inclusion.tsv").exists()
@@ -170,7 +171,7 @@ def test_a_rerun_removes_our_stale_report_and_nothing_else(basad, tmp_path, earl
 def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path, earlier):
     reader, writer = os.pipe()
     os.close(reader)
-    command = [*BASAD, "select", "data.csv", "-r", "trait", "-q"]
+    command = [*BASAD, "select", "data.csv", "-r", "trait", "-q", "--no-robust"]
     done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
@@ -293,7 +294,21 @@ def test_two_responses_and_a_wrong_layout_are_named(basad, earlier):
 
 def test_a_closed_standard_output_and_a_c_locale(tmp_path):
     study().rename(columns={"trait": "TNF-α"}).to_csv(tmp_path / "data.csv")
-    command = ["sh", "-c", '"$@" >&-', "sh", *BASAD, "select", "data.csv", "-r", "TNF-α", "-q", "-o", "out"]
+    command = [
+        "sh",
+        "-c",
+        '"$@" >&-',
+        "sh",
+        *BASAD,
+        "select",
+        "data.csv",
+        "-r",
+        "TNF-α",
+        "-q",
+        "-o",
+        "out",
+        "--no-robust",
+    ]
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | locale, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")

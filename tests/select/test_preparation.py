@@ -107,7 +107,7 @@ def test_warnings_about_the_data(counts):
     x, y = counts
     assert said(quick(x, y), "warnings", "raw counts")
     assert said(quick(x + 0.5, y), "warnings", "unlogged")
-    assert not quick(x, y, transform="log2").summary["warnings"]
+    assert not quick(x, y, robust=False, transform="log2").summary["warnings"]
     assert not said(quick(x % 3, y), "warnings", "The matrix")
     assert said(quick(np.log2(x + 1), np.exp(y)), "warnings", "very skewed")
     assert said(quick(x, y, prior_weights={"g0": 2, "G9x": 1}), "warnings", "match no gene: 'G9x'")
@@ -151,7 +151,7 @@ def test_warnings_about_likely_mistakes(counts):
     logged = np.log2(x + 1)
     for transform in ("log2", "logcpm"):
         assert said(quick(logged, y, transform=transform), "warnings", "logged already")
-        assert not quick(x + 0.5, y, transform=transform).summary["warnings"]
+        assert not quick(x + 0.5, y, robust=False, transform=transform).summary["warnings"]
     assert said(quick(logged, y, fdr=0.01), "warnings", "--fdr had no effect")
     assert said(quick(logged, y, threshold=0.9, rule="bic"), "warnings", "--threshold had no effect")
     assert said(quick(logged, y.mask(y.index == 4, -999)), "warnings", "(-999, in '4').")

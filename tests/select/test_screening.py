@@ -77,7 +77,7 @@ def test_the_audits_chance_is_the_pip_that_the_gene_would_have():
 def test_with_very_many_samples_the_discarded_spikes_are_left_out(monkeypatch):
     monkeypatch.setattr(screening, "MOST_SAMPLES_FOR_SPIKES", 30)
     x, y = correlated(2, 40, 100)
-    fit = select(x, y, screen=8, iterations=20_000)
+    fit = select(x, y, screen=8, iterations=20_000, robust=False)
     assert warned(fit, "spikes are left out")
     prior = fit.summary["prior"]
     exact = enumerate_posterior(
@@ -90,11 +90,11 @@ def test_chains_caught_in_chance_fits_are_run_again_under_a_lower_cap():
     rng, rerun, distrusted = np.random.default_rng(0), 0, 0
     for _ in range(6):
         x, y = rng.normal(size=(22, 3000)), rng.normal(size=22)
-        fit = select(x, y, iterations=500)
+        fit = select(x, y, iterations=500, robust=False)
         # choose(3000, 5)^(-2 / 16) is 0.012, and choose(3000, 4)^(-2 / 17) is 0.034.
         assert fit.summary["prior"]["max_size"] == (4 if warned(fit, "second run with --max-size 4") else 10)
         rerun += fit.summary["prior"]["max_size"] == 4
-        insisted = select(x, y, iterations=500, max_size=10)
+        insisted = select(x, y, iterations=500, max_size=10, robust=False)
         assert insisted.summary["prior"]["max_size"] == 10
         distrusted += warned(insisted, "Do not trust")
     assert rerun == distrusted >= 4
