@@ -32,6 +32,7 @@ bench: .venv/dev.installed
 bench-accuracy: .venv/dev.installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.robustness
+	$(BIN)/python -m benchmarks.real_cv robust
 	$(BIN)/python -m benchmarks.interval_coverage
 
 study: .venv/dev.installed

@@ -20,7 +20,7 @@ from basad_cli.simulation.expression import Study, StudyDesign
 
 TRAINING, NEW = 60, 60
 # Coverage is an average over many fits, so each can be short.
-SAMPLER = {"chains": 2, "iterations": 1000, "threads": 1}
+SAMPLER = {"chains": 2, "iterations": 1000, "threads": 1, "robust": False}
 
 
 def paper_case(case: int, seed: int):

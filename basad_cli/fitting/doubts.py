@@ -49,7 +49,8 @@ def robust_messages(analysis: Analysis, check: Check | None) -> Iterator[Message
         yield note(
             "robust-model", "The model is the robust one, which allows for outliers and hidden factors."
         )
-    if len(analysis.inference.selected) or needs_some_gene(analysis, check):
+    unexplained = (posterior.draws.every.sizes == 0) & (posterior.shares[:, 0] <= DIFFUSE)
+    if len(analysis.inference.selected) or unexplained.mean() > 0.025 or needs_some_gene(analysis, check):
         return
     regression = check.regression if check else analysis.inference.regression
     shares = variance_shares(posterior, regression, np.random.default_rng(screened.genes.options.seed))
