@@ -26,7 +26,7 @@ BINARY = ("golub_leukemia", "alon_colon")
 PLANTED_RUNS = 40
 NOISE_RUNS = 100
 SHUFFLES = 100
-SHORT = {"chains": 2, "burn_in": 200, "iterations": 1000}
+SHORT = {"chains": 2, "burn_in": 200, "iterations": 1000, "robust": False}
 
 
 def matrices(*names: str) -> Iterator[tuple[str, np.ndarray, pd.Series | None]]:
@@ -66,7 +66,8 @@ def planted() -> None:
         truths, responses = zip(*(plant(x, (3, 5)[run % 2], rng) for run in range(PLANTED_RUNS)), strict=True)
         found = {
             "basad": [
-                (columns(fit.selected), credible_sets(fit)) for fit in (select(x, y) for y in responses)
+                (columns(fit.selected), credible_sets(fit))
+                for fit in (select(x, y, robust=False) for y in responses)
             ]
         }
         if susie:
@@ -107,7 +108,7 @@ def noise() -> None:
     for seed, (name, x, _) in enumerate(matrices()):
         responses = np.random.default_rng(100 + seed).normal(size=(NOISE_RUNS, len(x)))
         counts = [
-            sum(bool(select(x, y, screen=screen, audit=False).selected) for y in responses)
+            sum(bool(select(x, y, screen=screen, audit=False, robust=False).selected) for y in responses)
             for screen in (None, 400, 20)
         ]
         rows.append((name, NOISE_RUNS, *counts))

@@ -16,7 +16,7 @@ GENES = 22_575
 RESPONSES = 100
 FEW, MANY = 40, 400
 REPEATS = 3
-SCREEN = ("--screen", 400)
+SCREEN = ("--screen", 400, "--no-robust")
 
 
 def names(count: int) -> list[str]:

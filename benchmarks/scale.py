@@ -13,7 +13,7 @@ def measure(
 ) -> Usage:
     path = simulated(f"{n}x{p}.{layout}.{ending}", "-n", n, "-p", p, "--layout", layout)
     large = n * p > 10**8
-    command = [*BASAD, "select", path, "-r", "PEPCK", "-q", "-o", WORK / "result", *options]
+    command = [*BASAD, "select", path, "-r", "PEPCK", "--no-robust", "-q", "-o", WORK / "result", *options]
     [usage] = compare(command, repeats=1 if large else 3)
     if large:
         path.unlink()

@@ -28,7 +28,7 @@ from benchmarks.measure import BASAD, WORK, compare, real_data, run_sections, sh
 from benchmarks.peers import MILLIPEDE, PEERS
 
 SEEDS = 30
-RESULT = ("-q", "-o", WORK / "result")
+RESULT = ("--no-robust", "-q", "-o", WORK / "result")
 
 
 def mouse_study(ending: str, layout: str = "samples-in-rows") -> Path:
@@ -46,7 +46,7 @@ def efficiency() -> None:
     if not (path := real_data("riboflavin.csv.gz")):
         return
     x = pd.read_csv(path, index_col=0)
-    fit = partial(select, x, x.pop("q_RIBFLV"))
+    fit = partial(select, x, x.pop("q_RIBFLV"), robust=False)
 
     def reference(name: str, **options: object) -> pd.Series:
         stored = path.parents[2] / f"reference/riboflavin_{name}.tsv"
@@ -145,7 +145,7 @@ from basad_cli import select
 data = numpy.load(sys.argv[1] + "/data.npz")
 x, y = data["x"], data["y"]
 started = time.perf_counter()
-fit = select(x, y, sampler=sys.argv[2], threads=1)
+fit = select(x, y, sampler=sys.argv[2], threads=1, robust=False)
 seconds = time.perf_counter() - started
 numpy.save(sys.argv[1] + "/out.npy", [seconds, *fit.inclusion.pip[[f"x{j + 1}" for j in range(x.shape[1])]]])
 """
@@ -187,7 +187,7 @@ def burn_in() -> None:
         times = []
         for seed in range(15):
             data = draw(design, np.random.default_rng(seed))
-            fit = partial(select, data.x, data.y, threads=1)
+            fit = partial(select, data.x, data.y, threads=1, robust=False)
             searching = seconds(fit)
             with mock.patch.object(burn_in_module, "SHORTEST", 10**9):
                 times.append((searching, seconds(fit)))
@@ -206,7 +206,7 @@ def start_up() -> None:
 
 
 def parallel() -> None:
-    recipe = f"{' '.join(BASAD)} select {mouse_study('parquet')} -r PEPCK --seed $@ -q -o {WORK}/result$@"
+    recipe = f"{' '.join(BASAD)} select {mouse_study('parquet')} -r PEPCK --no-robust --seed $@ -q -o {WORK}/result$@"
     (WORK / "Makefile").write_text(f"all: 1 2 3 4 5 6 7 8\n1 2 3 4 5 6 7 8:\n\t{recipe}\n")
     together, in_turn = compare(
         *(["make", "-f", WORK / "Makefile", jobs] for jobs in ("-j8", "-j1")), repeats=3

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from basad_cli.report.canvas import GREY, INK, MUTED, ORANGE, Plot, fitted, new_figure
+from basad_cli.report.canvas import GREY, INK, ORANGE, Plot, fitted, new_figure
 from basad_cli.report.content import Content
 from basad_cli.report.data_plots import MOST_VECTOR_POINTS
 
@@ -18,7 +18,7 @@ def sample_plot(content: Content) -> Iterator[Plot]:
     axes.axhline(0, color=GREY, lw=0.8)
     raster = len(table["sample"]) > MOST_VECTOR_POINTS
     axes.plot(
-        table["fitted"], table["residual"], "o", ms=3.6, mew=0, alpha=0.65, color=MUTED, rasterized=raster
+        table["fitted"], table["residual"], "o", ms=3.6, mew=0, alpha=0.65, color=INK, rasterized=raster
     )
     for place, row in enumerate(content.outliers):
         point = row["fitted"], row["residual"]

@@ -120,6 +120,6 @@ def test_the_ten_clinical_traits_of_the_liver_study(basad, real_data, tmp_path):
     status = rows(tmp_path / "liver" / "status.tsv")
     assert [row["response"] for row in status] == traits.read_text().partition("\n")[0].split(",")[1:11]
     assert {(row["status"], row["n_samples"]) for row in status} == {("done", "64")}
-    alone = basad("select", *common, "-r", "ALT.IU.L.").stdout
+    alone = basad("select", *common, "-r", "AST.IU.L.").stdout
     assert alone.count("\n") > 1
-    assert (tmp_path / "liver" / "ALT.IU.L." / "selected.tsv").read_text() == alone
+    assert (tmp_path / "liver" / "AST.IU.L." / "selected.tsv").read_text() == alone

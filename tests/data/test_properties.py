@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import math
+import os
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from basad_cli import BasadError
+from basad_cli.data.formats import hdf5_trial
 from basad_cli.data.weights import read_weights
 
 
@@ -119,7 +121,17 @@ def test_arbitrary_bytes_never_give_a_traceback(write, content):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_truncated_or_damaged_files_never_give_a_traceback(kind, write, tmp_path):
+def test_truncated_or_damaged_files_never_give_a_traceback(kind, write, tmp_path, monkeypatch):
+    # A trial starts a process, so each file gets one for all three of its roles.
+    trial, verdicts = hdf5_trial.survives, {}
+
+    def survives(file):
+        content = os.pread(file.fileno(), 2**24, 0)
+        if content not in verdicts:
+            verdicts[content] = trial(file)
+        return verdicts[content]
+
+    monkeypatch.setattr(hdf5_trial, "survives", survives)
     WRITERS[kind](tmp_path / "whole")
     whole, matrix = (tmp_path / "whole").read_bytes(), write(MATRIX, "matrix")
     rng = np.random.default_rng(0)

@@ -110,7 +110,7 @@ def assert_correlations(screening, genes, response):
 )
 def test_real_files_give_the_direct_correlations(name, response, load, select, real_data):
     path = real_data / "wild" / name
-    assert_correlations(select("screening.tsv", path, response), *load(path, response))
+    assert_correlations(select("screening.tsv", path, response, "--no-robust"), *load(path, response))
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

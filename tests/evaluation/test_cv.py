@@ -99,7 +99,9 @@ def test_shuffled_responses_do_not_beat_the_intercept_unless_screened_once():
     for seed in range(200):
         shuffled = rng.permutation(y)
         for once in (False, True) if seed < 40 else (False,):
-            plan = plan_for(x, shuffled, None, Scheme(1), once=once, screen=5, prior="paper", seed=seed)
+            plan = plan_for(
+                x, shuffled, None, Scheme(1), once=once, screen=5, prior="paper", robust=False, seed=seed
+            )
             errors = table_of(plan).value
             gains[once].append(errors["intercept"].item() - errors["basad"].to_numpy())
     assert (np.mean(gains[False], axis=0) < 0).all()

@@ -154,7 +154,9 @@ def test_warnings_about_likely_mistakes(counts):
         assert not quick(x + 0.5, y, robust=False, transform=transform).summary["warnings"]
     assert said(quick(logged, y, fdr=0.01), "warnings", "--fdr had no effect")
     assert said(quick(logged, y, threshold=0.9, rule="bic"), "warnings", "--threshold had no effect")
-    assert said(quick(logged, y.mask(y.index == 4, -999)), "warnings", "(-999, in '4').")
+    assert said(
+        quick(logged, y.mask(y.index == 4, -999)), "warnings", "(-999, in '4'), or use --response-scale rank."
+    )
     assert said(
         quick(logged, y, ["m", *["M", "F"] * 14, "F"]),
         "warnings",
