@@ -16,8 +16,8 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check-install: .venv/dev.installed
-	bash .ci/check-install $(BIN)/python
+check-install:
+	bash .ci/check-install $(PYTHON)
 
 sample-data: .venv/core.installed
 	$(BIN)/basad simulate --case expression --out sample_data/expr.parquet --out sample_data/expr.csv \
