@@ -28,7 +28,8 @@ def select(X: Any, y: Any, covariates: Any = None, *, groups: Any = None, **opti
     for name in options:
         if name not in known:
             raise UsageError(f"select() has no option {name!r}.{suggestion(name, known)}")
-    options["exclude"] = tuple(map(str, _several(options.get("exclude"))))
+    for name in ("exclude", "trait"):
+        options[name] = tuple(map(str, _several(options.get(name))))
     options["size_bound"] = _several(options.get("size_bound"))
     if options.get("positive") is not None:
         options["positive"] = str(options["positive"])

@@ -26,6 +26,10 @@ class ReadOptions:
     layout: Layout = "auto"
     id_column: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    measure: str | None = None
+    exclude_sample: tuple[str, ...] = ()
+    na: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Options:
     """How to analyse a data set. `docs/options.md` describes each field."""
 
     exclude: tuple[str, ...] = ()
+    trait: tuple[str, ...] = ()
     missing: Missing = "impute"
     transform: Transform = "none"
     transform_response: bool = False

@@ -33,8 +33,9 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
     names = [dataset.samples, dataset.variables, dataset.text_variables, sorted(map(int, dataset.faults))]
     weights = options.prior_weights
     settings = {name: value for name, value in vars(options).items() if name != "threads"}
+    settings["trait"] = list(options.trait) or ()
     # Options that a journal of format 1 may lack are left out at their defaults, so that its batch resumes.
-    for name in ("response_scale", "group", "robust"):
+    for name in ("response_scale", "group", "robust", "trait"):
         if settings[name] == getattr(Options, name):
             del settings[name]
     return {

@@ -103,7 +103,7 @@ def run(
         )
         check_out(plan.folder, plan.inputs)
         dataset = read_dataset(
-            data, reading, traits=shared.asked_traits(asked, covariates, options), progress=progress
+            data, reading, traits=[*asked, *(covariates or ())], group=options.group, progress=progress
         )
         say(dataset.messages)
         return plan.folder, run_batch(dataset, plan, executor, progress, say)

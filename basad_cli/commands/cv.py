@@ -86,7 +86,7 @@ def run(
 
         def read() -> tuple[Cohort, list[Message]]:
             dataset = read_dataset(
-                data, reading, traits=shared.asked_traits([response], covariates, options), progress=progress
+                data, reading, traits=[response, *(covariates or ())], group=options.group, progress=progress
             )
             return gather_cohort(dataset, response, covariates or (), options, screen_once, progress)
 

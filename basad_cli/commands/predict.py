@@ -78,7 +78,7 @@ def run(
 
         def work() -> tuple[Dataset, Table, list[Message]]:
             dataset = read_dataset(
-                data, reading, traits=[*covariates, *filter(None, [group])], genes=genes, progress=progress
+                data, reading, traits=covariates, genes=genes, group=group, progress=progress
             )
             if absent := [name for name in covariates if dataset.resolve(name) is None]:
                 raise BasadError(

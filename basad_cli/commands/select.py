@@ -56,7 +56,7 @@ def run(
 
         def work() -> Result:
             dataset = read_dataset(
-                data, reading, traits=shared.asked_traits([response], covariates, options), progress=progress
+                data, reading, traits=[response, *(covariates or ())], group=options.group, progress=progress
             )
             return fit_dataset(dataset, response, covariates or (), options, progress, files)
 

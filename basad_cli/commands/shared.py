@@ -5,7 +5,7 @@ A command asks for a whole set by annotating one parameter with its dataclass; s
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
@@ -54,6 +54,14 @@ _DECLARED: dict[str, Any] = {
     "layout": _data("auto, samples-in-rows or genes-in-rows.", metavar="NAME"),
     "id_column": _data("The column of ids, when it is not found.", metavar="NAME"),
     "sheet": _data("The sheet of a workbook.", metavar="NAME"),
+    "layer": _data("The layer of an h5ad file, or raw.", metavar="NAME", show_default="X"),
+    "measure": _data("Which of several columns for each sample to read, such as TPM.", metavar="NAME"),
+    "exclude_sample": _data("Leave it out; * is a wildcard. Repeat for several.", metavar="NAME"),
+    "na": _data("A code that means missing, such as -9. Repeat for several.", metavar="VALUE"),
+    "trait": _data(
+        "In the matrix, but no gene: no candidate, and no part of a library size. Repeat for several.",
+        metavar="NAME",
+    ),
     "exclude": _data(
         "Never a candidate; * is a wildcard. Repeat for several. Every other numeric column counts as a gene.",
         metavar="NAME",
@@ -103,7 +111,11 @@ _DECLARED: dict[str, Any] = {
     "fdr": _selection("The false discovery rate of the fdr rule.", metavar="P"),
     "coverage": _selection("The probability that makes a signal a credible set.", metavar="P"),
 }
-_AS_TYPED = {"exclude": list[str] | None, "size_bound": list[int] | None, "prior_weights": str | None}
+_AS_TYPED = {
+    **dict.fromkeys(("exclude", "trait", "exclude_sample", "na"), list[str] | None),
+    "size_bound": list[int] | None,
+    "prior_weights": str | None,
+}
 """Where the command line's type is not the field's."""
 
 
@@ -179,13 +191,9 @@ def origin(data: str, reading: ReadOptions, options: Options) -> dict[str, Any]:
     weights = options.prior_weights
     return {
         "data": data,
-        **vars(reading),
+        **{name: list(one) if isinstance(one, tuple) else one for name, one in vars(reading).items()},
         **({"prior_weights": weights.path} if isinstance(weights, WeightsFile) else {}),
     }
-
-
-def asked_traits(names: Iterable[str], covariates: list[str] | None, options: Options) -> list[str]:
-    return [*names, *(covariates or ()), *filter(None, [options.group])]
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:

@@ -45,6 +45,7 @@ def read_dataset(
     *,
     traits: Sequence[str] = (),
     genes: Collection[str] = (),
+    group: str | None = None,
     progress: Progress | None = None,
 ) -> Dataset:
     """Read a path, or `-` for standard input.
@@ -52,7 +53,8 @@ def read_dataset(
     `traits` (names or `*` patterns) and `genes` are what the caller will ask for. Where they are found
     tells the layout, and keeps them from being taken for ids.
     """
-    reading = read(source, options, Request(tuple(traits), frozenset(genes)), progress)
+    request = Request((*traits, *filter(None, [group])), frozenset(genes), group=group)
+    reading = read(source, options, request, progress)
     return replace(reading.dataset, messages=[note("read", reading.summary()), *reading.dataset.messages])
 
 
@@ -74,7 +76,8 @@ def read(
         raise UsageError("Standard input can give the data or --phenotypes, not both.")
     if options.phenotypes not in (None, "-") and not os.path.exists(str(options.phenotypes)):
         raise BasadError(f"{options.phenotypes}: no such file.")
-    request = replace(request, id_column=options.id_column, sheet=options.sheet)
+    told = {name: value for name, value in vars(options).items() if name not in ("phenotypes", "layout")}
+    request = replace(request, **told)
     table = detect.load(source, request, progress)
     if isinstance(table, Classes):
         raise BasadError(

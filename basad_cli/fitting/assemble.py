@@ -57,6 +57,7 @@ def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
     settings = vars(options) | {
         "covariates": [trait.name for trait in design.traits[1:]],
         "exclude": list(options.exclude),
+        "trait": list(options.trait),
         "size_bound": list(options.size_bound),
         "prior_weights": None if options.prior_weights is None else "given in Python",
     }

@@ -28,6 +28,12 @@ class Request:
     genes: Collection[str] = ()
     id_column: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    measure: str | None = None
+    exclude_sample: Sequence[str] = ()
+    na: Sequence[str] = ()
+    group: str | None = None
+    """The one of the `traits` by which samples belong together."""
     leading_ids: int = 1
     """How many leading columns may hold ids whatever their names."""
     header_optional: bool = False
