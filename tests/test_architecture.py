@@ -15,6 +15,7 @@ SOURCES = {
 NODES = [(module, node) for module, source in SOURCES.items() for node in ast.walk(ast.parse(source))]
 LAYERS = [
     {"errors", "arrays", "messages"},
+    {"scratch"},
     {"options", "parallel", "writer"},
     {"data", "model"},
     {"prepare"},

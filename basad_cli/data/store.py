@@ -1,18 +1,16 @@
 """A table of doubles that grows band by band: in memory up to a budget, and else in a temporary file."""
 
 import os
-import tempfile
 import weakref
 from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.errors import BasadError
+from basad_cli.scratch import scratch_errors as scratch_errors
+from basad_cli.scratch import scratch_file as scratch_file
 
 ROWS, COLUMNS = 0, 1
 
@@ -25,37 +23,23 @@ def band_size(breadth: int) -> int:
     return max(1, BAND_VALUES // max(1, breadth))
 
 
-@contextmanager
-def scratch_errors(source: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        folder = tempfile.tempdir or "the temporary folder"
-        raise BasadError(
-            f"{source}: cannot keep a temporary copy in {folder}: {error.strerror or error}. "
-            "Set TMPDIR to a folder with more room."
-        ) from error
-
-
-def scratch_file(source: str) -> IO[bytes]:
-    """A file without a name, so that it goes when the process does, however that ends."""
-    with scratch_errors(source):
-        return tempfile.TemporaryFile(buffering=0)
-
-
 class BlockStore:
     """Bands of rows or of columns go in; runs of either come out, from any thread.
 
     A line is a row or a column. On disk, a band is laid out for the favoured axis, so that a run of its
     lines takes one read per band. The file is read with pread: mapped pages would count as our memory.
+    `length` is how many lines will come, if that is known: a lack of room then shows before they are read.
     """
 
-    def __init__(self, source: str, breadth: int, grows: int, favoured: int | None = None) -> None:
+    def __init__(
+        self, source: str, breadth: int, grows: int, favoured: int | None = None, length: int = 0
+    ) -> None:
         self.source, self.breadth, self.grows = source, breadth, grows
         self._turned = favoured not in (None, grows)
         self._edges = [0]
         self._held: list[Floats] = []
         self._descriptor = -1
+        self._reserve(length)
 
     def size(self, axis: int) -> int:
         return self._edges[-1] if axis == self.grows else self.breadth
@@ -63,13 +47,10 @@ class BlockStore:
     def append(self, band: Floats) -> None:
         """Take over `band`, which holds new lines of the growing axis, one per row."""
         self._edges.append(self._edges[-1] + len(band))
-        if 8 * self._edges[-1] * self.breadth <= MEMORY_BYTES:
+        self._reserve(self._edges[-1])
+        if self._descriptor < 0:
             self._held.append(band)
             return
-        if self._descriptor < 0:
-            file = scratch_file(self.source)
-            weakref.finalize(self, file.close)
-            self._descriptor = file.fileno()
         # What was held goes too: a table this large needs the memory for its analysis.
         bands, self._held = [*self._held, band], []
         for number, values in enumerate(bands, len(self._edges) - 1 - len(bands)):
@@ -96,6 +77,13 @@ class BlockStore:
             for band in bands
         ]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, self.breadth)), *parts])
+
+    def _reserve(self, length: int) -> None:
+        """Open the file, if so many lines need one."""
+        if self._descriptor < 0 and (size := 8 * length * self.breadth) > MEMORY_BYTES:
+            file = scratch_file(self.source, size)
+            weakref.finalize(self, file.close)
+            self._descriptor = file.fileno()
 
     def _part(self, band: int, across: bool, start: int, stop: int) -> Floats:
         if self._held:
