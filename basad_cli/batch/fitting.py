@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from basad_cli.messages import texts
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
 from basad_cli.prepare.design import Design
-from basad_cli.prepare.genes import Block, Exclusions, Genes, Status, excluded_rows
+from basad_cli.prepare.genes import Block, Genes, Status
 
 HELD_BYTES = 64 * 2**20
 """Prepared genes that take no more than this are kept for the next responses."""
@@ -45,10 +44,6 @@ class Job:
     output: Output
     _latest: dict[Preparation, list[Block]] = field(default_factory=dict)
 
-    @cached_property
-    def exclusions(self) -> Exclusions:
-        return excluded_rows(self.dataset, self.options.exclude)
-
     def prepared(self, design: Design) -> list[Block]:
         """Every gene that a response with this preparation can use, or nothing if that is too much to hold."""
         if 8 * len(self.dataset.variables) * len(design.samples) > HELD_BYTES:
@@ -56,7 +51,7 @@ class Job:
         blocks = self._latest.get(_preparation(design))
         if blocks is None:
             self._latest.clear()
-            genes = Genes(replace(design, traits=design.traits[1:]), self.options, self.exclusions)
+            genes = Genes(replace(design, traits=design.traits[1:]), self.options)
             wanted = genes.status == Status.CANDIDATE
             blocks = list(genes.each_block(wanted, lambda block: block, "Preparing", no_progress))
             self._latest[_preparation(design)] = blocks
@@ -93,7 +88,7 @@ def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
     for name in names:
         with attempt(name):
             design, response = design_and_response(job.dataset, name, job.covariates, job.options)
-            genes = _SharingGenes(design, job.options, job.exclusions)
+            genes = _SharingGenes(design, job.options)
             check_memory(genes, response.family)
             groups.setdefault(_preparation(design), {})[name] = genes, response
     while groups:

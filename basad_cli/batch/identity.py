@@ -10,7 +10,7 @@ import numpy as np
 from basad_cli import __version__
 from basad_cli.data.dataset import Dataset
 from basad_cli.options import Options
-from basad_cli.prepare.genes import excluded_rows
+from basad_cli.prepare.exclusions import find_exclusions
 from basad_cli.prepare.transform import block_rows
 
 _CALLED = {
@@ -45,7 +45,7 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
         "covariate": list(covariates),
         **settings,
         "size_bound": list(options.size_bound),
-        "exclude": _digest(sorted(set(excluded_rows(dataset, options.exclude)[0]))),
+        "exclude": _digest(find_exclusions(dataset, options).rows),
         "prior_weights": None if weights is None else _digest(dict(weights)),
     }
 

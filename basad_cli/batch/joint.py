@@ -10,7 +10,7 @@ from basad_cli.batch.records import JOINED, Output, Record
 from basad_cli.results.folder import COLUMNS
 from basad_cli.results.tsv import format_tsv
 
-_MAY_LACK = ("folder", "warnings", "error")
+_MAY_LACK = ("folder", "warnings", "error", "family")
 TABLES: dict[str, dict[str, type]] = {
     **{name: {"response": str, **COLUMNS[name]} for name in JOINED},
     "status": {
@@ -75,6 +75,7 @@ def _status_row(record: Record, output: Output) -> str:
         None if output.tables_only else record.folder,
         " | ".join(record.warnings) or None,
         record.error,
+        record.family,
     ]
     row = zip(TABLES["status"], cells, strict=True)
     return format_tsv({name: [math.nan if cell is None else cell] for name, cell in row}, header=False)

@@ -35,6 +35,7 @@ class Record:
     folder: str | None = None
     stamp: str | None = None
     """Tells its folder from one that is incomplete, or holds another result."""
+    family: str | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def success(result: Result, output: Output, common_warnings: Collection[str]) ->
         converged=converged,
         warnings=[message for message in summary["warnings"] if message not in common_warnings],
         rows=rows,
+        family=summary["family"],
         stamp=stamp(sizes, files.get(SUMMARY, b"")) if files else None,
     )
     return ResponseOutcome(record, files)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
-from basad_cli.prepare.genes import excluded_rows, matching
+from basad_cli.options import Options
+from basad_cli.prepare.exclusions import find_exclusions, matching
 
 MOST_SUGGESTIONS = 10
 """Seeking the closest names is slow, and a list may hold thousands that the matrix lacks."""
@@ -38,7 +39,10 @@ def read_names(path: str) -> list[str]:
 
 def every_gene(dataset: Dataset, covariates: Sequence[str], exclude: Sequence[str]) -> Responses:
     """The variables that would be candidates."""
-    aside = {*covariates, *(dataset.variables[row] for row in excluded_rows(dataset, exclude)[0])}
+    aside = {
+        *covariates,
+        *(dataset.variables[row] for row in find_exclusions(dataset, Options(exclude=tuple(exclude))).rows),
+    }
     names = [name for name in dataset.variables if name not in aside]
     if not names:
         raise BasadError(f"{dataset.source}: --exclude leaves no gene for --all-genes.")
@@ -58,20 +62,30 @@ def named(dataset: Dataset, covariates: Sequence[str], asked: Sequence[str]) -> 
         elif "*" in name and not alike:
             found = [match for match in matching(dataset, name) if match not in covariates]
         else:
-            found = []
+            found = [] if alike else _by_part(dataset, name)
         if not found:
             unknown[name] = _why_unknown(dataset, name, bool(alike) or len(unknown) < MOST_SUGGESTIONS)
         names += found or [name]
     names = list(dict.fromkeys(names))
     if len(unknown) == len(names):
         raise BasadError(unknown[names[0]])
-    withheld = [name for name in names if name in dataset.positions]
+    withheld = [
+        name
+        for name in names
+        if name in dataset.positions
+        and (name not in dataset.annotations or dataset.holds(dataset.annotations[name]))
+    ]
     if len(withheld) == len(dataset.variables):
         raise BasadError(
             f"{dataset.source}: every variable is named as a response, which leaves no candidates. "
             "List the traits with --responses, or use --all-genes."
         )
     return Responses(names, withheld, unknown)
+
+
+def _by_part(dataset: Dataset, name: str) -> list[str]:
+    found = dataset.by_parts.get(name.strip().casefold(), [])
+    return found if len(found) == 1 else []
 
 
 def _why_unknown(dataset: Dataset, name: str, with_hint: bool) -> str:

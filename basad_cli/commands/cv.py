@@ -100,6 +100,8 @@ def run(
     if plan.largest < sizes:
         text = f"Sizes end at {plan.largest}, the most that the genes and training samples allow."
         messages.append(note("sizes-cut", text))
+    said = {message.code for message in messages}
+    warnings = [message for message in warnings if message.code not in said]
     messages = write_cv(
         writer, plan, table, messages + warnings, vars(options) | {"covariates": covariates or []} | files
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
-from basad_cli.errors import BasadError, counted, listing
+from basad_cli.errors import counted
 from basad_cli.messages import Message, note
 from basad_cli.options import ReadOptions
 
@@ -80,12 +80,9 @@ def run(
             dataset = read_dataset(
                 data, reading, traits=covariates, genes=genes, group=group, progress=progress
             )
-            if absent := [name for name in covariates if dataset.resolve(name) is None]:
-                raise BasadError(
-                    f"{dataset.source}: the fit needs the covariate {listing(absent)}. "
-                    "Add it there, or give a table that has it as --phenotypes."
-                )
-            return dataset, *predict(model, dataset, selected, allow_missing_genes, group)
+            return dataset, *predict(
+                model, dataset, selected, allow_missing_genes, group, fit.summary["response"]
+            )
 
         dataset, table, warnings = shell.interruptible(work)
 

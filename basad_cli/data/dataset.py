@@ -1,15 +1,23 @@
 """What every reader hands to the analysis: named variables on named samples, read in blocks."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from basad_cli.arrays import Floats
+from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
+
+
+def name_parts(name: str) -> tuple[str, ...]:
+    """The symbol and the id in `TP53 (7157)` or `TP53|7157`. Other names have no parts."""
+    both = name[-1:] == ")" or "|" in name
+    match = both and re.fullmatch(r"([^\s|]+)(?: \((\S+)\)|\|([^\s|]+))", name)
+    return (match[1], match[2] or match[3]) if match else ()
 
 
 class Matrix(Protocol):
@@ -43,6 +51,13 @@ class Trait:
     source: str | None = None
     """The file that it came from, if not the data set's own."""
 
+    def at(self, places: Ints) -> "Trait":
+        """Its values at `places`, where -1 gives a missing one."""
+        if isinstance(self.values, list):
+            padded = [*self.values, None]
+            return replace(self, values=[padded[place] for place in places.tolist()])
+        return replace(self, values=np.append(self.values, np.nan)[places])
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -64,39 +79,75 @@ class Dataset:
     """Matrix rows that repeat a column of the phenotypes, and so are never candidates."""
     messages: list[Message] = field(default_factory=list)
     """What the reader decided, and what it doubts."""
+    excluded_samples: list[int] = field(default_factory=list)
+    """The places among the file's samples of those that the user left out."""
 
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.variables)}
 
-    def resolve(self, name: str) -> str | None:
-        """The spelling `name` has here: exact, or else unique but for letter case and outer spaces."""
-        if name in self.annotations or name in self.positions:
+    @cached_property
+    def by_parts(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in dict.fromkeys([*self.annotations, *self.variables]):
+            for part in name_parts(name.casefold()):
+                found.setdefault(part, []).append(name)
+        return found
+
+    def resolve(self, name: str, genes: Container[str] = ()) -> str | None:
+        """The spelling `name` has here: exact, or else unique but for letter case, or a part of `TP53 (7157)`.
+
+        Variables among `genes` are passed over.
+        """
+        if name in self.annotations or (name in self.positions and name not in genes):
             return name
         # In a C locale, the bytes of a UTF-8 argument arrive as surrogates.
         wanted = name.encode(errors="surrogateescape").decode(errors="replace").strip().casefold()
-        known = dict.fromkeys([*self.annotations, *self.variables])
+        known = dict.fromkeys([*self.annotations, *(one for one in self.variables if one not in genes)])
         matches = [other for other in known if other.strip().casefold() == wanted]
+        matches = matches or [other for other in self.by_parts.get(wanted, ()) if other in known]
         if len(matches) > 1:
             raise BasadError(f"{self.source}: {name!r} could be {listing(matches)}. Give the exact name.")
         return matches[0] if matches else None
 
-    def trait(self, name: str) -> Trait:
-        """A response or covariate by name. An annotation wins over a variable of the same name."""
-        found = self.resolve(name)
+    def trait(self, name: str, genes: Container[str] = ()) -> Trait:
+        """A response or covariate by name. An annotation wins over a variable of its name, which stays a gene."""
+        found = self.resolve(name, genes)
         if found is None:
             close = suggestion(name, [*self.annotations, *self.variables])
             hint = close or " `basad inspect` lists the possible responses."
             raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.{hint}")
         row = self.positions.get(found)
         if found in self.annotations:
-            trait = replace(self.annotations[found], name=found, variable=row)
+            trait = replace(self.annotations[found], name=found)
+            trait = replace(trait, variable=row if self.holds(trait) else None)
         else:
             assert row is not None
             trait = Trait(found, np.array(self.matrix.rows(row, row + 1)[0]), row, self.faults.get(row))
         if trait.fault:
             raise BasadError(trait.fault)
         return trait
+
+    def holds(self, trait: Trait) -> bool:
+        """Whether the variable of its name is this trait, in whatever unit or coding, and not a gene.
+
+        ALB may be measured in serum and on the array.
+        """
+        if trait.name not in self.positions:
+            return False
+        ours, theirs = self.take([self.positions[trait.name]])[0], trait.values
+        if isinstance(theirs, list):
+            pairs = [
+                pair for pair in zip(ours.tolist(), theirs, strict=True) if pair[0] == pair[0] and pair[1]
+            ]
+            numbers, labels = ({pair[side] for pair in pairs} for side in (0, 1))
+            return 2 * len(labels) < len(pairs) and len(set(pairs)) == len(numbers) == len(labels)
+        known = np.isfinite(ours) & np.isfinite(theirs)
+        ours, theirs = ours[known], theirs[known]
+        if len(ours) < 5 or not (np.ptp(ours) and np.ptp(theirs)):
+            return bool(len(ours) and np.allclose(ours, theirs, rtol=1e-3, atol=0))
+        scaled = [one / np.abs(one).max() for one in (ours, theirs)]
+        return bool(np.allclose(ours, theirs, rtol=1e-3, atol=0) or abs(np.corrcoef(scaled)[0, 1]) > 0.9995)
 
     def take(self, rows: Sequence[int]) -> Floats:
         """A copy of some variables, in the order given."""

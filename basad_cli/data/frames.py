@@ -25,7 +25,7 @@ def training_dataset(X: Any, y: Any, covariates: Any) -> tuple[Dataset, str, lis
     if len(responses) != 1:
         raise BasadError(f"y must be one column of values, not {len(responses)}.")
     response = responses[0]
-    if response.name in dataset.positions and not _same(response, dataset):
+    if response.name in dataset.positions and not dataset.holds(response):
         # Only its own column leaves the candidates, never a gene that happens to share its name.
         response = replace(response, name=f"{response.name} (response)")
     adjusting = _traits(covariates, "covariates", index, len(dataset.samples), [])
@@ -36,10 +36,7 @@ def training_dataset(X: Any, y: Any, covariates: Any) -> tuple[Dataset, str, lis
 def prediction_dataset(X: Any, covariates: Any, genes: list[str], covariate_names: list[str]) -> Dataset:
     dataset, index = _matrix(X, genes)
     adjusting = _traits(covariates, "covariates", index, len(dataset.samples), covariate_names)
-    dataset = replace(dataset, annotations=dataset.annotations | {trait.name: trait for trait in adjusting})
-    if absent := [name for name in covariate_names if dataset.resolve(name) is None]:
-        raise BasadError(f"the fit needs the covariate {listing(absent)}: pass it in `covariates`.")
-    return dataset
+    return replace(dataset, annotations=dataset.annotations | {trait.name: trait for trait in adjusting})
 
 
 def with_groups(dataset: Dataset, X: Any, y: Any, groups: Any) -> tuple[Dataset, str]:
@@ -54,11 +51,6 @@ def with_groups(dataset: Dataset, X: Any, y: Any, groups: Any) -> tuple[Dataset,
         if not pd.Series(namesake).equals(pd.Series(trait.values)):
             trait = replace(trait, name=f"{trait.name} (groups)")
     return replace(dataset, annotations=dataset.annotations | {trait.name: trait}), trait.name
-
-
-def _same(trait: Trait, dataset: Dataset) -> bool:
-    column = dataset.take([dataset.positions[trait.name]])[0]
-    return not isinstance(trait.values, list) and np.array_equal(trait.values, column, equal_nan=True)
 
 
 def _matrix(X: Any, genes: list[str] | None) -> tuple[Dataset, pd.Index | None]:

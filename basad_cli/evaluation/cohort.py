@@ -10,7 +10,7 @@ from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
 from basad_cli.evaluation.holdout import Cohort, Covariate
 from basad_cli.families.response import Response
-from basad_cli.fitting.cautions import idle_exclusions
+from basad_cli.fitting.cautions import input_warnings
 from basad_cli.fitting.grouping import group_messages
 from basad_cli.fitting.memory import available_bytes
 from basad_cli.fitting.messages import left_out_samples
@@ -46,8 +46,11 @@ def gather_cohort(
             f"{max(available, 0) / 1e9:.2f} GB is available. Ask for more memory."
         )
     names = [dataset.variables[row] for row in np.flatnonzero(wanted).tolist()]
-    dropped = {dataset.variables[row] for row in np.flatnonzero(~wanted).tolist()}
-    weights = {name: weight for name, weight in (options.prior_weights or {}).items() if name not in dropped}
+    weights = (
+        {name: options.prior_weights[name] for name in names if name in options.prior_weights}
+        if options.prior_weights
+        else None
+    )
     cohort = Cohort(
         source=dataset.source,
         samples=design.expression.names,
@@ -59,6 +62,7 @@ def gather_cohort(
         options=replace(
             options,
             exclude=(),
+            trait=(),
             transform="none",
             transform_response=False,
             family=cast(FamilyName, coded.family.name),
@@ -78,7 +82,8 @@ def gather_cohort(
         *dataset.messages,
         *left_out_samples(design),
         *group_messages(design, coded),
-        *idle_exclusions(genes),
+        *coded.family.messages(coded, design, options),
+        *input_warnings(screened),
     ]
 
 

@@ -12,6 +12,7 @@ from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
+from basad_cli.fitting.cautions import input_warnings
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.messages import Message, warning
 from basad_cli.parallel.executor import Executor
@@ -107,7 +108,7 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome]) -> Iterator[Message]:
             yield warning(code, f"In {some} the findings failed the check, and the robust model predicted.")
         elif wordings.count(wordings[0]) == count:
             yield warning(code, wordings[0])
-        elif 2 * times >= count:
+        else:
             yield warning(code, f"In {some}, a warning like this: {wordings[0]}")
     if lopsided := sum(np.ptp(strata[test]) < np.ptp(strata) for test in plan.test_sets):
         yield warning(
@@ -137,7 +138,13 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
     warnings = {}
     if BASAD in plan.methods:
         fit = fit_screened(holdout.screened, no_progress, None)
-        warnings = {one["code"]: one["text"] for one in fit.summary["messages"] if one["level"] == "warning"}
+        # What concerns the input is said once, of all the samples, which still have their units and levels.
+        said = {one.code for one in input_warnings(holdout.screened)}
+        warnings = {
+            one["code"]: one["text"]
+            for one in fit.summary["messages"]
+            if one["level"] == "warning" and one["code"] not in said
+        }
         table = predict(fit.model, holdout.dataset(holdout.test))[0]
         averaged = np.array(table[cohort.family.prediction])
         # `predict` declines a sample with no gene measured, but every method must answer for every sample.

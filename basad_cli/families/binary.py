@@ -14,6 +14,7 @@ from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.probit import sample_probit
 from basad_cli.model.rules import Refit
 from basad_cli.options import Options
+from basad_cli.prepare.covariates import composed
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.groups import Arrangement
 
@@ -61,7 +62,7 @@ class Binary:
         return True
 
     def code(self, observed: Observed, options: Options) -> Response:
-        levels, positive = observed.levels, options.positive
+        levels, positive = observed.levels, options.positive and composed(options.positive)
         if positive is None:
             if len(levels) > 2:
                 has = "holds text with" if observed.numbers is None else "has"
@@ -139,6 +140,13 @@ class Binary:
             f"The response is binary (probit model): the positive level is {positive!r} "
             f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,}). See --positive.",
         )
+        numeric = design.traits[0].values
+        if not isinstance(numeric, list) and (count := len(set(numeric[design.samples].tolist()))) > 2:
+            yield warning(
+                "number-made-binary",
+                f"{response.name!r} has {count} different numbers, and was fitted as {positive} against all the rest "
+                "because of --positive. Without it, it is fitted as a quantity.",
+            )
         if options.positive is None and positive.casefold() in REFERENCE_LEVELS:
             yield warning(
                 "reference-is-positive",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from basad_cli import __version__
+from basad_cli.arrays import Floats
 from basad_cli.fitting import messages, predictors
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Change, Check
@@ -27,7 +28,7 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
     model = Model(
         family=analysis.screened.response.family,
         genes=dataset.variables,
-        means=analysis.screened.survey.mean,
+        means=_means(analysis),
         library=design.library,
         transform=design.expression.transform,
         covariates=design.covariates.codings,
@@ -48,6 +49,15 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         (check or analysis).posterior.outliers,
     )
     return Result(_summary(analysis, check, origin), make_tables(analysis, fitted, outliers), model)
+
+
+def _means(analysis: Analysis) -> Floats:
+    """Under `logcpm`, also of the genes that are in the library but were never candidates."""
+    survey, design = analysis.screened.survey, analysis.design
+    unseen = design.library & np.isin(survey.status, (Status.EXCLUDED, Status.TRAIT), kind="table")
+    if design.expression.transform != "logcpm" or not unseen.any():
+        return survey.mean
+    return np.where(unseen, np.log2(1e6 * np.maximum(design.expression.shares, 0) + 1), survey.mean)
 
 
 def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any]) -> dict[str, Any]:

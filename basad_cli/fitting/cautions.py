@@ -15,20 +15,20 @@ from basad_cli.prepare.genes import Genes
 from basad_cli.prepare.transform import looks_logged
 
 COPY_OF_RESPONSE = 0.9999
+LIKE_RESPONSE = 0.95
 LEADING_GENES = 200
+MISSING_CODES = {-9.0, -99.0, -666.0, -999.0, -9999.0, -99999.0, 99.0, 999.0, 9999.0, 99999.0}
 
 
 def input_warnings(screened: Screened) -> list[Message]:
-    return [*_options(screened.genes), *_genes(screened), *_scale(screened), *_levels(screened.genes.design)]
-
-
-def idle_exclusions(genes: Genes) -> Iterator[Message]:
-    if genes.idle_patterns:
-        yield warning("idle-exclusion", f"--exclude {listing(genes.idle_patterns)} matches nothing.")
+    design = screened.genes.design
+    traits = [*_levels(design), *_missing_codes(design), *_namesakes(screened)]
+    return [*_options(screened.genes), *design.messages, *_genes(screened), *_scale(screened), *traits]
 
 
 def _options(genes: Genes) -> Iterator[Message]:
-    yield from idle_exclusions(genes)
+    if idle := genes.design.exclusions.idle:
+        yield warning("idle-exclusion", f"{', '.join(idle)} matches nothing.")
     options = genes.options
     weights = options.prior_weights or {}
     if unknown := [name for name in weights if name not in genes.dataset.positions]:
@@ -60,7 +60,7 @@ def _genes(screened: Screened) -> Iterator[Message]:
             yield warning(
                 "mostly-imputed-samples",
                 f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
-                f"{listing(empty)}. To leave a sample out, set its response to NA.",
+                f"{listing(empty)}. To leave a sample out, give --exclude-sample.",
             )
 
 
@@ -104,9 +104,50 @@ def _levels(design: Design) -> Iterator[Message]:
                 f"{trait.name!r} has levels that differ only in letter case, and are kept apart: {listing(alike)}.",
             )
         lonely = [level for level, count in counts.items() if count == 1]
-        if len(lonely) >= 3 and trait is not design.traits[0] and trait is not design.group:
+        if lonely and trait is not design.group:
+            effect = "" if trait is design.traits[0] else " Such samples say nothing about the genes."
             yield warning(
                 "lonely-levels",
-                f"The covariate {trait.name!r} is text, and {len(lonely)} of its levels have one sample each "
-                f"({listing(lonely, 3)}). Such samples say nothing about the genes.",
+                f"{trait.name!r} is text, and has {counted(len(lonely), 'level')} of only one sample: "
+                f"{listing(lonely, 3)}. Is that a typing slip?{effect}",
             )
+
+
+def _missing_codes(design: Design) -> Iterator[Message]:
+    for trait in design.traits:
+        if isinstance(trait.values, list):
+            continue
+        values = trait.values[design.expression.samples]
+        found = set(values.tolist())
+        if not (rest := found - MISSING_CODES):
+            continue
+        low, high = min(rest), max(rest)
+        codes = [
+            f"{code:g}"
+            for code in sorted(found & MISSING_CODES)
+            if (code < 0 <= low and len(rest) > 1) or max(low - code, code - high) > high - low > 0
+        ]
+        if codes:
+            yield warning(
+                "missing-code",
+                f"{trait.name!r} has {' and '.join(codes)} beside values from {low:g} to {high:g}. That looks like a "
+                f"code for missing, but was fitted as a number. If it is one, give --na {' --na '.join(codes)}.",
+            )
+
+
+def _namesakes(screened: Screened) -> Iterator[Message]:
+    """One name, or nearly, for a gene and a trait."""
+    design, dataset = screened.genes.design, screened.genes.dataset
+    for trait in design.traits:
+        alike = [name for name in dataset.annotations if name.casefold() == trait.name.casefold()]
+        if alike and trait.name not in alike:
+            text = f"{trait.name!r} was taken from the matrix. For the trait, write {alike[0]!r}."
+            yield warning("namesake", text)
+    name = design.traits[0].name
+    row = dataset.positions.get(name)
+    if row is not None and row in screened.order[:1] and abs(screened.correlation[row]) > LIKE_RESPONSE:
+        yield warning(
+            "namesake",
+            f"The matrix's own {name!r} is a candidate, and follows the response closely. If it is the same trait "
+            "and no gene, give it as --trait.",
+        )

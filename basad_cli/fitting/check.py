@@ -8,6 +8,7 @@ import numpy as np
 from basad_cli.arrays import Ints
 from basad_cli.fitting.analysis import Analysis, analyse
 from basad_cli.fitting.inputs import robust_prior
+from basad_cli.fitting.screened import Screened
 from basad_cli.model.draws import Draws
 from basad_cli.model.posterior import Posterior
 from basad_cli.model.regression import Regression
@@ -53,13 +54,14 @@ class Check:
 def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     """The analysis that stands, and why. A short run raises doubts, and a whole robust fit settles them."""
     progress("Checking", 0, 0)
-    rows, regression, short = _short_run(analysis)
+    screened = replace(analysis.screened, robust=True)
+    rows, regression, short = _short_run(analysis, screened)
     fallen = _fallen(analysis, rows, regression, short)
     assert short.outliers is not None
     if analysis.screened.genes.options.fixing_the_prior or not (fallen or short.outliers.max() > OUTLYING):
         return analysis, Check(short, regression, fallen)
 
-    robust = analyse(replace(analysis.screened, robust=True), progress)
+    robust = analyse(screened, progress)
     fallen = fallen and _fallen(analysis, robust.kept.rows, robust.inference.regression, robust.posterior)
     outliers = robust.posterior.outliers
     hidden = []
@@ -91,13 +93,9 @@ def _falls(before: float, after: float, factor: float) -> bool:
     return after < 0.5 and factor * after * (1 - before) < before * (1 - after)
 
 
-def _short_run(analysis: Analysis) -> tuple[Ints, Regression, Posterior]:
+def _short_run(analysis: Analysis, screened: Screened) -> tuple[Ints, Regression, Posterior]:
     """The leading genes' rows and regression, and their robust posterior beside the background of all."""
-    screened, kept, options = (
-        replace(analysis.screened, robust=True),
-        analysis.kept,
-        analysis.screened.genes.options,
-    )
+    kept, options = analysis.kept, screened.genes.options
     start, strength = analysis.posterior.draws.distinct.genes(0), np.abs(screened.correlation[kept.rows])
     leading = np.zeros(len(kept.rows), bool)
     leading[

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -35,11 +36,16 @@ def numbers(dataset: Dataset, trait: Trait, samples: Ints) -> Floats:
     return values
 
 
+def composed(label: str) -> str:
+    """An accented letter as one character, however it was typed."""
+    return unicodedata.normalize("NFC", label)
+
+
 def labels(trait: Trait, samples: Ints) -> list[str | None]:
     """A trait's values on these samples, as text."""
     values = trait.values
     if isinstance(values, list):
-        return [values[sample] for sample in samples]
+        return [(text := values[sample]) and composed(text) for sample in samples]
     return [None if np.isnan(value) else f"{value + 0.0:.15g}" for value in values[samples]]
 
 
@@ -69,10 +75,10 @@ class Coding:
             if isinstance(trait.values, list):
                 return np.full((1, len(samples)), np.nan)
             return numbers(dataset, trait, samples)[None]
-        places = {level: place for place, level in enumerate(self.levels)}
+        places = {composed(level): place for place, level in enumerate(self.levels)}
         # TRUE is True, unless the fit itself told two such spellings apart.
-        folded = {level.casefold(): level for level in self.levels}
-        spelling = folded if len(folded) == len(self.levels) else {}
+        folded = {level.casefold(): level for level in places}
+        spelling = folded if len(folded) == len(places) else {}
         found = [label and spelling.get(label.casefold(), label) for label in labels(trait, samples)]
         unseen = sorted({label for label in found if label is not None and label not in places})
         if unseen:
@@ -81,7 +87,7 @@ class Coding:
                 f"It knows {listing(self.levels, 10)}."
             )
         codes = np.array([-1 if label is None else places[label] for label in found])
-        return np.where(codes < 0, np.nan, codes == np.arange(1, len(places))[:, None])
+        return np.where(codes < 0, np.nan, codes == np.arange(1, len(self.levels))[:, None])
 
 
 class Covariates:

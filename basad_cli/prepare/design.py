@@ -9,9 +9,12 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, UsageError, counted
+from basad_cli.messages import Message
 from basad_cli.options import Options
 from basad_cli.prepare.covariates import Covariates, known
+from basad_cli.prepare.exclusions import Exclusions, find_exclusions
 from basad_cli.prepare.groups import Groups
+from basad_cli.prepare.library import sift_excluded
 from basad_cli.prepare.transform import Expression
 
 MIN_SAMPLES = 5
@@ -28,6 +31,8 @@ class Design:
     group: Trait | None
     library: Bools
     """The rows of the matrix that are genes for `logcpm`."""
+    exclusions: Exclusions
+    messages: list[Message]
 
     @property
     def groups(self) -> Groups | None:
@@ -71,7 +76,13 @@ def make_design(
     library = np.ones(len(dataset.variables), bool)
     untransformed = adjusting if options.transform_response else traits
     library[[trait.variable for trait in untransformed + grouping if trait.variable is not None]] = False
+    exclusions, messages = find_exclusions(dataset, options), list[Message]()
+    library[exclusions.traits] = False
+    if options.transform == "logcpm":
+        unsure = [row for row in exclusions.named if row != target.variable]
+        library, messages = sift_excluded(dataset, samples, library, unsure)
     expression = Expression(dataset, samples, options.transform, library, groups)
+    expression.refuse_gaps_in_library()
     if options.transform_response:
         if target.variable is None:
             raise UsageError(
@@ -93,4 +104,4 @@ def make_design(
     fixed = Covariates(
         dataset, adjusting, samples, arrange, remarks.get(groups.arrangement, "") if groups else ""
     )
-    return Design(expression, fixed, traits, group, library)
+    return Design(expression, fixed, traits, group, library, exclusions, messages)

@@ -1,21 +1,17 @@
 """Genes made ready for the model: gaps filled, covariates projected out, unit variance."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, row_squares
-from basad_cli.data.dataset import Dataset
-from basad_cli.errors import BasadError, suggestion
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress, Value, ordered_map, usable_cpus
 from basad_cli.prepare.design import EXPLAINED, Design
 from basad_cli.prepare.transform import block_rows
 
-Exclusions = tuple[list[int], list[str]]
 MOST_MISSING = 0.2
 
 
@@ -48,41 +44,19 @@ class Block:
     """Whether all values are whole numbers."""
 
 
-def matching(dataset: Dataset, pattern: str) -> list[str]:
-    """The names that `pattern` stands for. Only `*` is special: gene names hold brackets and dots."""
-    name = dataset.resolve(pattern)
-    if name is not None or "*" not in pattern:
-        return [] if name is None else [name]
-    matches = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
-    return list(filter(matches, dict.fromkeys([*dataset.annotations, *dataset.variables])))
-
-
-def excluded_rows(dataset: Dataset, patterns: Sequence[str]) -> Exclusions:
-    """The rows that `--exclude` names or that hold other traits, and the `*` patterns that match nothing."""
-    rows, idle = list(dataset.other_traits), []
-    for pattern in patterns:
-        names = matching(dataset, pattern)
-        rows += [dataset.positions[name] for name in names if name in dataset.positions]
-        if not names and "*" in pattern:
-            idle.append(pattern)
-        elif not names and pattern not in dataset.text_variables:
-            # A mistyped name would leave another trait among the genes.
-            hint = suggestion(pattern, dataset.variables)
-            raise BasadError(f"{dataset.source}: nothing named {pattern!r} to --exclude.{hint}")
-    return rows, idle
-
-
 class Genes:
     """A design's candidates, prepared on demand so that the matrix is never held whole."""
 
-    def __init__(self, design: Design, options: Options, exclusions: Exclusions | None = None) -> None:
-        """`exclusions` saves finding the `excluded_rows` again."""
+    def __init__(
+        self,
+        design: Design,
+        options: Options,
+    ) -> None:
         self.design, self.options = design, options
         self.dataset = design.expression.dataset
         self.status = np.full(len(self.dataset.variables), Status.CANDIDATE, np.int64)
         """As far as is known without reading the values."""
-        excluded, self.idle_patterns = exclusions or excluded_rows(self.dataset, options.exclude)
-        self.status[excluded] = Status.EXCLUDED
+        self.status[design.exclusions.rows] = Status.EXCLUDED
         self.status[[trait.variable for trait in design.used_traits if trait.variable is not None]] = (
             Status.TRAIT
         )

@@ -1,14 +1,18 @@
 """`--transform`: the genes as the model sees them, before any centring or scaling."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset
+from basad_cli.data.text.cells import is_word
 from basad_cli.errors import BasadError
 from basad_cli.options import Transform
 from basad_cli.prepare.groups import Groups
+
+MOST_OF_LIBRARY_MISSING = 0.01
 
 
 def block_rows(dataset: Dataset) -> Iterator[Ints]:
@@ -34,13 +38,47 @@ class Expression:
         transform: Transform,
         library: Bools,
         groups: Groups | None = None,
+        measured: float = 1.0,
     ) -> None:
-        """`library` marks the rows that `logcpm` sums."""
+        """`library` marks the rows that `logcpm` sums, which make up the share `measured` of the whole."""
         self.dataset, self.samples, self.transform = dataset, samples, transform
         self.groups, pooled = groups, groups is not None and groups.arrangement == "between"
         self.names = groups.names if groups and pooled else [dataset.samples[sample] for sample in samples]
         """Of the columns: the samples, or the groups if those are pooled."""
-        self._per_million = 1e6 / self._library_sizes(library) if transform == "logcpm" else 1.0
+        self.library, self._gaps = library, False
+        self._per_million = 1e6 * measured / self._library_sizes(library) if transform == "logcpm" else 1.0
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Under `logcpm`, each row's mean share of a library, in the samples that have a value."""
+        shares = np.zeros(len(self.library))
+        for rows in block_rows(self.dataset):
+            rows = rows[self.library[rows]]
+            values = self.untransformed(rows) * self._per_million / 1e6
+            shares[rows] = np.nansum(values, axis=1) / np.maximum((~np.isnan(values)).sum(axis=1), 1)
+        return shares
+
+    def refuse_gaps_in_library(self, usual_shares: Floats | float = 0.0) -> None:
+        """Missing counts would shrink a sample's library size, and so raise all its genes."""
+        if not self._gaps:
+            return
+        shares, missing = np.maximum(self.shares, usual_shares) * self.library, np.zeros(len(self.names))
+        for rows in block_rows(self.dataset):
+            rows = rows[shares[rows] > 0]
+            missing += shares[rows] @ np.isnan(self.untransformed(rows)) / shares.sum()
+        if missing.max() > MOST_OF_LIBRARY_MISSING:
+            sample, rows = int(missing.argmax()), np.flatnonzero(shares)
+            lacking = [
+                row
+                for row in rows[np.argsort(-shares[rows])][:1000]
+                if np.isnan(self.untransformed(row[None])[0, sample])
+            ]
+            such = f" (above all {self.dataset.variables[lacking[0]]!r})" if lacking else ""
+            raise BasadError(
+                f"{self.dataset.source}: sample {self.names[sample]!r} is missing genes that make up about "
+                f"{missing.max():.0%} of a library{such}, and --transform logcpm needs their counts. "
+                "Leave the sample out with --exclude-sample, or fit without those genes by --trait."
+            )
 
     def values(self, rows: Ints) -> Floats:
         """A new array of these rows (ascending), with NaN where missing."""
@@ -66,7 +104,7 @@ class Expression:
             return np.empty((0, len(self.names)))
         if dataset.faults:
             for row in rows.tolist():
-                if row in dataset.faults:
+                if row in dataset.faults and self._has_stray_word(row):
                     raise BasadError(dataset.faults[row])
         first, span = int(rows[0]), int(rows[-1] - rows[0]) + 1
         if span > 16 * len(rows):
@@ -83,10 +121,18 @@ class Expression:
             raise self.complaint(rows, np.isinf(values), "is infinite", advice)
         return values
 
+    def _has_stray_word(self, row: int) -> bool:
+        """In the samples used. A data frame's matrix has a plain NaN for one."""
+        values = self.dataset.matrix.rows(row, row + 1)[0]
+        words = is_word(values)
+        return bool((words if words.any() else np.isnan(values))[self.samples].any())
+
     def _library_sizes(self, library: Bools) -> Floats:
         sizes = np.zeros(len(self.names))
         for rows in block_rows(self.dataset):
-            sizes += np.nansum(self.untransformed(rows[library[rows]]), axis=0)
+            values = self.untransformed(rows[library[rows]])
+            sizes += np.nansum(values, axis=0)
+            self._gaps = self._gaps or bool(np.isnan(values).any())
         if (sizes <= 0).any():
             name = self.names[np.argmax(sizes <= 0)]
             raise BasadError(

@@ -80,7 +80,9 @@ class Fit:
         model = self._result.model
         dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
         dataset, group = (dataset, None) if groups is None else with_groups(dataset, X, None, groups)
-        table, messages = predict(model, dataset, selected, allow_missing_genes, group)
+        table, messages = predict(
+            model, dataset, selected, allow_missing_genes, group, self.summary["response"]
+        )
         frame = pd.DataFrame(table)
         if isinstance(X, pd.DataFrame) and table["sample"] == dataset.samples:
             frame.index = X.index.set_names([None] * X.index.nlevels)

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.errors import BasadError, counted, listing
+from basad_cli.errors import counted, listing
 from basad_cli.messages import Message, warning
-from basad_cli.prepare.transform import Expression, block_rows, looks_logged
+from basad_cli.prepare.transform import Expression, looks_logged
 from basad_cli.results.model import Model, Predictor
 
 MUCH_LOST = 0.2
-MOST_OF_LIBRARY_MISSING = 0.01
 
 
 class Leaders:
@@ -85,21 +84,3 @@ class Leaders:
         known = set(self._model.genes)
         stems = {re.sub(r"__\d+$", "", self._model.genes[gene]) for gene in self._genes[self._parts > 0.01]}
         return sorted(stem for stem in stems if {stem, f"{stem}__2"} <= known)
-
-
-def check_library(model: Model, expression: Expression, rows: Ints) -> None:
-    """Under `logcpm`, missing counts would shrink a sample's library size and so raise all its genes."""
-    if model.transform != "logcpm":
-        return
-    shares = np.zeros(len(expression.dataset.variables))
-    shares[rows[model.library]] = np.exp2(model.means[model.library]) - 1
-    missing = np.zeros(len(expression.names))
-    for block in block_rows(expression.dataset):
-        block = block[shares[block] > 0]
-        missing += shares[block] @ np.isnan(expression.untransformed(block)) / shares.sum()
-    if missing.max(initial=0) > MOST_OF_LIBRARY_MISSING:
-        dataset = expression.dataset
-        raise BasadError(
-            f"{dataset.source}: sample {expression.names[int(missing.argmax())]!r} is missing genes that make up "
-            f"about {missing.max():.0%} of a library, and the fit's --transform logcpm needs their counts."
-        )

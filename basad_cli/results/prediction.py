@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from basad_cli.arrays import Ints
-from basad_cli.data.dataset import Dataset
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, warning
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression, block_rows
-from basad_cli.results.leaders import Leaders, check_library
+from basad_cli.results.leaders import Leaders
 from basad_cli.results.model import Model, Predictor
 from basad_cli.results.tsv import Table
 
@@ -20,19 +20,34 @@ def predict(
     selected_only: bool = False,
     allow_missing_genes: bool = False,
     group: str | None = None,
+    response: str | None = None,
 ) -> tuple[Table, list[Message]]:
     predictor = model.selected if selected_only else model.averaged
-    samples = np.arange(len(dataset.samples))
-    rows, warnings = _match_genes(model, predictor, dataset, allow_missing_genes)
-    library = np.zeros(len(dataset.variables), bool)
-    library[rows[model.library & (rows >= 0)]] = True
+    samples, adjusting = np.arange(len(dataset.samples)), _covariates(model, dataset)
+    shares = (
+        (np.exp2(model.means) - 1) / 1e6 * model.library if model.transform == "logcpm" else 0 * model.means
+    )
+    unmeasured = _unmeasured_response(model, dataset, response, shares)
+    rows, warnings = _match_genes(model, predictor, dataset, allow_missing_genes, unmeasured)
+    counted_genes = model.library & ~unmeasured & (rows >= 0)
+    library, usual_shares = np.zeros(len(dataset.variables), bool), np.zeros(len(dataset.variables))
+    library[rows[counted_genes]], usual_shares[rows[counted_genes]] = True, shares[counted_genes]
     groups = _groups(model, dataset, group, warnings)
     pooling = groups if groups and groups.arrangement == "between" else None
-    expression = Expression(dataset, samples, model.transform, library, pooling)
+    expression = Expression(dataset, samples, model.transform, library, pooling, 1 - shares[unmeasured].sum())
+    expression.refuse_gaps_in_library(usual_shares)
+    if unmeasured.any():
+        text = (
+            f"The library sizes count {response!r} at its share in training, {shares[unmeasured].sum():.2%}."
+        )
+        warnings.append(note("response-in-library", text))
 
     fixed = np.vstack(
         [np.ones(len(samples))]
-        + [coding.encode(dataset, dataset.trait(coding.name), samples) for coding in model.covariates]
+        + [
+            coding.encode(dataset, trait, samples)
+            for coding, trait in zip(model.covariates, adjusting, strict=True)
+        ]
     )
     if pooling:
         fixed = pooling.pooled(fixed)
@@ -77,7 +92,6 @@ def predict(
                 f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.",
             )
         )
-    check_library(model, expression, rows)
     leaders = Leaders(model, predictor, expression, rows)
     lost = leaders.lost_share(gaps + np.count_nonzero((predictor.coefficients != 0) & (rows < 0)))
     warnings += leaders.warnings(np.where(empty, 0, lost))
@@ -97,6 +111,26 @@ def predict(
     return {"sample": expression.names, **restored}, warnings
 
 
+def _covariates(model: Model, dataset: Dataset) -> list[Trait]:
+    """One of the fit's genes never stands in for a covariate of its name."""
+    genes = set(model.matrix_genes)
+    if absent := [name for name in model.covariate_names if dataset.resolve(name, genes) is None]:
+        namesake = next(filter(None, map(dataset.resolve, absent)), None)
+        raise BasadError(
+            f"{dataset.source}: the fit needs the covariate {listing(absent)}"
+            + f", and {namesake!r} here is one of its genes" * bool(namesake)
+            + ". Add it there, or give it by --phenotypes (in Python, `covariates`)."
+        )
+    return [dataset.trait(name, genes) for name in model.covariate_names]
+
+
+def _unmeasured_response(model: Model, dataset: Dataset, response: str | None, shares: Floats) -> Bools:
+    """Marks a response that is one of the library's genes, unless every new sample has it."""
+    row = dataset.positions.get(response or "")
+    lacking = row is None or bool(np.isnan(dataset.take([row])).any())
+    return np.array([lacking and gene == response for gene in model.genes]) & (shares > 0)
+
+
 def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Message]) -> Groups | None:
     """The new samples' groups, if they matter. By default they go by the name that they had in the fit."""
     if model.grouping is None or model.grouping.arrangement == "repeated":
@@ -106,7 +140,7 @@ def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Mes
             )
         return None
     arrangement = model.grouping.arrangement
-    if (name := name or dataset.resolve(model.grouping.name)) is None:
+    if (name := name or dataset.resolve(model.grouping.name, set(model.matrix_genes))) is None:
         alone = (
             "is taken as a whole group"
             if arrangement == "between"
@@ -124,11 +158,11 @@ def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Mes
 
 
 def _match_genes(
-    model: Model, predictor: Predictor, dataset: Dataset, allow_missing: bool
+    model: Model, predictor: Predictor, dataset: Dataset, allow_missing: bool, unmeasured: Bools
 ) -> tuple[Ints, list[Message]]:
     """The row of the new matrix for each of the model's genes, or -1."""
     rows = np.array([dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
-    needed = (predictor.coefficients != 0) | (model.library & (model.transform == "logcpm"))
+    needed = (predictor.coefficients != 0) | (model.library & ~unmeasured & (model.transform == "logcpm"))
     absent = np.flatnonzero(needed & (rows < 0))
     if not len(absent):
         return rows, []

@@ -10,6 +10,7 @@ from basad_cli.data.store import ROWS, Selection
 from basad_cli.data.tables import names
 from basad_cli.data.tables.layout import found_among
 from basad_cli.data.tables.roles import Roles, others
+from basad_cli.data.tables.samples import find_samples
 from basad_cli.data.tables.table import Request, Table, stray_word
 from basad_cli.data.text import cells
 from basad_cli.errors import counted, listing
@@ -60,14 +61,14 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
     rows = others(table.height, aside_rows)
 
     header = [name or f"column {column + 1}" for column, name in enumerate(table.header)]
-    if roles.id_column is None:
-        labels = [f"row {row + 1}" if by_rows else str(row + 1) for row in range(table.height)]
-    else:
-        labels = [name or table.row_title(row) for row, name in enumerate(table.texts(roles.id_column))]
+    labels = _row_labels(table, roles)
     along = [(header, kept, aside_columns), (labels, rows, sorted(aside_rows))]
     (titles, lines, annotated), (ids, places, unsampled) = reversed(along) if by_rows else along
 
-    samples = [ids[place] for place in places.tolist()]
+    possible = {place: ids[place] for place in sorted([*places.tolist(), *roles.by_looks])}
+    found = find_samples(table, roles.axis, lines, possible, roles.by_looks, request, roles.is_sample)
+    places, samples = np.array(list(found.ids), np.int64), list(found.ids.values())
+    unsampled = sorted({*unsampled} - roles.by_looks | found.annotation)
     if by_rows:
         names.refuse_repeated_samples(source, samples, "the header")
     elif roles.id_column is not None:
@@ -106,10 +107,13 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
     if annotated:
         shown = listing([titles[line] for line in annotated])
         messages.append(note("text-variables", f"{source}: text and annotation are not candidates: {shown}."))
+    messages += found.messages
     if unsampled:
         # A whole sample of words is more likely damage than a row of units.
         doubtful = not by_rows and any(row >= _SUBHEADER_ROWS for row in aside_rows - roles.not_rows)
-        message = f"{source}: text and annotation are not samples: {listing([ids[at] for at in unsampled])}."
+        message = (
+            f"{source}: text and annotation are not samples: {listing([ids[at] for at in unsampled], 20)}."
+        )
         messages.append(warning("samples-of-text", message) if doubtful else note("text-rows", message))
     return Dataset(
         source,
@@ -120,13 +124,28 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
         text_variables=[titles[line] for line in annotated],
         faults=_faults(table, matrix, variables) if worded else {},
         messages=[*messages, *_odd_names(source, samples, variables)],
+        excluded_samples=found.excluded,
     )
+
+
+def _row_labels(table: Table, roles: Roles) -> list[str]:
+    if roles.id_column is None:
+        return [f"row {row + 1}" if roles.axis == ROWS else str(row + 1) for row in range(table.height)]
+    labels = list(table.texts(roles.id_column))
+    if unnamed := [row for row in roles.not_rows if not labels[row]]:
+        firsts = table.texts(0)
+        for row in unnamed:
+            labels[row] = firsts[row]
+    return [name or table.row_title(row) for row, name in enumerate(labels)]
 
 
 def _annotations(
     table: Table, axis: int, lines: list[tuple[str, int]], places: Ints, request: Request
 ) -> dict[str, Trait]:
-    traits = dict(table.structure.traits) if table.structure else {}
+    traits = {}
+    if table.structure:
+        own = places - (table.structure.leading if axis == ROWS else 0)
+        traits = {name: trait.at(own) for name, trait in table.structure.traits.items()}
     asked = {name.strip().casefold() for name in request.traits}
     for count, (name, line) in enumerate(lines):
         if count * len(places) <= _MOST_TEXT_CELLS or name.casefold() in asked:

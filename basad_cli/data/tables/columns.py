@@ -179,15 +179,23 @@ def gene_annotation(table: Table, id_column: int | None, is_sample: Callable[[st
     found = named | set(np.flatnonzero(text).tolist())
     if id_column is not None:
         found.add(id_column)
+    return found
 
+
+def odd_outer_columns(
+    table: Table, annotation: Collection[int], is_sample: Callable[[str], bool]
+) -> set[int]:
+    """With genes in rows, further annotation at either end: large whole numbers beside fractions, or many words."""
+    header, found = table.header, set[int]()
     fractions, usual_words = _mostly_fractions(table), float(np.median(table.words))
     for step, edge in ((1, range(len(header))), (-1, range(len(header) - 1, -1, -1))):
         for column in edge:
-            if column in found:
+            if column in annotation or column in found:
                 continue
             values = table.top[:, column]
             varied = len(set(values[values > 0].tolist())) >= _TELLING
-            enclosed = step == 1 and column + 1 in named and 2 * column < len(header) - 2
+            enclosed = step == 1 and 2 * column < len(header) - 2 and column + 1 in annotation
+            enclosed = enclosed and _is_named_annotation(table, column + 1)
             odd_one_out = is_whole(values) and (enclosed or (fractions and varied and np.nanmax(values) > 99))
             wordy = table.words[column] > max(_TELLING, 10 * usual_words, table.height / 10)
             if (

@@ -1,10 +1,11 @@
 """Decide from evidence whether a table has its samples or its genes in rows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+from basad_cli.data.dataset import name_parts
 from basad_cli.data.tables import columns, names
 from basad_cli.data.tables.phenotypes import Phenotypes
 from basad_cli.data.tables.table import Request, Table
@@ -31,6 +32,8 @@ def found_among(wanted: Sequence[str], labels: Sequence[str]) -> list[str]:
     if not wanted:
         return []
     joined = "\0".join(["", *labels, ""]).casefold()
+    if ")\0" in joined or "|" in joined:
+        joined += "".join(f"{part}\0" for label in labels for part in name_parts(label.casefold()))
     many = len(wanted) > 20 or any("*" in name for name in wanted)
     known = set(joined.split("\0")) if many else set()
     found = []
@@ -55,13 +58,19 @@ def decide(table: Table, request: Request, phenotypes: Phenotypes | None) -> Dec
         return Decision(SAMPLES, _found(across[0], "column"))
     if len(down) > len(across):
         return Decision(GENES, _found(down[0], "row"))
-    if phenotypes and (decision := _by_sample_ids(table, phenotypes)):
+    if phenotypes and (decision := _by_sample_ids(table, phenotypes.source, phenotypes.overlap)):
         return decision
     if not across:
         for column in columns.label_columns(table):
             if column != first and (down := found_among(wanted, table.texts(column))):
                 return Decision(GENES, _found(down[0], "row"))
     if decision := next(_by_convention(table, first, labels), None):
+        return decision
+    if (
+        phenotypes
+        and not across
+        and (decision := _by_sample_ids(table, phenotypes.source, phenotypes.partial_overlap))
+    ):
         return decision
     if across:
         raise BasadError(f"{table.source}: {across[0]!r} names both a column and a row. {ASK}")
@@ -80,15 +89,15 @@ def _found(name: str, line: str) -> str:
 ASK = "Give --layout samples-in-rows or --layout genes-in-rows."
 
 
-def _by_sample_ids(table: Table, phenotypes: Phenotypes) -> Decision | None:
-    reason = f"the ids of {phenotypes.source} are"
-    across = phenotypes.overlap(table.header[1:]) / max(1, len(table.header) - 1)
+def _by_sample_ids(table: Table, source: str, overlap: Callable[[Sequence[str]], int]) -> Decision | None:
+    reason = f"the ids of {source} are"
+    across = overlap(table.header[1:]) / max(1, len(table.header) - 1)
     down = 0.0
     for column in columns.label_columns(table):
         if not columns.counts_rows(table, column) or not across:
             # A long column of genes need not be searched to its end when the header has matched.
             texts = table.texts(column)[: 5000 if across else None]
-            down = max(down, phenotypes.overlap(texts) / len(texts))
+            down = max(down, overlap(texts) / len(texts))
     if across > 2 * down:
         return Decision(GENES, f"{reason} in the header")
     return Decision(SAMPLES, f"{reason} in a column") if down > 2 * across else None

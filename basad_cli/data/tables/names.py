@@ -41,6 +41,10 @@ POSITION = re.compile(_POSITION)
 GENE_ANNOTATION = re.compile(f"{_GENE}|{_POSITION}|{_REMARK}")
 SUMMARY = re.compile(r"(grand_|row_?)?(totals?|sums?|means?|average|median|st_?dev|std|sd|sem)")
 _STATISTIC = re.compile(rf"{SUMMARY.pattern}|se|min|max|var|variance|cv|n|count|range|iqr")
+TEST_RESULT = r"[pq]val(ue)?s?|padj|log2?fc|lfc(se)?|foldchange"
+_OF_GENES = re.compile(
+    rf"{TEST_RESULT}|{_STATISTIC.pattern}|[ptbfzq]|lr|stat(istic)?s?|score|fdr|fc|fold|logcpm|detection|avg|vs|rank"
+)
 
 TALLIES = frozenset(
     [
@@ -71,6 +75,18 @@ def plain(name: str) -> str:
     return _BETWEEN_WORDS.sub("_", name[:80]).strip("_").lower()
 
 
+def words(name: str) -> list[str]:
+    return plain(name).split("_")
+
+
+def is_statistic(name: str) -> bool:
+    """Whether a name has a word for a statistic. A sample's may too, so only its values can settle it."""
+    found = words(name)
+    # A letter or a short word beside a number is a label, as in `B_1` and `SD 3`.
+    least = 3 if any(map(str.isdigit, name)) else 1
+    return any(len(word) >= least and _OF_GENES.fullmatch(word) for word in found)
+
+
 def is_id_name(name: str) -> bool:
     """Whether a sample's id, or a row's, would go by this name."""
     return bool(_ID_NAME.fullmatch(plain(name)))
@@ -95,6 +111,18 @@ def closing_summaries(titles: Sequence[str]) -> range:
             break
         first = place if SUMMARY.fullmatch(key) else first
     return range(first, count)
+
+
+def matching(pattern: str, known: Sequence[str]) -> list[str]:
+    """`pattern` itself, or else all that it matches, if need be in other letter case.
+
+    Only `*` is special: names hold brackets and dots.
+    """
+    if pattern in known:
+        return [pattern]
+    expression = ".*".join(map(re.escape, pattern.split("*")))
+    exactly, loosely = (re.compile(expression, re.DOTALL | flag).fullmatch for flag in (0, re.IGNORECASE))
+    return list(filter(exactly, known)) or list(filter(loosely, known))
 
 
 def repeated(names: Sequence[str]) -> list[str]:

@@ -1,5 +1,7 @@
 """The second file: traits, joined to the matrix by sample id."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,6 +20,7 @@ LEADING_IDS = 64
 """Any of this many leading columns may hold the ids, whatever its name."""
 
 _UNLIKELY, _POSSIBLE, _LIKELY, _CHOSEN = range(4)
+_NORMAL = re.compile(r"TCGA[-.]\w\w[-.]\w{4}[-.]1\d", re.IGNORECASE)
 
 
 @dataclass
@@ -30,18 +33,15 @@ class _Key:
     traits: Callable[[Ints], list[Trait]]
     """Every trait, for some places among `ids`."""
     counts_rows: bool = False
+    name: str = ""
+    """Of the column, which is none of the `traits`."""
+
+    def pair(self, samples: Sequence[str]) -> matching.Pairing:
+        return matching.pair(samples, self.ids, in_part=self.standing >= _LIKELY)
 
     @cached_property
     def loose(self) -> set[str]:
         return {matching.loosest(name) for name in set(self.ids) if name}
-
-
-def _pick(trait: Trait, places: Ints) -> Trait:
-    """A trait's values at `places`, where -1 gives a missing one."""
-    if isinstance(trait.values, list):
-        padded = [*trait.values, None]
-        return replace(trait, values=[padded[place] for place in places.tolist()])
-    return replace(trait, values=np.append(trait.values, np.nan)[places])
 
 
 def _line_traits(table: Table, axis: int, skip: int, places: Ints) -> list[Trait]:
@@ -59,7 +59,7 @@ def _described_keys(table: Table) -> Iterator[_Key]:
     known = list(table.structure.traits.values())
 
     def traits(places: Ints) -> list[Trait]:
-        return [_pick(trait, places) for trait in known]
+        return [trait.at(places) for trait in known]
 
     in_header = table.structure.layout == "genes-in-rows"
     yield _Key(
@@ -94,7 +94,12 @@ def _keys(table: Table, request: Request) -> Iterator[_Key]:
         if standing == _UNLIKELY and (column in asked or names.repeated([name for name in ids if name])):
             continue
         yield _Key(
-            table.title(column), ids, standing, partial(_line_traits, table, COLUMNS, column), counts_rows
+            table.title(column),
+            ids,
+            standing,
+            partial(_line_traits, table, COLUMNS, column),
+            counts_rows,
+            table.header[column],
         )
     yield _Key("its header", ["", *table.header[1:]], _LIKELY, partial(_line_traits, table, ROWS, 0))
 
@@ -104,7 +109,7 @@ class Phenotypes:
 
     def __init__(self, tables: Sequence[Table], request: Request) -> None:
         self.source = tables[0].source
-        self._asked = request.traits[:100]
+        self._asked, self._group = request.traits[:100], request.group
         self.titles = [title for table in tables for title in table.header]
         self._keys = [(key, table) for table in tables for key in _keys(table, request)]
 
@@ -123,10 +128,24 @@ class Phenotypes:
         """How many different ones of `ids` the file may describe."""
         return sum(map(self.knows, set(ids)))
 
+    def partial_overlap(self, ids: Sequence[str]) -> int:
+        """How many of `ids` have a part that the file may describe, or are a part of one of its ids."""
+        some = list(dict.fromkeys(ids))[:500]
+        keys = [key for key, _ in self._keys if key.standing >= _LIKELY]
+        by_key = (len({*map(tuple, matching.pair(some, key.ids, True).partners.values())}) for key in keys)
+        return max(by_key, default=0) * len(ids) // max(1, len(some))
+
     def _best_key(self, data: Dataset) -> tuple[_Key, Table]:
         wanted = {matching.loosest(sample) for sample in data.samples}
         keys = [entry for entry in self._keys if entry[0].standing == _CHOSEN or not self.has_chosen_ids]
         shared = [len(wanted & key.loose) for key, _ in keys]
+        if 2 * max(shared) < len(wanted):
+            # A column of tissues also starts the ids `liver_1` and `liver_2`, so rows are counted, not samples.
+            rows = [{*map(tuple, key.pair(data.samples).partners.values())} for key, _ in keys]
+            shared = [
+                max(count, len(found) * (2 * len(found) > min(len(wanted) / 2, len(key.ids))))
+                for count, found, (key, _) in zip(shared, rows, keys, strict=True)
+            ]
         if not max(shared):
             likely = max(keys, key=lambda entry: (entry[0].standing, "column" in entry[0].title))[0]
             ours, theirs = listing(data.samples[:2]), listing([name for name in likely.ids if name][:2])
@@ -140,9 +159,9 @@ class Phenotypes:
             for (key, _), count in zip(keys, shared, strict=True)
         ]
         (key, table), *rivals = [entry for entry, own in zip(keys, merit, strict=True) if own == max(merit)]
-        partners = matching.pair(data.samples, key.ids).partners if rivals else None
+        partners = key.pair(data.samples).partners if rivals else None
         for rival, _ in rivals:
-            if matching.pair(data.samples, rival.ids).partners != partners:
+            if rival.pair(data.samples).partners != partners:
                 raise BasadError(
                     f"{self.source}: {key.title} and {rival.title} both match the sample ids, "
                     "in different rows. Choose one with --id-column."
@@ -151,24 +170,25 @@ class Phenotypes:
 
     def join(self, data: Dataset) -> Dataset:
         key, table = self._best_key(data)
-        names.refuse_repeated_samples(self.source, [name for name in key.ids if name], key.title)
-        pairing = matching.pair(data.samples, key.ids)
+        pairing = key.pair(data.samples)
         if not pairing.partners:
             raise BasadError(
                 f"{self.source}: the ids in {key.title} resemble those of {data.source}, but not one to one."
             )
-        matched = sorted(pairing.partners)
-        spread = np.full(len(data.samples), -1, np.int64)
-        spread[matched] = np.arange(len(matched))
-        places = np.array([pairing.partners[sample] for sample in matched], np.int64)
-        traits = [_pick(trait, spread) for trait in key.traits(places)]
+        traits = self._traits(key, data, pairing.partners)
 
-        how = f"{self.source}: joined {counted(len(matched), 'sample')} by {key.title}"
+        how = f"{self.source}: joined {counted(len(pairing.partners), 'sample')} by {key.title}"
         for difference, samples in pairing.forgiven.items():
-            example = f"{data.samples[samples[0]]!r} is {key.ids[pairing.partners[samples[0]]]!r}"
+            example = f"{data.samples[samples[0]]!r} is {key.ids[pairing.partners[samples[0]][0]]!r}"
             how += f"; {len(samples):,} in spite of {difference} ({example})"
-        messages = [*table.messages, note("joined", f"{how}.")]
-        used = set(places.tolist())
+        if repeated := sum(len(rows) > 1 for rows in pairing.partners.values()):
+            how += f"; the several rows of {counted(repeated, 'sample')} count as one where they agree"
+        messages = [
+            *table.messages,
+            note("joined", f"{how}."),
+            *self._shared_rows(key, data, pairing.partners),
+        ]
+        used = {place for rows in pairing.partners.values() for place in rows}
         if spare := [name for place, name in enumerate(key.ids) if name and place not in used]:
             messages.append(
                 note(
@@ -200,27 +220,63 @@ class Phenotypes:
             )
         return _with_traits(data, self.source, traits, messages)
 
+    def _traits(self, key: _Key, data: Dataset, partners: dict[int, list[int]]) -> list[Trait]:
+        places = sorted({place for rows in partners.values() for place in rows})
+        traits = key.traits(np.array(places, np.int64))
+        if key.name and key.name.casefold() == (self._group or "").strip().casefold():
+            traits.append(Trait(key.name, [key.ids[place] for place in places]))
+        among = {place: at for at, place in enumerate(places)}
+        rows = [[among[place] for place in partners.get(sample, ())] for sample in range(len(data.samples))]
+        return [_merged(trait, rows, data.samples, self.source) for trait in traits]
 
-def _is_copy(trait: Trait, data: Dataset) -> bool:
-    """Whether the matrix holds this trait, not a gene of its name, as ALB may be in serum and on the array."""
-    if trait.name not in data.positions or isinstance(trait.values, list):
-        return False
-    ours = data.take([data.positions[trait.name]])[0]
-    known = np.isfinite(ours) & np.isfinite(trait.values)
-    return bool(known.any() and np.allclose(ours[known], trait.values[known], rtol=1e-3, atol=0))
+    def _shared_rows(self, key: _Key, data: Dataset, partners: dict[int, list[int]]) -> Iterator[Message]:
+        """Several samples may be of one patient, if the user has said so."""
+        owners = defaultdict[str, list[str]](list)
+        for sample, rows in partners.items():
+            owners[key.ids[rows[0]]].append(data.samples[sample])
+        for name, samples in owners.items():
+            if len(samples) > 1 and self._group is None and self._asked:
+                raise BasadError(
+                    f"{self.source}: {name!r} fits several samples of {data.source}: {listing(samples, 3)}. "
+                    "Keep one kind with --exclude-sample (a pattern such as '*-11A-*'), or take them together with "
+                    f"--group {key.name or 'NAME'!r}."
+                )
+        # TCGA's sample types from 10 on are normal tissue, and a patient's row says nothing of that.
+        unmarked = [one for name, samples in owners.items() for one in samples if not _NORMAL.match(name)]
+        if 0 < len(normal := list(filter(_NORMAL.match, unmarked))) < len(unmarked):
+            yield warning(
+                "normal-among-tumours",
+                f"By their barcodes, {listing(normal, 3)} are normal tissue, joined to their patients like the "
+                "tumours. See --exclude-sample.",
+            )
+
+
+def _merged(trait: Trait, rows: list[list[int]], samples: Sequence[str], source: str) -> Trait:
+    """For each sample, the value that its rows give. Rows that disagree are a fault, should the trait be used."""
+    places = np.array([own[0] if own else -1 for own in rows], np.int64)
+    for sample, own in enumerate(rows):
+        if len(own) > 1:
+            given = {value: row for row in own if (value := trait.values[row]) is not None and value == value}
+            places[sample] = next(iter(given.values()), -1)
+            if len(given) > 1 and not trait.fault:
+                fault = f"{source}: {samples[sample]!r} is repeated, with different {trait.name!r}: "
+                trait = replace(
+                    trait, fault=f"{fault}{listing(list(map(str, given)))}. Give each sample one value."
+                )
+    return trait.at(places)
 
 
 def _with_traits(data: Dataset, source: str, traits: list[Trait], messages: list[Message]) -> Dataset:
     both = [trait for trait in traits if trait.name in data.annotations or trait.name in data.positions]
     # When most variables are in both, the matrix was given as its own phenotypes.
     few = 2 * len(both) < len(data.variables)
-    copies = [trait.name for trait in both if few and _is_copy(trait, data)]
+    copies = [trait.name for trait in both if few and data.holds(trait)]
     if copies:
         text = f"Traits of {source} that are in {data.source} too are not candidates: {listing(copies, 3)}."
         messages.append(note("traits-in-matrix", text))
     if others := [trait.name for trait in both if trait.name not in copies]:
-        text = f"In both files: {listing(others, 3)}. A response or covariate is taken from {source}."
-        messages.append(note("names-in-both-files", text))
+        text = f"In both files: {listing(others, 3)}. A response or covariate is taken from {source}"
+        messages.append(note("names-in-both-files", f"{text}, and its namesake stays a gene."))
     return replace(
         data,
         annotations=data.annotations | {trait.name: replace(trait, source=source) for trait in traits},
@@ -230,13 +286,14 @@ def _with_traits(data: Dataset, source: str, traits: list[Trait], messages: list
 
 
 def join_classes(data: Dataset, classes: Classes, asked: Sequence[str]) -> Dataset:
-    traits = list(classes.traits.values())
+    traits, count = list(classes.traits.values()), len(data.samples) + len(data.excluded_samples)
     for trait in traits:
-        if len(trait.values) != len(data.samples):
+        if len(trait.values) != count:
             raise BasadError(
                 f"{classes.source}: it has {counted(len(trait.values), 'label')}, "
-                f"but {data.source} has {counted(len(data.samples), 'sample')}."
+                f"but {data.source} has {counted(count, 'sample')}."
             )
+    traits = [trait.at(np.delete(np.arange(count), data.excluded_samples)) for trait in traits]
     text = f"{classes.source}: a CLS file has no ids, so its labels follow the order of the samples."
     joined = _with_traits(data, classes.source, traits, [note("joined-by-order", text)])
     unknown = [name for name in asked if "*" not in name and joined.resolve(name) is None]

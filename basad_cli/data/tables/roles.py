@@ -1,6 +1,6 @@
 """Give each row and column of a table its role, once the layout is known."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +25,10 @@ class Roles:
     not_columns: set[int] = field(default_factory=set)
     """Columns of annotation, whether of the samples or of the genes."""
     not_rows: set[int] = field(default_factory=set)
+    by_looks: set[int] = field(default_factory=set)
+    """Those of `not_columns` that hold numbers, and might yet prove to be one measure of a sample."""
+    is_sample: Callable[[str], bool] = lambda name: False
+    """Knows the ids of the phenotypes."""
 
 
 def samples_in_rows(
@@ -43,6 +47,8 @@ def samples_in_rows(
         )
     roles = Roles(COLUMNS, chosen, {*numeric_ids, *np.flatnonzero(table.is_text).tolist()})
     roles.not_columns |= _by_name(header, request)
+    if phenotypes:
+        roles.is_sample = phenotypes.knows
     if chosen is not None:
         ids = table.texts(chosen)
         closing = names.closing_summaries(ids)
@@ -59,22 +65,35 @@ def samples_in_rows(
 def genes_in_rows(table: Table, request: Request, chosen: int | None, phenotypes: Phenotypes | None) -> Roles:
     if chosen is None:
         chosen = _gene_names(table, request, phenotypes)
+    roles = Roles(ROWS, chosen)
+    if phenotypes:
+        roles.is_sample = phenotypes.knows
     if table.structure:
         aside = set(range(table.structure.leading))
     else:
-        aside = columns.gene_annotation(table, chosen, phenotypes.knows if phenotypes else lambda name: False)
-    roles = Roles(ROWS, chosen, aside)
+        aside = columns.gene_annotation(table, chosen, roles.is_sample)
+        roles.by_looks = columns.odd_outer_columns(table, aside, roles.is_sample)
+    aside = roles.not_columns = aside | roles.by_looks
     if chosen is not None:
         labels = table.texts(chosen)
         roles.not_rows = _by_name(labels, request)
         samples = others(len(table.header), aside)
         for row in () if table.structure else names.edges(table.height, _EDGE_ROWS):
             name = labels[row]
-            if name and names.is_id_name(name) and name not in request.genes:
+            heading = names.is_id_name(name) or names.GENE_ID.fullmatch(names.plain(name))
+            if name and heading and name not in request.genes:
                 values = table.store.lines(ROWS, row, row + 1)[0][samples]
-                if columns.is_numeric_id(name, values, leading=row < 3):
+                if np.isnan(values).all() and 2 * row < table.height and _heads_genes(name):
+                    # A second header. What stands above it describes the samples, as a lane's attributes do.
+                    roles.not_rows.update(range(row + 1))
+                elif names.is_id_name(name) and columns.is_numeric_id(name, values, leading=row < 3):
                     roles.not_rows.add(row)
     return roles
+
+
+def _heads_genes(name: str) -> bool:
+    key = names.plain(name)
+    return key in ("name", "id", "accession") or bool(names.GENE_ID.fullmatch(key))
 
 
 def _gene_names(table: Table, request: Request, phenotypes: Phenotypes | None) -> int | None:

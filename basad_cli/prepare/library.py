@@ -1,0 +1,59 @@
+"""What `--transform logcpm` sums: the genes, excluded ones too, and no trait."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Ints
+from basad_cli.data.dataset import Dataset
+from basad_cli.errors import listing
+from basad_cli.messages import Message, warning
+from basad_cli.prepare.transform import block_rows
+
+MATTERS = 0.03
+"""A standard deviation, between samples, of what the excluded variables add to log2 of the library size."""
+
+
+def sift_excluded(
+    dataset: Dataset, samples: Ints, library: Bools, excluded: Sequence[int]
+) -> tuple[Bools, list[Message]]:
+    """The library without those `excluded` rows that cannot be a gene's counts, and a warning on the rest."""
+    if not (rows := [row for row in sorted(set(excluded)) if library[row]]):
+        return library, []
+    sure = library.copy()
+    sure[rows] = False
+    sizes, whole = np.zeros(len(samples)), True
+    for block in block_rows(dataset):
+        values = dataset.matrix.rows(block[0], block[-1] + 1)[np.ix_(sure[block], samples)]
+        values[~np.isfinite(values)] = 0
+        sizes, whole = sizes + values.sum(axis=0), whole and bool((values == np.rint(values)).all())
+    if not (sizes > 0).all():
+        return library, []
+
+    added, traits, weights = np.zeros(len(samples)), [], {}
+    for row in rows:
+        own = dataset.matrix.rows(row, row + 1)[0][samples]
+        own = np.where(np.isnan(own), 0, own)
+        counts = (own >= 0) & np.isfinite(own) & ((own == np.rint(own)) | (not whole))
+        # In a library of any size, no one gene outweighs all the others in most samples.
+        if row in dataset.faults or not counts.all() or ((own > sizes).mean() > 0.5 and sure.sum() >= 20):
+            traits.append(row)
+        else:
+            sure[row], added, weights[dataset.variables[row]] = True, added + own, (own / sizes).std()
+    messages = []
+    if traits:
+        shown = listing([dataset.variables[row] for row in traits])
+        text = f"By their values, {shown} are no counts of a gene, so the library sizes leave them out."
+        messages.append(
+            warning("trait-out-of-library", f"{text} Give such variables as --trait, not --exclude.")
+        )
+    if np.log2(1 + added / sizes).std() > MATTERS:
+        messages.append(
+            warning(
+                "excluded-in-library",
+                f"What --exclude names counts in the library sizes, and makes up {(added / (added + sizes)).max():.0%} "
+                f"of one: {listing(sorted(weights, key=lambda name: -weights[name]), 3)}. That is right for a gene. "
+                "Give anything else as --trait, or it will shift every gene.",
+            )
+        )
+    return sure, messages
