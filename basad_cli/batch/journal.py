@@ -4,6 +4,7 @@ It is only ever appended to, so a kill costs at most the line being written. It 
 """
 
 import json
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from basad_cli.writer import take_lock
 
 JOURNAL = BATCH_JOURNAL
 FORMAT_VERSION = 1
+_HEADER = f'{{"basad_batch": {FORMAT_VERSION}, '.encode()
 _FIELDS = [field.name for field in fields(Record)]
 
 
@@ -29,7 +31,9 @@ class Journal:
         """Every folder that the batch may have written, by response."""
 
     def close(self) -> None:
-        self._file.close()
+        # Each line was flushed. What is left is one that a full disk refused, and that has been reported.
+        with suppress(OSError):
+            self._file.close()
 
     def lock(self) -> bool:
         """Keep other batches out until this process ends. False if the file system has no locks."""
@@ -42,7 +46,7 @@ class Journal:
     def load(self) -> None:
         self._file.seek(0)
         first = self._file.readline()
-        if not first:
+        if not first.endswith(b"\n") and _HEADER.startswith(first[: len(_HEADER)]):  # Empty, or cut short.
             return
         try:
             header = json.loads(first)

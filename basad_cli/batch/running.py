@@ -17,7 +17,7 @@ from basad_cli.batch.joint import Tally
 from basad_cli.batch.records import Output, ResponseOutcome, failure
 from basad_cli.batch.responses import Responses, every_gene, named
 from basad_cli.data.dataset import ArrayMatrix, Dataset
-from basad_cli.data.store import MEMORY_BYTES, scratch_errors, scratch_file
+from basad_cli.data.store import MEMORY_BYTES
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, recorded, warning
 from basad_cli.options import Options
@@ -25,6 +25,7 @@ from basad_cli.parallel.executor import Executor
 from basad_cli.parallel.threads import Progress
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.transform import block_rows
+from basad_cli.scratch import scratch_errors, scratch_file
 from basad_cli.writer import Inputs
 
 MOST_PER_TASK = 8
@@ -154,12 +155,12 @@ def _portable(dataset: Dataset) -> Dataset:
     """With the matrix as one array, which can be pickled. A large one is backed by a temporary file."""
     shape = (len(dataset.variables), len(dataset.samples))
     blocks = (dataset.matrix.rows(rows[0], rows[-1] + 1) for rows in block_rows(dataset))
-    if 8 * shape[0] * shape[1] <= MEMORY_BYTES:
+    if (size := 8 * shape[0] * shape[1]) <= MEMORY_BYTES:
         values = np.empty(shape)
         for rows, block in zip(block_rows(dataset), blocks, strict=True):
             values[rows] = block
     else:
-        with scratch_file(dataset.source) as file, scratch_errors(dataset.source):
+        with scratch_file(dataset.source, size) as file, scratch_errors(dataset.source):
             with open(file.fileno(), "wb", closefd=False) as writer:
                 writer.writelines(np.ascontiguousarray(block).data for block in blocks)
             values = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)).reshape(shape)
