@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := $(wildcard basad_cli/*/*/*.pyx basad_cli/*/*/*.pxi basad_cli/*/*/*.h)
 
-.PHONY: demo test lint check-install sample-data bench bench-accuracy study cv clean
+.PHONY: demo test lint check-install check-lowest sample-data bench bench-accuracy study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
@@ -18,6 +18,9 @@ lint: .venv/dev.installed
 
 check-install:
 	bash .ci/check-install $(PYTHON)
+
+check-lowest:
+	bash .ci/check-lowest $(PYTHON)
 
 sample-data: .venv/core.installed
 	$(BIN)/basad simulate --case expression --out sample_data/expr.parquet --out sample_data/expr.csv \

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO
 
 from basad_cli.errors import BasadError
@@ -16,6 +16,16 @@ def in_bytes(size: float) -> str:
             break
         size /= 1000
     return f"{size:.3g} {unit}"
+
+
+def unusable_tmpdir() -> str | None:
+    """A warning if Python passes over `TMPDIR`, as it does without a word."""
+    with suppress(OSError):  # No folder is usable, which is an error once one is needed.
+        if (asked := os.environ.get("TMPDIR")) and (taken := tempfile.gettempdir()) != os.path.abspath(asked):
+            return (
+                f"TMPDIR is {asked}, which is missing, full or not writable. Temporary files go to {taken}."
+            )
+    return None
 
 
 @contextmanager

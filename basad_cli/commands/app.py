@@ -27,6 +27,10 @@ def _root(
     ] = False,
 ) -> None:
     """Find the few genes that explain a trait, by spike-and-slab regression (BASAD)."""
+    from basad_cli.scratch import unusable_tmpdir
+
+    if warning := unusable_tmpdir():
+        shell.warn(warning)
 
 
 def build(arguments: list[str]) -> typer.Typer:

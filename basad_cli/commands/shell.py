@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from basad_cli.errors import BasadError, UsageError, printable
@@ -114,12 +114,26 @@ def interruptible(work: Callable[[], Value]) -> Value:
     return outcome.result()
 
 
+class _Expendable(io.FileIO):
+    """Standard error. A message that nobody can read must not cost the result, whichever library writes it."""
+
+    def write(self, data: Any) -> int:
+        with suppress(OSError):
+            return super().write(data) or len(data)
+        return len(data)
+
+
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     """Turn whatever a user can cause into a short message and the documented exit status."""
-    for stream in ("stdout", "stderr"):
-        if getattr(sys, stream) is None:  # closed by the caller, as with >&-
-            setattr(sys, stream, open(os.devnull, "w"))  # noqa: SIM115
+    if sys.stdout is None:  # closed by the caller, as with >&-
+        _discard(1)
+        sys.stdout = open(1, "w", closefd=False)  # noqa: SIM115
+    if sys.stderr is None:
+        _discard(2)
+    encoding = getattr(sys.stderr, "encoding", None)
+    messages = io.BufferedWriter(_Expendable(2, "w", closefd=False))
+    sys.stderr = io.TextIOWrapper(messages, encoding, "backslashreplace", line_buffering=True)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -129,9 +143,9 @@ def exit_statuses() -> Iterator[None]:
         try:
             yield
         finally:
-            sys.stdout.flush()
+            write_out("")
     except BrokenPipeError:
-        _discard_output()
+        _discard(1)
         sys.exit(0)
     except (KeyboardInterrupt, SystemExit) as stop:
         if isinstance(stop, SystemExit) and stop.code != INTERRUPTED:
@@ -146,7 +160,7 @@ def exit_statuses() -> Iterator[None]:
         error("out of memory. Keep fewer genes with --screen, or run on a larger machine.")
         sys.exit(1)
     except OSError as problem:
-        _discard_output()
+        _discard(1)
         error(f"{problem.filename}: {problem.strerror}." if problem.filename else f"{problem}.")
         sys.exit(1)
 
@@ -168,11 +182,17 @@ def write_out(text: str) -> None:
         sys.stdout.write(text)
         sys.stdout.flush()
     except OSError as problem:
-        _discard_output()
+        target = os.path.realpath("/dev/stdout")
+        # Python flushes standard output once more on exit, and would complain a second time.
+        _discard(1)
         if not isinstance(problem, BrokenPipeError):
-            raise BasadError(f"standard output: cannot write to it: {problem.strerror}.") from problem
+            place = target if os.path.isfile(target) else "it"
+            raise BasadError(f"standard output: cannot write to {place}: {problem.strerror}.") from problem
 
 
-def _discard_output() -> None:
-    # Python flushes standard output once more on exit, and would complain a second time.
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+def _discard(descriptor: int) -> None:
+    """Point it at /dev/null, for child processes too. Were it left closed, the next file opened would take it."""
+    if (null := os.open(os.devnull, os.O_WRONLY)) != descriptor:
+        os.dup2(null, descriptor)
+        os.close(null)
+    os.set_inheritable(descriptor, True)

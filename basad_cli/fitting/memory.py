@@ -1,6 +1,5 @@
 """Refusing, before the work starts, a fit that the machine cannot hold."""
 
-import re
 import resource
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from basad_cli.model.draws import BATCHES
 from basad_cli.model.grid import GROUP_SHARES
 from basad_cli.model.whitened import WHOLE_GRAM
 from basad_cli.options import Options
+from basad_cli.parallel.cgroups import control_groups, number_in
 from basad_cli.parallel.threads import usable_cpus
 from basad_cli.prepare.genes import Genes, Status
 
@@ -45,32 +45,13 @@ def check_memory(genes: Genes, family: Family) -> None:
         )
 
 
-def _number(path: Path, pattern: str = r"(\d+)") -> int | None:
-    try:
-        found = re.search(f"^{pattern}", path.read_text(), re.MULTILINE)
-    except OSError:
-        return None
-    return int(found[1]) if found else None
-
-
 def _allowances(root: Path) -> Iterator[int]:
-    if free := _number(root / "proc/meminfo", r"MemAvailable:\s*(\d+)"):
+    if free := number_in(root / "proc/meminfo", r"MemAvailable:\s*(\d+)"):
         yield 1024 * free
     if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        yield limit - 1024 * (_number(root / "proc/self/status", r"VmSize:\s*(\d+)") or 0)
-    try:
-        groups = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for line in groups:
-        _, controllers, group = line.split(":", 2)
-        if not controllers:
-            top, name, held = root / "sys/fs/cgroup", "memory.max", r"anon (\d+)"
-        elif "memory" in controllers.split(","):
-            top, name, held = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes", r"total_rss (\d+)"
-        else:
-            continue
-        # A scheduler may set the limit on any ancestor. File caches do not count: the kernel frees them.
-        for folder in [Path(group.lstrip("/")), *Path(group.lstrip("/")).parents]:
-            if most := _number(top / folder / name):
-                yield most - (_number(top / folder / "memory.stat", held) or 0)
+        yield limit - 1024 * (number_in(root / "proc/self/status", r"VmSize:\s*(\d+)") or 0)
+    for folder in control_groups("memory", root):
+        # File caches do not count: the kernel frees them.
+        for name, held in (("memory.max", r"anon (\d+)"), ("memory.limit_in_bytes", r"total_rss (\d+)")):
+            if most := number_in(folder / name):
+                yield most - (number_in(folder / "memory.stat", held) or 0)

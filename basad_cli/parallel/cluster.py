@@ -10,21 +10,33 @@ import re
 import threading
 import uuid
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from itertools import count, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from basad_cli import __version__
 from basad_cli.errors import BasadError, UsageError, import_extra
 from basad_cli.parallel import remote
-from basad_cli.parallel.executor import QUEUED, Lost, Shared, Task, give_up
+from basad_cli.parallel.executor import ATTEMPTS, QUEUED, Lost, Pending, Shared, Task, give_up
+from basad_cli.parallel.fetching import Ticket
+from basad_cli.parallel.packing import pack
 from basad_cli.parallel.threads import Item, Value
+from basad_cli.parallel.watch import Watch
+from basad_cli.scratch import in_bytes
 
 CONNECT_SECONDS = 5
-PIECE_BYTES = 2**28
-"""A Dask message cannot carry a string of bytes much above 2 GB."""
+WATCH_SECONDS = 1.0
+PIECE_BYTES = 2**23
+"""A job travels in pieces, so that a worker needs little more memory than the job takes."""
+AHEAD_SECONDS = 15
+"""Of work in flight for each thread. An adaptive cluster grows only while it sees over 5 seconds' worth."""
+MOST_AHEAD = 256
+"""Tasks in flight for each thread, however short they are."""
 
 
 @contextmanager
@@ -81,23 +93,33 @@ def _address(scheduler: str) -> str:
 
 class Cluster:
     def __init__(self, client: Any, address: str, notify: Callable[[str], None]) -> None:
-        self._client, self._address, self._notify = client, address, notify
-        self._threads: int | None = None
+        self._client, self._address = client, address
+        self._depot, self._task = f"basad-{uuid.uuid4().hex}", remote.task(__version__)
+        self._watch = Watch(self._ask, address, notify)
+        self._numbers = count()
+        self._succeeded = self._blamed = 0
         self._gone = False
         self.closed = threading.Event()
 
     @property
     def workers(self) -> int:
-        return self._threads or 1
+        return sum(self._watch.usable.values()) or 1
 
     def start(self) -> None:
+        client, versions = self._client, {}
         with self._explained():
-            versions = self._client.run(remote.version_probe(), on_error="ignore")
-            self._count_workers()
+            client.register_plugin(remote.depot(self._depot, client.id), name=self._depot)
+            self._watch.look()
+            probe = partial(
+                client.run, remote.version_probe(), workers=[*self._watch.usable], on_error="ignore"
+            )
+            # No worker is worth waiting for: each task checks the version again.
+            with suppress(TimeoutError):
+                versions = client.sync(probe, callback_timeout=CONNECT_SECONDS)
         for worker, version in versions.items():
             if version != __version__:
                 raise _wrong_version(worker, version)
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._keep_watch, daemon=True).start()
 
     def warm_up(self, module: str) -> None:
         """The workers are running already."""
@@ -107,75 +129,114 @@ class Cluster:
     ) -> Iterator[tuple[int, Value]]:
         from distributed import KilledWorker
 
-        job, task = f"basad-{uuid.uuid4().hex}", remote.task(__version__)
-        pieces: list[str] = []
-        fresh, flying = enumerate(items), dict[Any, tuple[int, Item]]()
+        fresh = (Pending(index, item) for index, item in enumerate(items))
+        if (first := next(fresh, None)) is None:
+            return
+        again = deque([first])
+        flying: dict[str, tuple[Any, Pending]] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
-        try:
+        with self._deposited(function, shared) as ticket, ExitStack() as cleanup:
+            cleanup.callback(lambda: [future.release() for future, _ in flying.values()])
             while True:
-                while len(flying) < QUEUED * self.workers and (entry := next(fresh, None)):
-                    with self._explained():
-                        pieces = pieces or self._deliver(job, pickle.dumps((function, shared), 5))
-                        key = f"{job}-{entry[0]}"
-                        future = self._client.submit(task, pieces, pickle.dumps(entry[1], 5), key=key)
-                    flying[future] = entry
+                for key in flying.keys() & self._watch.stranded if self._watch.usable else ():
+                    future, task = flying.pop(key)
+                    future.release()
+                    again.append(task)
+                for task in self._due(again, fresh, flying, finished.qsize()):
+                    future = self._submit(ticket, task)
+                    flying[future.key] = future, task
                     future.add_done_callback(finished.put)
                 if not flying:
-                    break
+                    return
                 try:
                     future = finished.get(timeout=0.2)
                 except Empty:
                     if self._gone:
                         raise self._disconnected() from None
+                    if self._watch.out_of_memory:
+                        raise self._too_large(ticket, "every worker is paused") from None
                     continue
-                index, item = flying.pop(future)
+                if future.key not in flying:
+                    continue
+                _, task = flying.pop(future.key)
                 try:
-                    with self._explained():
-                        worker, version, answer = future.result()
+                    outcome = self._outcome(future)
                 except KilledWorker:
-                    yield index, give_up(item, lost)
-                    continue
-                finally:
-                    future.release()
-                if version != __version__:
-                    raise _wrong_version(worker, version)
-                succeeded, outcome = pickle.loads(answer)
-                if not succeeded:
-                    raise outcome
-                yield index, outcome
+                    task.deaths += 1
+                    if task.deaths < ATTEMPTS:
+                        again.append(task)
+                        continue
+                    self._blamed += 1
+                    if self._blamed >= ATTEMPTS and not self._succeeded:
+                        raise self._too_large(ticket, "workers die over every task, most likely") from None
+                    outcome = give_up(task.item, lost)
+                yield task.index, outcome
+
+    def _due(
+        self,
+        again: deque[Pending],
+        fresh: Iterator[Pending],
+        flying: dict[str, tuple[Any, Pending]],
+        unread: int,
+    ) -> Iterator[Pending]:
+        """The tasks to submit now. A last attempt runs alone, so that no task is blamed for its neighbour."""
+        if len(flying) == 1 and any(task.deaths == ATTEMPTS - 1 for _, task in flying.values()):
+            return
+        while again:
+            if again[0].deaths == ATTEMPTS - 1:
+                if not flying:
+                    yield again.popleft()
+                return
+            yield again.popleft()
+        ahead, seconds = QUEUED, self._watch.task_seconds
+        # While results wait to be read, more tasks would only fill the workers' memory.
+        if self._succeeded and seconds and unread <= QUEUED * self.workers:
+            ahead = max(QUEUED, min(MOST_AHEAD, int(AHEAD_SECONDS / seconds)))
+        yield from islice(fresh, max(0, ahead * self.workers - len(flying)))
+
+    def _submit(self, ticket: Ticket, task: Pending) -> Any:
+        only = list(self._watch.usable) if self._watch.stalled else None
+        arguments, key = (pickle.dumps(ticket), pickle.dumps(task.item, 5)), self._new_key()
+        with self._explained():
+            return self._client.submit(self._task, *arguments, key=key, workers=only or None)
+
+    def _outcome(self, future: Any) -> Any:
+        try:
+            with self._explained():
+                worker, version, answer = future.result()
         finally:
-            for future in flying:
-                future.release()
-        # Every result is in, so a worker or scheduler that fails now has cost nothing.
+            future.release()
+        if version != __version__:
+            raise _wrong_version(worker, version)
+        succeeded, outcome = pickle.loads(answer)
+        if not succeeded:
+            raise outcome
+        self._succeeded += 1
+        return outcome
+
+    @contextmanager
+    def _deposited(self, function: Task[Shared, Item, Value], shared: Shared) -> Iterator[Ticket]:
+        """Leave a job with the scheduler, for the workers to fetch."""
+        job, (parts, spans) = self._new_key(), pack((function, shared))
+        with self._explained():
+            for number, piece in enumerate(_pieces(parts)):
+                self._ask("put", job=job, start=number * PIECE_BYTES, piece=piece)
+        yield Ticket(self._depot, job, function.__module__, spans)
+        # Every result is in, so a scheduler that fails now has cost nothing.
         with suppress(Exception):
-            for piece in pieces:
-                self._client.unregister_worker_plugin(piece)
+            self._ask("drop", job=job)
 
-    def _deliver(self, job: str, payload: bytes) -> list[str]:
-        """Leave `payload` with every worker, present or to come, and name its pieces."""
-        pieces = {f"{job}-piece-{start}": start for start in range(0, len(payload), PIECE_BYTES)}
-        self._client.register_plugin(remote.janitor(job, self._client.id, list(pieces)), name=job)
-        for name, start in pieces.items():
-            parcel = remote.parcel(payload[start : start + PIECE_BYTES])
-            try:
-                self._client.register_plugin(parcel, name=name)
-            except OSError:
-                # One worker's death during the delivery fails it for all.
-                self._client.register_plugin(parcel, name=name)
-        return list(pieces)
+    def _new_key(self) -> str:
+        return f"{self._depot}-{next(self._numbers)}"
 
-    def _watch(self) -> None:
-        while not self.closed.wait(1):
+    def _ask(self, action: str, **arguments: object) -> Any:
+        return self._client.sync(getattr(self._client.scheduler, self._depot), action=action, **arguments)
+
+    def _keep_watch(self) -> None:
+        while not self.closed.wait(WATCH_SECONDS):
             with suppress(Exception):
-                self._count_workers()
+                self._watch.look()
             self._gone = self._client.status == "closed"
-
-    def _count_workers(self) -> None:
-        before, self._threads = self._threads, sum(self._client.nthreads().values())
-        if not self._threads and before != 0:
-            self._notify(
-                f"{self._address}: the scheduler has no workers. Waiting for some: `dask worker {self._address}`."
-            )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -188,6 +249,25 @@ class Cluster:
 
     def _disconnected(self) -> BasadError:
         return BasadError(f"{self._address}: lost the connection to the Dask scheduler.")
+
+    def _too_large(self, ticket: Ticket, symptom: str) -> BasadError:
+        return BasadError(
+            f"{self._address}: {symptom} for lack of memory. Each holds the data, {in_bytes(ticket.spans[-1][1])}, "
+            "and a fit. Start fewer workers with more memory, or keep fewer genes (--screen)."
+        )
+
+
+def _pieces(parts: list[memoryview]) -> Iterator[bytes]:
+    piece = bytearray()
+    for part in parts:
+        while part:
+            room = PIECE_BYTES - len(piece)
+            piece += part[:room]
+            part = part[room:]
+            if len(piece) == PIECE_BYTES:
+                yield bytes(piece)
+                piece.clear()
+    yield bytes(piece)
 
 
 def _wrong_version(worker: str, version: str | None) -> BasadError:

@@ -1,6 +1,7 @@
 """One way to run many tasks: in this process, in local processes, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from basad_cli.errors import BasadError
@@ -17,6 +18,15 @@ ATTEMPTS = 3
 """How many workers may die over one task before the task is blamed."""
 
 
+@dataclass
+class Pending:
+    """A task that has no result yet."""
+
+    index: int
+    item: Any
+    deaths: int = 0
+
+
 class Executor(Protocol):
     @property
     def workers(self) -> int:
@@ -31,7 +41,7 @@ class Executor(Protocol):
         """`(index, function(shared, item))` for each item, in the order in which they finish.
 
         `function` is defined at a module's top level, and all three can be pickled. `shared` goes to each
-        worker once, and `items` is consumed only a few ahead of the results. A task's exception is raised
+        worker once, and `items` is consumed only a little ahead of the results. A task's exception is raised
         here. So is the error for a task whose workers keep dying, unless `lost` makes a result of it.
         """
 

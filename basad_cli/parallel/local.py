@@ -6,38 +6,30 @@ a copy of the matrix. These end when their pipe closes, and map one copy of ever
 
 from __future__ import annotations
 
-import mmap
 import os
 import pickle
 import signal
 import subprocess
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 from typing import IO, Any
 
-from basad_cli.errors import BasadError
 from basad_cli.parallel import ONE_BLAS_THREAD
-from basad_cli.parallel.executor import ATTEMPTS, QUEUED, Lost, Shared, Task, give_up
+from basad_cli.parallel.executor import ATTEMPTS, QUEUED, Lost, Pending, Shared, Task, give_up
+from basad_cli.parallel.packing import Spans, pack
 from basad_cli.parallel.threads import Item, Value
+from basad_cli.scratch import check_room, scratch_errors, scratch_file
 
 _START = "import sys; sys.path[:] = sys.argv[3:]; from basad_cli.parallel.worker import serve; serve()"
-
-
-@dataclass
-class _Pending:
-    index: int
-    item: Any
-    deaths: int = 0
+_STORE = "the workers' data"
 
 
 class _Worker:
     def __init__(self, store: IO[bytes]) -> None:
-        self.tasks: deque[_Pending] = deque()
+        self.tasks: deque[Pending] = deque()
         self.job: object = None
         self.connection, theirs = Pipe()
         descriptors = (theirs.fileno(), store.fileno())
@@ -74,7 +66,7 @@ class Pool:
         self._running: list[_Worker] = []
 
     def __enter__(self) -> Pool:
-        self._store = tempfile.TemporaryFile(prefix="basad-")
+        self._store = scratch_file(_STORE)
         return self
 
     def __exit__(self, *problem: object) -> None:
@@ -93,8 +85,8 @@ class Pool:
         # Answers to an abandoned call must not pass for answers to this one.
         self._dismiss([worker for worker in self._running if worker.tasks])
         job = self._publish((function, shared))
-        fresh = (_Pending(index, item) for index, item in enumerate(items))
-        ahead: deque[_Pending] = deque()
+        fresh = (Pending(index, item) for index, item in enumerate(items))
+        ahead: deque[Pending] = deque()
         while True:
             self._hand_out(job, ahead, fresh)
             busy: dict[Any, _Worker] = {worker.connection: worker for worker in self._running if worker.tasks}
@@ -116,7 +108,7 @@ class Pool:
                     raise outcome
                 yield worker.tasks.popleft().index, outcome
 
-    def _hand_out(self, job: object, ahead: deque[_Pending], fresh: Iterator[_Pending]) -> None:
+    def _hand_out(self, job: object, ahead: deque[Pending], fresh: Iterator[Pending]) -> None:
         while True:
             while len(ahead) < self.workers and (task := next(fresh, None)):
                 ahead.append(task)
@@ -134,29 +126,12 @@ class Pool:
             worker.tasks.append(ahead.popleft())
             worker.send("task", pickle.dumps(worker.tasks[-1].item, 5))
 
-    def _publish(self, value: object) -> list[tuple[int, int]]:
-        """Append `value` to the store, and say where its pickle and each of its arrays lie."""
-        buffers: list[pickle.PickleBuffer] = []
-
-        def in_band(buffer: pickle.PickleBuffer) -> bool:
-            if small := buffer.raw().nbytes < mmap.PAGESIZE:
-                return small
-            buffers.append(buffer)
-            return False
-
-        stream = pickle.dumps(value, 5, buffer_callback=in_band)
-        spans = []
-        try:
-            for part in [memoryview(stream), *(buffer.raw() for buffer in buffers)]:
-                self._store.write(bytes(-self._store.tell() % 64))
-                spans.append((self._store.tell(), self._store.tell() + part.nbytes))
-                self._store.write(part)
-            self._store.flush()
-        except OSError as error:
-            raise BasadError(
-                f"{tempfile.gettempdir()}: cannot hold the workers' copy of the data: {error.strerror}. "
-                "Set TMPDIR to a folder with more room."
-            ) from error
+    def _publish(self, value: object) -> Spans:
+        """Append `value` to the store, and say where it lies."""
+        parts, spans = pack(value, self._store.tell())
+        check_room(_STORE, self._store, sum(part.nbytes for part in parts))
+        with scratch_errors(_STORE), open(self._store.fileno(), "wb", closefd=False) as file:
+            file.writelines(parts)
         return spans
 
     def _dismiss(self, workers: list[_Worker]) -> None:

@@ -13,7 +13,7 @@ def open_executor(
 ) -> AbstractContextManager[Executor]:
     """The workers of a Dask `scheduler`, or else that many local ones: by default one per usable CPU.
 
-    `notify` is told when a cluster has no workers, and the tasks wait for some.
+    `notify` is told when a cluster has no workers, or one that has stalled.
     """
     if scheduler is not None:
         from basad_cli.parallel.cluster import connect

@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
+
+from basad_cli.parallel.cgroups import cpu_quotas
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -19,11 +22,11 @@ def no_progress(stage: str, done: float, total: float) -> None:
     """For callers that show none."""
 
 
-def usable_cpus() -> int:
-    """The CPUs this job may use: its affinity mask, and its SLURM allocation."""
+def usable_cpus(root: Path = Path("/")) -> int:
+    """The CPUs this job may use: the least of its affinity mask, its SLURM allocation and its quotas."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allocated = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return min(cpus, int(allocated)) if allocated.isdecimal() and int(allocated) else cpus
+    slurm = (os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
+    return min([cpus, *(int(text) for text in slurm if text.isdecimal() and int(text)), *cpu_quotas(root)])
 
 
 @cache

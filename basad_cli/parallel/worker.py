@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
+from basad_cli.parallel.packing import Spans, unpack
 from basad_cli.parallel.threads import single_threaded_blas
 
 
@@ -60,7 +61,5 @@ def _listen(connection: Connection, inbox: SimpleQueue[tuple[str, Any]]) -> None
         os._exit(0)
 
 
-def _load(store: int, spans: list[tuple[int, int]]) -> Any:
-    whole = memoryview(mmap.mmap(store, 0, access=mmap.ACCESS_COPY))
-    stream, *buffers = (whole[start:stop] for start, stop in spans)
-    return pickle.loads(stream, buffers=buffers)
+def _load(store: int, spans: Spans) -> Any:
+    return unpack(mmap.mmap(store, 0, access=mmap.ACCESS_COPY), spans)
