@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from forked import run_forked
 
 
 @pytest.fixture(scope="session")
@@ -23,17 +24,18 @@ def real_data():
 
 @pytest.fixture
 def basad(tmp_path):
-    """Run the command in `tmp_path`, as a user would, and check its exit status."""
+    """Run the command in `tmp_path`, as a user would, and check its exit status.
+
+    With a pipe or an environment of its own, it gets a new interpreter. Else it is forked from a warm one.
+    """
 
     def run(*arguments, status=0, stdin=b"", env=None):
-        done = subprocess.run(
-            [sys.executable, "-m", "basad_cli", *map(str, arguments)],
-            cwd=tmp_path,
-            input=stdin,
-            capture_output=True,
-            env={**os.environ, **(env or {})},
-            timeout=300,
-        )
+        arguments = list(map(str, arguments))
+        if stdin or env is not None:
+            command, env = [sys.executable, "-m", "basad_cli", *arguments], {**os.environ, **(env or {})}
+            done = subprocess.run(command, cwd=tmp_path, input=stdin, capture_output=True, env=env, timeout=300)
+        else:
+            done = run_forked(arguments, tmp_path, timeout=300)
         done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr

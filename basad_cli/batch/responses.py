@@ -37,12 +37,9 @@ def read_names(path: str) -> list[str]:
     return names
 
 
-def every_gene(dataset: Dataset, covariates: Sequence[str], exclude: Sequence[str]) -> Responses:
+def every_gene(dataset: Dataset, covariates: Sequence[str], options: Options) -> Responses:
     """The variables that would be candidates."""
-    aside = {
-        *covariates,
-        *(dataset.variables[row] for row in find_exclusions(dataset, Options(exclude=tuple(exclude))).rows),
-    }
+    aside = {*covariates, *(dataset.variables[row] for row in find_exclusions(dataset, options).rows)}
     names = [name for name in dataset.variables if name not in aside]
     if not names:
         raise BasadError(f"{dataset.source}: --exclude leaves no gene for --all-genes.")

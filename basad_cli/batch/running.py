@@ -66,7 +66,12 @@ def run_batch(
     covariates = list(dict.fromkeys(dataset.trait(name).name for name in plan.covariates))
     aside = [*covariates, *(dataset.trait(name).name for name in filter(None, [plan.options.group]))]
     if plan.responses is None:
-        responses = every_gene(dataset, aside, plan.options.exclude)
+        responses = every_gene(dataset, aside, plan.options)
+        say(_namesakes(dataset, aside))
+        # A trait would stand in for the gene of its name.
+        genes = set(responses.names)
+        traits = {name: trait for name, trait in dataset.annotations.items() if name not in genes}
+        dataset = replace(dataset, annotations=traits)
     else:
         responses = named(dataset, aside, plan.responses)
     options = replace(
@@ -97,6 +102,15 @@ def run_batch(
         if not tally.failed and not (plan.output.strict and tally.not_converged):
             folder.mark_finished(_summary(job, tally))
     return tally
+
+
+def _namesakes(dataset: Dataset, used: Sequence[str]) -> Iterator[Message]:
+    if genes := [name for name in used if name in dataset.positions and dataset.trait(name).variable is None]:
+        yield warning(
+            "namesake",
+            f"The gene {listing(genes)} is a candidate but no response, since a covariate or the group has its name. "
+            "To fit it too, rename the trait.",
+        )
 
 
 def _doubts(dataset: Dataset, responses: Responses, plan: BatchPlan) -> Iterator[Message]:

@@ -144,8 +144,8 @@ class Binary:
         if not isinstance(numeric, list) and (count := len(set(numeric[design.samples].tolist()))) > 2:
             yield warning(
                 "number-made-binary",
-                f"{response.name!r} has {count} different numbers, and was fitted as {positive} against all the rest "
-                "because of --positive. Without it, it is fitted as a quantity.",
+                f"Because of --positive, the {count} different numbers of {response.name!r} were fitted as {positive} "
+                "against all the rest. Without that option they are fitted as a quantity.",
             )
         if options.positive is None and positive.casefold() in REFERENCE_LEVELS:
             yield warning(

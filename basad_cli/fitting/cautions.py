@@ -15,7 +15,7 @@ from basad_cli.prepare.genes import Genes
 from basad_cli.prepare.transform import looks_logged
 
 COPY_OF_RESPONSE = 0.9999
-LIKE_RESPONSE = 0.95
+LIKE_RESPONSE = 0.99
 LEADING_GENES = 200
 MISSING_CODES = {-9.0, -99.0, -666.0, -999.0, -9999.0, -99999.0, 99.0, 999.0, 9999.0, 99999.0}
 

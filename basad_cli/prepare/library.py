@@ -7,7 +7,7 @@ import numpy as np
 from basad_cli.arrays import Bools, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import listing
-from basad_cli.messages import Message, warning
+from basad_cli.messages import Message, note, warning
 from basad_cli.prepare.transform import block_rows
 
 MATTERS = 0.03
@@ -44,9 +44,7 @@ def sift_excluded(
     if traits:
         shown = listing([dataset.variables[row] for row in traits])
         text = f"By their values, {shown} are no counts of a gene, so the library sizes leave them out."
-        messages.append(
-            warning("trait-out-of-library", f"{text} Give such variables as --trait, not --exclude.")
-        )
+        messages.append(note("trait-out-of-library", f"{text} See --trait."))
     if np.log2(1 + added / sizes).std() > MATTERS:
         messages.append(
             warning(

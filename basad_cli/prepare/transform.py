@@ -63,9 +63,10 @@ class Expression:
         if not self._gaps:
             return
         shares, missing = np.maximum(self.shares, usual_shares) * self.library, np.zeros(len(self.names))
+        whole = float(np.sum(usual_shares)) or shares.sum()
         for rows in block_rows(self.dataset):
             rows = rows[shares[rows] > 0]
-            missing += shares[rows] @ np.isnan(self.untransformed(rows)) / shares.sum()
+            missing += shares[rows] @ np.isnan(self.untransformed(rows)) / whole
         if missing.max() > MOST_OF_LIBRARY_MISSING:
             sample, rows = int(missing.argmax()), np.flatnonzero(shares)
             lacking = [
@@ -76,7 +77,7 @@ class Expression:
             such = f" (above all {self.dataset.variables[lacking[0]]!r})" if lacking else ""
             raise BasadError(
                 f"{self.dataset.source}: sample {self.names[sample]!r} is missing genes that make up about "
-                f"{missing.max():.0%} of a library{such}, and --transform logcpm needs their counts. "
+                f"{min(missing.max(), 1):.0%} of a library{such}, and --transform logcpm needs their counts. "
                 "Leave the sample out with --exclude-sample, or fit without those genes by --trait."
             )
 

@@ -18,6 +18,7 @@ def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The options that are not at their defaults, but for `threads`, on which no result depends."""
     for field in (*fields(ReadOptions), *fields(Options)):
         value = options.get(field.name, field.default)
+        value = list(value) if isinstance(value, tuple) else value
         if value not in (field.default, []) and field.name != "threads":
             yield field.name, value
 

@@ -128,7 +128,7 @@ def _unmeasured_response(model: Model, dataset: Dataset, response: str | None, s
     """Marks a response that is one of the library's genes, unless every new sample has it."""
     row = dataset.positions.get(response or "")
     lacking = row is None or bool(np.isnan(dataset.take([row])).any())
-    return np.array([lacking and gene == response for gene in model.genes]) & (shares > 0)
+    return np.logical_and([lacking and gene == response for gene in model.genes], shares > 0)
 
 
 def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Message]) -> Groups | None:

@@ -105,7 +105,7 @@ def test_the_phenotypes_win_when_a_name_is_in_both_files(write):
     data = read(write(TIDY.to_csv()), "weight", phenotypes=write((-TRAITS).to_csv(), "traits"))
     np.testing.assert_array_equal(data.trait("weight").values, -Y)
     assert data.trait("weight").variable == 0
-    assert "In both files" in texts(data.messages, "note")[-1]
+    assert "are not candidates" in texts(data.messages, "note")[-1]
 
 
 def test_a_stray_word_matters_only_in_a_used_trait_of_a_matched_sample(write):
