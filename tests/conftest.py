@@ -33,7 +33,9 @@ def basad(tmp_path):
         arguments = list(map(str, arguments))
         if stdin or env is not None:
             command, env = [sys.executable, "-m", "basad_cli", *arguments], {**os.environ, **(env or {})}
-            done = subprocess.run(command, cwd=tmp_path, input=stdin, capture_output=True, env=env, timeout=300)
+            done = subprocess.run(
+                command, cwd=tmp_path, input=stdin, capture_output=True, env=env, timeout=300
+            )
         else:
             done = run_forked(arguments, tmp_path, timeout=300)
         done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()

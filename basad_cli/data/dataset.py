@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
+from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
 
@@ -50,6 +51,8 @@ class Trait:
     """The error to give if it is used, such as a stray word among its numbers."""
     source: str | None = None
     """The file that it came from, if not the data set's own."""
+    doubt: Message | None = None
+    """The warning to give if it is used."""
 
     def at(self, places: Ints) -> "Trait":
         """Its values at `places`, where -1 gives a missing one."""
@@ -148,6 +151,14 @@ class Dataset:
             return bool(len(ours) and np.allclose(ours, theirs, rtol=1e-3, atol=0))
         scaled = [one / np.abs(one).max() for one in (ours, theirs)]
         return bool(np.allclose(ours, theirs, rtol=1e-3, atol=0) or abs(np.corrcoef(scaled)[0, 1]) > 0.9995)
+
+    def group_means(self, samples: Ints, codes: Ints) -> Floats | None:
+        """(variables, groups), for a matrix that gives these more easily than its rows."""
+        matrix = self.matrix
+        if not isinstance(matrix, Selection) or matrix.axis != COLUMNS:
+            return None
+        means = matrix.store.means(matrix.places[samples], codes)
+        return None if means is None else means[matrix.lines]
 
     def take(self, rows: Sequence[int]) -> Floats:
         """A copy of some variables, in the order given."""

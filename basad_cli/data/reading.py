@@ -10,6 +10,7 @@ import numpy as np
 
 from basad_cli.data.dataset import ArrayMatrix, Dataset
 from basad_cli.data.formats import detect
+from basad_cli.data.missing import declare_missing
 from basad_cli.data.tables import columns, layout, names, roles
 from basad_cli.data.tables.assemble import assemble
 from basad_cli.data.tables.layout import GENES, SAMPLES, Decision
@@ -62,7 +63,8 @@ def source_stem(source: str) -> str:
     """`expr` for `a/expr.csv.gz`, and `stdin` for standard input or a shell's `<(...)`."""
     if source == "-" or re.fullmatch(r"/dev/stdin|/(dev|proc/self)/fd/\d+", source):
         return "stdin"
-    name = re.sub(r"(?<=.)\.(gz|bgz|bz2|xz|zst|zstd)$", "", os.path.basename(source), flags=re.IGNORECASE)
+    name = os.path.basename(os.path.abspath(source))
+    name = re.sub(r"(?<=.)\.(gz|bgz|bz2|xz|zst|zstd|zip)$", "", name, flags=re.IGNORECASE)
     return re.sub(r"(?<=.)\.[A-Za-z][A-Za-z\d]{0,6}$", "", name)
 
 
@@ -83,6 +85,8 @@ def read(
         raise BasadError(
             f"{table.source}: a CLS file holds classes, not expression. Give it as --phenotypes."
         )
+    if options.layer is not None and not table.format.startswith("h5ad"):
+        raise BasadError(f"{table.source}: --layer is for h5ad files, and this is {table.format}.")
     if not guess and not table.numbers.any():
         raise _no_numbers(table)
     second = _read_phenotypes(source, options, table, request)
@@ -107,6 +111,14 @@ def read(
                 "Name one with --id-column."
             )
         data = second.join(data)
+    if options.na:
+        data = declare_missing(data, options.na, request.traits, not table.format.startswith("h5ad, sparse"))
+    doubts = [
+        trait.doubt
+        for name, trait in data.annotations.items()
+        if trait.doubt and layout.found_among(request.traits, [name])
+    ]
+    data = replace(data, messages=[*data.messages, *doubts])
     if options.layout != "auto" and not guess and not table.structure:
         _refuse_wrong_layout(data, request.traits, options.layout)
     ids = None if found.id_column is None else table.title(found.id_column)
@@ -134,8 +146,8 @@ def _read_phenotypes(
     source: str, options: ReadOptions, data: Table, request: Request
 ) -> Phenotypes | Classes | None:
     """`--sheet` belongs to the data if that is a workbook, and else to the phenotypes."""
-    path, workbook = options.phenotypes, data.format.startswith("Excel")
-    request = replace(request, leading_ids=LEADING_IDS, sheet=None if workbook else request.sheet)
+    path, workbook = options.phenotypes, data.has_sheets
+    request = replace(request, leading_ids=LEADING_IDS, layer=None, sheet=None if workbook else request.sheet)
     found: list[Table | Classes] = []
     if (
         path is not None
@@ -149,8 +161,10 @@ def _read_phenotypes(
     if path is not None and not found:
         found.append(detect.load(path, request))
     tables = [table for table in found if isinstance(table, Table)]
-    if request.sheet is not None and not any(table.format.startswith("Excel") for table in tables):
-        raise BasadError(f"{data.source}: --sheet is for Excel files, and this is {data.format}.")
+    if request.sheet is not None and not any(table.has_sheets for table in tables):
+        raise BasadError(
+            f"{data.source}: --sheet is for Excel files and R files of several tables, and this is {data.format}."
+        )
     if tables:
         return Phenotypes(tables, request)
     return next((classes for classes in found if isinstance(classes, Classes)), None)

@@ -78,6 +78,10 @@ class BlockStore:
         ]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, self.breadth)), *parts])
 
+    def means(self, rows: Ints, codes: Ints) -> Floats | None:
+        """(columns, groups), with a group's code for each of `rows`, if that is quicker than reading them."""
+        return None
+
     def _reserve(self, length: int) -> None:
         """Open the file, if so many lines need one."""
         if self._descriptor < 0 and (size := 8 * length * self.breadth) > MEMORY_BYTES:

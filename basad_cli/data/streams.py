@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import stat
 import sys
 import zlib
@@ -11,11 +12,12 @@ from typing import IO, Any
 
 from basad_cli.data import limits
 from basad_cli.data.store import scratch_errors, scratch_file
-from basad_cli.errors import BasadError
+from basad_cli.errors import BasadError, listing
 from basad_cli.parallel.threads import Progress
 
 _PEEK = 4096
 _MOST_LAYERS = 3
+_BESIDE_TABLES = re.compile(r"(.*/)?(\.|__MACOSX/|readme|licen[cs]e|md5).*|.*/", re.IGNORECASE)
 
 
 class _Peekable(io.RawIOBase):
@@ -45,6 +47,8 @@ def _compression(head: bytes) -> str | None:
         return "gzip"
     if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         return "bzip2"
+    if head.startswith(b"PK\x03\x04"):
+        return "zip"
     if head.startswith(b"\xfd7zXZ\0"):
         return "xz"
     # pzstd starts with a frame that decoders skip.
@@ -58,6 +62,11 @@ def _decompressing(source: str, kind: str, packed: Any) -> Callable[[int], bytes
         import gzip
 
         plain = gzip.GzipFile(fileobj=packed, mode="rb")
+    elif kind == "zip":
+        import lzma
+        import zipfile
+
+        plain, damage = packed, (*damage, zipfile.BadZipFile, lzma.LZMAError)
     elif kind == "bzip2":
         import bz2
 
@@ -81,6 +90,29 @@ def _decompressing(source: str, kind: str, packed: Any) -> Callable[[int], bytes
     return read
 
 
+def _zipped_table(source: str, file: IO[bytes]) -> IO[bytes] | None:
+    """The one table in a zip archive, or None if the archive is a workbook."""
+    import zipfile
+
+    try:
+        archive = zipfile.ZipFile(file)
+        parts = archive.infolist()
+        limits.check_expansion(
+            source, sum(one.file_size for one in parts), sum(one.compress_size for one in parts)
+        )
+        if any(name.startswith(("xl/", "content.xml")) for name in archive.namelist()):
+            return None
+        tables = [name for name in archive.namelist() if not _BESIDE_TABLES.fullmatch(name)]
+        if len(tables) == 1:
+            return archive.open(tables[0])
+    except (zipfile.BadZipFile, OSError, ValueError, RuntimeError) as error:
+        raise BasadError(f"{source}: this Excel or zip file is cut short, damaged or locked.") from error
+    raise BasadError(
+        f"{source}: it is a zip archive of {listing(tables, 3) or 'no table'}. "
+        "Unpack it, or pipe one table from `unzip -p`."
+    )
+
+
 class Stream:
     """The decompressed content of one source, read once from its start."""
 
@@ -90,9 +122,14 @@ class Stream:
         self._size = _regular_size(file)
         self._packed = self._plain = _Peekable(self._read_file)
         self.compression: list[str] = []
+        self._copy: IO[bytes] | None = None
         while (kind := _compression(self._plain.head)) and len(self.compression) < _MOST_LAYERS:
+            packed = _zipped_table(name, self.seekable()) if kind == "zip" else self._plain
+            if packed is None:
+                break
+            self._packed.count = max(self._packed.count, self._size * (kind == "zip"))
             self.compression.append(kind)
-            self._plain = _Peekable(_decompressing(name, kind, self._plain))
+            self._plain, self._copy = _Peekable(_decompressing(name, kind, packed)), None
         self.head = self._plain.head
 
     def _read_file(self, size: int) -> bytes:
@@ -119,13 +156,14 @@ class Stream:
         if self._size and not self.compression:
             self._file.seek(0)
             return self._file
-        copy = self._cleanup.enter_context(scratch_file(self.name))
-        with scratch_errors(self.name):
-            while data := memoryview(self.read(1 << 20)):
-                while data:
-                    data = data[copy.write(data) :]
-        copy.seek(0)
-        return copy
+        if self._copy is None:
+            self._copy = self._cleanup.enter_context(scratch_file(self.name))
+            with scratch_errors(self.name):
+                while data := memoryview(self.read(1 << 20)):
+                    while data:
+                        data = data[self._copy.write(data) :]
+        self._copy.seek(0)
+        return self._copy
 
 
 def _regular_size(file: IO[bytes]) -> int:
@@ -149,8 +187,6 @@ def open_stream(source: str, progress: Progress | None = None) -> Iterator[Strea
             file = cleanup.enter_context(open(source, "rb"))
         except FileNotFoundError:
             raise BasadError(f"{source}: no such file.") from None
-        except IsADirectoryError:
-            raise BasadError(f"{source}: it is a folder. Name a file in it.") from None
         except (OSError, ValueError) as error:
             raise BasadError(f"{source}: cannot open it: {getattr(error, 'strerror', error)}.") from error
         yield Stream(source, file, progress, cleanup)

@@ -80,7 +80,7 @@ def make_design(
     library[exclusions.traits] = False
     if options.transform == "logcpm":
         unsure = [row for row in exclusions.named if row != target.variable]
-        library, messages = sift_excluded(dataset, samples, library, unsure)
+        library, messages = sift_excluded(Expression(dataset, samples, "none", library, groups), unsure)
     expression = Expression(dataset, samples, options.transform, library, groups)
     expression.refuse_gaps_in_library()
     if options.transform_response:

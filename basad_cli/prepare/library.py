@@ -4,35 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Ints
-from basad_cli.data.dataset import Dataset
+from basad_cli.arrays import Bools
 from basad_cli.errors import listing
 from basad_cli.messages import Message, note, warning
-from basad_cli.prepare.transform import block_rows
+from basad_cli.prepare.transform import Expression, block_rows
 
 MATTERS = 0.03
 """A standard deviation, between samples, of what the excluded variables add to log2 of the library size."""
 
 
-def sift_excluded(
-    dataset: Dataset, samples: Ints, library: Bools, excluded: Sequence[int]
-) -> tuple[Bools, list[Message]]:
+def sift_excluded(raw: Expression, excluded: Sequence[int]) -> tuple[Bools, list[Message]]:
     """The library without those `excluded` rows that cannot be a gene's counts, and a warning on the rest."""
+    dataset, library = raw.dataset, raw.library
     if not (rows := [row for row in sorted(set(excluded)) if library[row]]):
         return library, []
     sure = library.copy()
     sure[rows] = False
-    sizes, whole = np.zeros(len(samples)), True
+    sizes, whole = np.zeros(len(raw.names)), True
     for block in block_rows(dataset):
-        values = dataset.matrix.rows(block[0], block[-1] + 1)[np.ix_(sure[block], samples)]
+        values = raw.unchecked(block)[sure[block]]
         values[~np.isfinite(values)] = 0
         sizes, whole = sizes + values.sum(axis=0), whole and bool((values == np.rint(values)).all())
     if not (sizes > 0).all():
         return library, []
 
-    added, traits, weights = np.zeros(len(samples)), [], {}
+    added, traits, weights = np.zeros(len(sizes)), [], {}
     for row in rows:
-        own = dataset.matrix.rows(row, row + 1)[0][samples]
+        own = raw.unchecked(np.array([row]))[0]
         own = np.where(np.isnan(own), 0, own)
         counts = (own >= 0) & np.isfinite(own) & ((own == np.rint(own)) | (not whole))
         # In a library of any size, no one gene outweighs all the others in most samples.

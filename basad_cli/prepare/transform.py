@@ -45,6 +45,7 @@ class Expression:
         self.groups, pooled = groups, groups is not None and groups.arrangement == "between"
         self.names = groups.names if groups and pooled else [dataset.samples[sample] for sample in samples]
         """Of the columns: the samples, or the groups if those are pooled."""
+        self._means = dataset.group_means(samples, groups.codes) if groups and pooled else None
         self.library, self._gaps = library, False
         self._per_million = 1e6 * measured / self._library_sizes(library) if transform == "logcpm" else 1.0
 
@@ -107,7 +108,17 @@ class Expression:
             for row in rows.tolist():
                 if row in dataset.faults and self._has_stray_word(row):
                     raise BasadError(dataset.faults[row])
-        first, span = int(rows[0]), int(rows[-1] - rows[0]) + 1
+        values = self.unchecked(rows)
+        if np.isinf(values).any():
+            advice = "Mend the value (a log of zero gives one), or leave the gene out with --exclude."
+            raise self.complaint(rows, np.isinf(values), "is infinite", advice)
+        return values
+
+    def unchecked(self, rows: Ints) -> Floats:
+        """Untransformed, with any stray word as NaN."""
+        if self._means is not None:
+            return self._means[rows]
+        dataset, first, span = self.dataset, int(rows[0]), int(rows[-1] - rows[0]) + 1
         if span > 16 * len(rows):
             values = dataset.take(rows.tolist())
         else:
@@ -117,9 +128,6 @@ class Expression:
         if self.groups:
             values = np.where(np.isinf(values), np.inf, values)  # Both signs together would cancel.
             values = self.groups.pooled(values)
-        if np.isinf(values).any():
-            advice = "Mend the value (a log of zero gives one), or leave the gene out with --exclude."
-            raise self.complaint(rows, np.isinf(values), "is infinite", advice)
         return values
 
     def _has_stray_word(self, row: int) -> bool:

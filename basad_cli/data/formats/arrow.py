@@ -4,11 +4,14 @@ Nothing here may make pyarrow import pandas, which takes longer than the whole a
 that rules out `to_numpy` on arrays, `pa.array` and `pq.read_table`.
 """
 
+import base64
 import json
 import re
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import IO, Any
 
 import numpy as np
@@ -67,10 +70,25 @@ def _open_parquet(file: Any, metadata: Any = None) -> Any:
     return reader
 
 
-def _parquet_parts(reader: Any, width: int, height: int) -> Iterator[Any]:
+def _parquet_parts(reader: Any, leaves: Sequence[int], height: int) -> Iterator[Any]:
     step = min(_DECODED_TOGETHER, band_size(height))
-    for start in range(0, width, step):
-        yield reader.read_all(column_indices=range(start, min(start + step, width)), use_threads=False)
+    for start in range(0, len(leaves), step):
+        yield reader.read_all(column_indices=leaves[start : start + step], use_threads=False)
+
+
+def _count_leaves(kind: Any) -> int:
+    """Parquet stores a nested column as one column for each plain value in it."""
+    kind = getattr(kind, "storage_type", kind)
+    return sum(_count_leaves(kind.field(place).type) for place in range(kind.num_fields)) or 1
+
+
+def _stored_categories(reader: Any) -> set[int]:
+    """Parquet has no categories of numbers, but Arrow leaves its own schema beside them."""
+    stored = (reader.metadata.metadata or {}).get(b"ARROW:schema")
+    schema = stored and pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
+    if not schema or schema.equals(reader.schema_arrow):
+        return set()
+    return {place for place, kind in enumerate(schema.types) if pa.types.is_dictionary(kind)}
 
 
 def _sliced_parts(file: Any, footer: Footer, width: int, height: int) -> Iterator[Any]:
@@ -78,21 +96,33 @@ def _sliced_parts(file: Any, footer: Footer, width: int, height: int) -> Iterato
     for start in range(0, width, step):
         stop = min(start + step, width)
         metadata = _open_parquet(pa.BufferReader(footer.part(start, stop))).metadata
-        yield from _parquet_parts(_open_parquet(file, metadata), stop - start, height)
+        yield from _parquet_parts(_open_parquet(file, metadata), range(stop - start), height)
 
 
-def read_parquet(stream: Stream, request: Request) -> Table:
+def read_parquet(stream: Stream, request: Request, shared: Vocabulary | None = None) -> Table:
+    """The parts of a dataset have a `shared` vocabulary. One may be empty, and its row numbers are no ids."""
     plain = stream.seekable()
     with _damage(stream.name, "Parquet"), _native(plain) as file:
         footer = Footer(plain) if footer_size(plain) > LARGE_FOOTER else None
+        footer = footer if footer and footer.is_flat else None
         reader = _open_parquet(pa.BufferReader(footer.outline()) if footer else file)
+        if shared and not reader.metadata.num_rows:
+            return Table(stream.name, "Parquet", [], BlockStore(stream.name, 0, COLUMNS), shared)
         outline = _outline(stream.name, "Parquet", reader.schema_arrow, reader.metadata.num_rows)
-        if reader.metadata.num_columns != outline.width or (footer and not footer.is_flat):
-            raise _nested(stream.name)
-        shape = outline.width, outline.height
-        parts = _sliced_parts(file, footer, *shape) if footer else _parquet_parts(reader, *shape)
+        outline.labels.update(() if footer else _stored_categories(reader))
+        if shared and outline.counted_index and not outline.header[-1]:
+            outline = replace(
+                outline, header=outline.header[:-1], index=outline.index[:-1], counted_index=None
+            )
+        leaves: Sequence[int] = range(outline.width)
+        if reader.metadata.num_columns != outline.width:
+            leaves = [0, *accumulate(map(_count_leaves, reader.schema_arrow.types))][:-1]
+        if footer:
+            parts = _sliced_parts(file, footer, outline.width, outline.height)
+        else:
+            parts = _parquet_parts(reader, leaves, outline.height)
         del reader
-        table = _read(stream, outline, parts, request)
+        table = _read(stream, outline, parts, request, shared)
     if footer:
         _return_freed_memory()
     return table
@@ -137,10 +167,6 @@ class _Outline:
     """Ids that pandas stored only as a range. They get a last column."""
 
 
-def _nested(source: str) -> BasadError:
-    return BasadError(f"{source}: it has nested columns. basad needs one value in each cell.")
-
-
 def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
     width = len(schema)
     limits.check_shape(source, height, width)
@@ -148,19 +174,31 @@ def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
         raise BasadError(f"{source}: this {kind} file has no rows.")
     header = [cells.trim(name) for name in schema.names]
     others = {place: one for place, one in enumerate(schema.types) if one.id not in _NUMERIC}
-    if any(map(pa.types.is_nested, others.values())):
-        raise _nested(source)
     labels = {at for at, one in others.items() if pa.types.is_dictionary(one) or pa.types.is_temporal(one)}
+    labels |= _pandas_labels(schema)
     index, counter = _pandas_index(schema, header, height)
     if counter:
         return _Outline(kind, [*header, counter[0]], width, height, labels, [*index, width], counter[1])
     return _Outline(kind, header, width, height, labels, index, None)
 
 
-def _read(stream: Stream, outline: _Outline, parts: Iterator[Any], request: Request) -> Table:
+def _read(
+    stream: Stream,
+    outline: _Outline,
+    parts: Iterator[Any],
+    request: Request,
+    shared: Vocabulary | None = None,
+) -> Table:
     source, width, height = stream.name, outline.width, outline.height
     store = BlockStore(source, height, COLUMNS)
-    table = Table(source, outline.kind, outline.header, store, Vocabulary(source), index=outline.index)
+    table = Table(
+        source,
+        outline.kind,
+        outline.header,
+        store,
+        shared or Vocabulary(source, na=request.na, typed=True),
+        index=outline.index,
+    )
     spelt = table.columns_to_spell(request)
     pending: list[Floats] = []
     done = 0
@@ -176,6 +214,22 @@ def _read(stream: Stream, outline: _Outline, parts: Iterator[Any], request: Requ
     if outline.counted_index:
         table.append(np.array([outline.counted_index], dtype=np.float64))
     return table
+
+
+def _pandas_labels(schema: Any) -> set[int]:
+    """The categories and periods that pandas stored as whole numbers."""
+    described = (schema.metadata or {}).get(b"pandas", b"")
+    if b'"categorical"' not in described and b'"period[' not in described:
+        return set()
+    try:
+        found = {
+            column["field_name"]
+            for column in json.loads(described)["columns"]
+            if column["pandas_type"] == "categorical" or column["numpy_type"].startswith("period")
+        }
+    except (KeyError, TypeError, AttributeError):
+        return set()
+    return {place for place, name in enumerate(schema.names) if name in found}
 
 
 def _pandas_index(schema: Any, header: list[str], height: int) -> tuple[list[int], tuple[str, range] | None]:
@@ -198,7 +252,7 @@ def _pandas_index(schema: Any, header: list[str], height: int) -> tuple[list[int
 
 def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[int]) -> Floats:
     """The stored values of some columns, the first of which is column `start` of the table."""
-    kinds = [kind.id for kind in part.schema.types]
+    kinds = [None if start + place in labels else kind.id for place, kind in enumerate(part.schema.types)]
     band = np.empty((len(kinds), part.num_rows))
     for kind in set(kinds):
         places = [place for place, other in enumerate(kinds) if other == kind]
@@ -206,14 +260,18 @@ def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[in
             _fill_numbers(band, places, part if len(places) == len(kinds) else part.select(places))
             continue
         for place in places:
-            texts, vocabulary = _texts(part.column(place)), table.vocabulary
-            band[place] = (vocabulary.encode_labels if start + place in labels else vocabulary.encode)(texts)
+            column, vocabulary = part.column(place), table.vocabulary
+            if getattr(column.type, "storage_type", column.type).num_fields:
+                band[place] = vocabulary.nested(part.num_rows)
+                continue
+            texts = _texts(column)
+            band[place] = (vocabulary.encode_labels if kind is None else vocabulary.encode_strings)(texts)
             if start + place in spelt:
                 table.spelt[start + place] = texts
-    for column in spelt.intersection(range(start, start + len(kinds))):
+    for place in spelt.intersection(range(start, start + len(kinds))):
         # Doubles cannot tell long whole numbers apart.
-        if np.any(np.abs(band[column - start]) > 2**53):
-            table.spelt[column] = _texts(part.column(column - start))
+        if np.any(np.abs(band[place - start]) > 2**53):
+            table.spelt[place] = _texts(part.column(place - start))
     return band
 
 
@@ -233,4 +291,7 @@ def _texts(column: Any) -> list[str]:
         column = column.cast(pa.string())
     elif pa.types.is_float16(column.type):
         column = column.cast(pa.float64())
+    elif pa.types.is_fixed_size_binary(column.type):
+        cut = column.to_pylist()
+        return [str(uuid.UUID(bytes=one)) if one and len(one) == 16 else (one or b"").hex() for one in cut]
     return list(map(cells.as_text, column.to_pylist()))

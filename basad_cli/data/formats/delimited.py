@@ -9,7 +9,7 @@ from basad_cli.data.text._scan import Scanner, split
 from basad_cli.data.text.cells import Vocabulary
 from basad_cli.data.text.decoding import Text
 from basad_cli.data.text.dialect import Dialect
-from basad_cli.errors import BasadError, counted
+from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import note, warning
 
 _WIDE = 5000
@@ -42,7 +42,7 @@ def read_rows(
     text: Text, style: Dialect, header: list[bytes], request: Request, line_noun: str = "line"
 ) -> tuple[Table, list[bytes]]:
     """The rest of `text` as a table, and the first cell of each comment or footer met on the way."""
-    vocabulary = Vocabulary(text.source, style.mark, style.grouped)
+    vocabulary = Vocabulary(text.source, style.mark, style.grouped, request.na)
     columns = vocabulary.decode_all(header)
     width = len(columns)
     wide = width > _WIDE or any(trait in columns for trait in request.traits[:5])
@@ -72,6 +72,8 @@ def _scan(text: Text, scanner: Scanner, table: Table, delimiter: int) -> list[by
     band, row = np.empty(shape), 0
     remarks: list[bytes] = []
     footer: tuple[int, BasadError] | None = None
+    short: dict[int, BasadError] = {}
+    required = scanner.required
     while text.more():
         scanner.line = text.line
         text.at, row, odd = scanner.scan(text.data, text.at, text.ended, band, row)
@@ -85,8 +87,12 @@ def _scan(text: Text, scanner: Scanner, table: Table, delimiter: int) -> list[by
                 broken_off = text.unterminated and stop == len(text.data)
                 error = _ragged(text, table, count, broken_off)
                 lone = count == 1 or _is_prose(first, others, count, len(table.header))
+                if not (lone or broken_off or footer) and count < scanner.required:
+                    # Whether only text is missing shows once the columns have been read.
+                    scanner.required, short[count] = count, error
+                    continue
                 if not lone or (broken_off and b" " not in first) or len(remarks) > _MOST_REMARKS:
-                    raise footer[1] if footer else error
+                    raise next(iter(short.values()), footer[1] if footer else error)
                 if count == 1 and b" " not in first and first[:1].isalnum() and not _after_gap(text):
                     raise error
                 footer = footer or (len(scanner.lines), error)
@@ -99,6 +105,13 @@ def _scan(text: Text, scanner: Scanner, table: Table, delimiter: int) -> list[by
             text.extend()
     if row:
         table.append(band[:row])
+    for count, error in short.items():
+        if not (table.words > table.numbers)[count:required].all():
+            raise error
+    if short:
+        lacking = listing(table.header[scanner.required : required])
+        message = f"{text.source}: some rows end early, and are read as empty in {lacking}."
+        table.messages.append(note("short-rows", message))
     _check_last_quote(text, delimiter)
     return remarks
 

@@ -1,6 +1,8 @@
 """Tell a file's format from its content, and read it."""
 
-from basad_cli.data.formats import delimited, gct, geo
+import os
+
+from basad_cli.data.formats import delimited, gct, geo, r_objects
 from basad_cli.data.streams import Stream, open_stream
 from basad_cli.data.tables.table import Classes, Request, Table
 from basad_cli.data.text import dialect
@@ -11,7 +13,6 @@ from basad_cli.parallel.threads import Progress
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FOREIGN = {
-    (b"RDX2", b"RDX3", b"X\n\0\0\0"): "it is an R data file. In R, save the table with write.csv().",
     (b"%%MatrixMarket",): "it is a Matrix Market file, which has no names. Save it as h5ad or as a table.",
     (b"version https://git-lfs",): "it is only a Git LFS pointer. Fetch the file with `git lfs pull`.",
     (b"^DATABASE", b"^SERIES", b"^DATASET"): "it is a GEO SOFT file. Download the series matrix instead.",
@@ -20,6 +21,10 @@ _FOREIGN = {
 
 
 def load(source: str, request: Request, progress: Progress | None = None) -> Table | Classes:
+    if source != "-" and os.path.isdir(source):
+        from basad_cli.data.formats import parquet_folder
+
+        return parquet_folder.read(source, request, progress)
     with open_stream(source, progress) as stream:
         found = _read(stream, request)
     if isinstance(found, Table):
@@ -36,12 +41,14 @@ def _read(stream: Stream, request: Request) -> Table | Classes:
             raise BasadError(f"{stream.name}: {message}")
     if head[257:262] == b"ustar" and b"\0" in head:
         raise BasadError(f"{stream.name}: it is a tar archive. Unpack it, and name the table in it.")
+    if head.startswith(r_objects.STARTS):
+        return r_objects.read(stream, request)
     if head.startswith(_WORKBOOKS):
         return _read_workbook(stream, request)
     if head.startswith(b"\x89HDF\r\n"):
         from basad_cli.data.formats import h5ad
 
-        return h5ad.read(stream)
+        return h5ad.read(stream, request)
     # PAR1 is also a gene, and could head a first column.
     if head.startswith(b"PAR1") and not head[4:5].isspace() and (b"\0" in head or head[4:5] < b" "):
         from basad_cli.data.formats import arrow
@@ -51,7 +58,7 @@ def _read(stream: Stream, request: Request) -> Table | Classes:
         from basad_cli.data.formats import arrow
 
         return arrow.read_ipc(stream, request)
-    return _read_text(Text(stream.name, stream.read, head), request)
+    return _read_text(dialect.unwrapped(Text(stream.name, stream.read, head)), request)
 
 
 def _read_text(
@@ -62,17 +69,18 @@ def _read_text(
     if gct.START.match(text.data, text.at):
         return gct.read(text, request)
     if gct.CLS_START.match(text.data, text.at):
-        return gct.read_classes(text)
+        return gct.read_classes(text, request)
     return delimited.read(text, request, delimiter, noun)
 
 
 def _read_workbook(stream: Stream, request: Request) -> Table | Classes:
     from basad_cli.data.formats import excel
 
-    text, sheet, others = excel.open_sheet(stream, request.sheet)
+    text, sheet, others, messages = excel.open_sheet(stream, request.sheet)
     found = _read_text(text, request, dialect.TAB, "row")
     if isinstance(found, Table):
         found.format, found.other_sheets = f"Excel, sheet {sheet!r}", others
+        found.messages += messages
         if others and request.sheet is None:
             found.messages.append(
                 note(

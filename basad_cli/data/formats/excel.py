@@ -2,27 +2,29 @@
 
 import csv
 import io
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any
+from typing import Any
 
-from basad_cli.data import limits
+from basad_cli.data.formats.far_cells import without_far_cells
 from basad_cli.data.streams import Stream
-from basad_cli.data.text import cells
+from basad_cli.data.tables.table import find_sheet
+from basad_cli.data.text import cells, dialect
 from basad_cli.data.text.decoding import CHUNK, Text
-from basad_cli.errors import BasadError, import_extra, listing
+from basad_cli.errors import BasadError, import_extra
+from basad_cli.messages import Message, warning
 
 
-def open_sheet(stream: Stream, sheet: str | None) -> tuple[Text, str, list[str]]:
-    """A sheet as tab-separated text, with its name and those of the other sheets.
+def open_sheet(stream: Stream, sheet: str | None) -> tuple[Text, str, list[str], list[Message]]:
+    """A sheet as tab-separated text, with its name, those of the other sheets, and any doubts.
 
     Without `sheet`, it is the visible one with the most cells.
     """
     source, file = stream.name, stream.seekable()
-    if stream.head.startswith(b"PK"):
-        _check_archive(source, file)
+    messages: list[Message] = []
     calamine = import_extra("python_calamine", "formats", f"{source}: reading Excel files")
     try:
+        if stream.head.startswith(b"PK"):
+            file = without_far_cells(source, file, messages)
         file.seek(0)
         book = calamine.CalamineWorkbook.from_filelike(file)
         titles = list(book.sheet_names)
@@ -33,35 +35,31 @@ def open_sheet(stream: Stream, sheet: str | None) -> tuple[Text, str, list[str]]
             sheets = (book.get_sheet_by_name(title) for title in shown or titles)
             chosen = max(sheets, key=lambda one: one.height * one.width)
         else:
-            chosen = book.get_sheet_by_name(_find_sheet(source, titles, sheet))
+            chosen = book.get_sheet_by_name(find_sheet(source, titles, sheet))
         rows = chosen.to_python(skip_empty_area=False)
     except (BasadError, MemoryError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in calamine's Rust code is no Exception.
         raise BasadError(f"{source}: this Excel file is damaged, cut short or locked ({error}).") from error
+    if doubt := _read_text_numbers(rows):
+        messages.append(warning("doubtful-numbers", f"{source}: {doubt}"))
     chunks = _as_text(rows)
-    others = [title for title in titles if title != chosen.name]
-    return Text(source, lambda size: next(chunks, b"")), chosen.name, others
+    text = Text(source, lambda size: next(chunks, b""))
+    text.plain_numbers = True
+    return text, chosen.name, [title for title in titles if title != chosen.name], messages
 
 
-def _check_archive(source: str, file: IO[bytes]) -> None:
-    try:
-        members = zipfile.ZipFile(file).infolist()
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-        raise BasadError(f"{source}: this Excel or zip file is cut short or damaged.") from error
-    if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-        raise BasadError(f"{source}: it is a zip archive. Unpack it, or use `unzip -p` and a pipe.")
-    plain, packed = sum(one.file_size for one in members), sum(one.compress_size for one in members)
-    limits.check_expansion(source, plain, packed)
-
-
-def _find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:
-    numbered = {str(place + 1): title for place, title in enumerate(titles)}
-    known = numbered | {title.strip().casefold(): title for title in titles}
-    found = sheet if sheet in titles else known.get(sheet.strip().casefold())
-    if found is None:
-        raise BasadError(f"{source}: no sheet {sheet!r}. --sheet can be {listing(titles, 10)}.")
-    return found
+def _read_text_numbers(rows: list[list[Any]]) -> str | None:
+    """Make numbers of text cells such as `1,5`. Only text has a say in what its marks mean."""
+    texts = [[b"", *(cell.encode() for cell in row[1:40] if isinstance(cell, str))] for row in rows[:200]]
+    style = dialect.number_style(dialect.TAB, texts)
+    if style != dialect.Dialect(dialect.TAB):
+        for row in rows:
+            for place, cell in enumerate(row):
+                if place and isinstance(cell, str) and ("," in cell or "." in cell):
+                    value = cells.number(cells.trim(cell), style.mark, style.grouped)
+                    row[place] = cell if value is None else value
+    return style.doubt
 
 
 def _as_text(rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:

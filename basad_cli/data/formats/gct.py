@@ -4,15 +4,17 @@ import re
 
 from basad_cli.data.dataset import Trait
 from basad_cli.data.formats import delimited
-from basad_cli.data.tables import names
-from basad_cli.data.tables.table import Classes, Request, Structure, Table, text_trait
+from basad_cli.data.tables.table import Classes, Request, Structure, Table, text_traits
 from basad_cli.data.text import dialect
 from basad_cli.data.text.cells import Vocabulary
 from basad_cli.data.text.decoding import Text
 from basad_cli.errors import BasadError, counted
+from basad_cli.messages import warning
 
 START = re.compile(rb'\s*"?#(1\.[23])"?[\t,; ]*[\r\n]')
-CLS_START = re.compile(rb"\s*(\d+[ \t]+\d+[ \t]+1[ \t]*[\r\n]\s*#|#numeric\s)")
+CLS_START = re.compile(
+    rb"\s*(\d+[ \t]+\d+[ \t]+1[ \t]*[\r\n]\s*#|#[ \t]*numeric[ \t]*[\r\n]\s*#[^\r\n]*[\r\n]\s*[-+.\d])"
+)
 
 _MISSING = ("-666", "-666.0")
 """The Connectivity Map's mark for missing annotation."""
@@ -52,19 +54,17 @@ def read(text: Text, request: Request) -> Table:
             "The file is cut short, or that line needs correcting."
         )
     lines = [table.vocabulary.decode_all(cells) for cells in trait_lines]
-    traits = {}
-    for name, cells_ in zip(names.keep_apart([line[0] for line in lines]), lines, strict=True):
-        texts = ["" if cell in _MISSING else cell for cell in cells_[leading:]]
-        traits[name] = text_trait(name, texts, table.header[leading:], text.source)
+    columns = [(line[0], ["" if cell in _MISSING else cell for cell in line[leading:]]) for line in lines]
+    traits = text_traits(text.source, columns, table.header[leading:], request.na)
     table.format = f"GCT {version}"
     table.structure = Structure("genes-in-rows", leading, traits)
     return table
 
 
-def read_classes(text: Text) -> Classes:
+def read_classes(text: Text, request: Request) -> Classes:
     vocabulary = Vocabulary(text.source)
     lines = [line for raw in iter(text.take_line, None) if (line := vocabulary.decode(raw).strip())]
-    if lines[0].startswith("#numeric"):
+    if lines[0].startswith("#"):
         profiles: dict[str, list[str]] = {}
         values: list[str] = []
         for line in lines[1:]:
@@ -72,23 +72,27 @@ def read_classes(text: Text) -> Classes:
                 values = profiles.setdefault(line[1:].strip(), [])
             else:
                 values += line.split()
-        traits = {
-            name: text_trait(name, texts, [str(place + 1) for place in range(len(texts))], text.source)
-            for name, texts in profiles.items()
-        }
-        return Classes(text.source, traits)
+        numbers = [str(place + 1) for place in range(max(map(len, profiles.values())))]
+        return Classes(text.source, text_traits(text.source, list(profiles.items()), numbers, request.na))
 
     count, classes, labels = lines[0].split()[0], lines[1][1:].split(), " ".join(lines[2:]).split()
     if str(len(labels)) != count.lstrip("0"):
         raise BasadError(f"{text.source}: its first line promises {count} labels, but it has {len(labels)}.")
     seen = list(dict.fromkeys(labels))
     numbered = {str(place): name for place, name in enumerate(classes)}
+    doubt = None
     if set(seen) <= set(classes):
         named = {label: label for label in seen}
     elif set(seen) <= set(numbered):
         named = numbered
+        if len(seen) == len(classes) and seen != list(numbered):
+            doubt = warning(
+                "doubtful-classes",
+                f"{text.source}: label 0 is read as {classes[0]!r}, as GenePattern does. GSEA gives that name to "
+                f"the first label, {seen[0]}, which would swap the classes. To be sure, write the names as labels.",
+            )
     elif len(seen) == len(classes):
         named = dict(zip(seen, classes, strict=True))
     else:
         raise BasadError(f"{text.source}: it names {len(classes)} classes, but uses {len(seen)} labels.")
-    return Classes(text.source, {"class": Trait("class", [named[label] for label in labels])})
+    return Classes(text.source, {"class": Trait("class", [named[label] for label in labels], doubt=doubt)})

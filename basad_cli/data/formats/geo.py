@@ -2,11 +2,11 @@
 
 import re
 
-from basad_cli.data.dataset import Trait
+from basad_cli.data import limits
 from basad_cli.data.formats import delimited
-from basad_cli.data.tables import names
-from basad_cli.data.tables.table import Request, Structure, Table, text_trait
+from basad_cli.data.tables.table import Request, Structure, Table, text_traits
 from basad_cli.data.text import dialect
+from basad_cli.data.text._scan import split
 from basad_cli.data.text.decoding import Text
 from basad_cli.errors import BasadError
 
@@ -21,12 +21,14 @@ def read(text: Text, request: Request) -> Table:
     delimiter = start[2][0] if start and start[2] else dialect.TAB
     cut_short = BasadError(f"{text.source}: this GEO series matrix is cut short. Download it again.")
     described = []
-    while not (line := text.take_line() or b"").lstrip(b'"').startswith(b"!series_matrix_table_begin"):
-        if not line:
+    label = b""
+    while not label.startswith(b"!series_matrix_table_begin"):
+        if not text.more():
             raise cut_short
-        if line.lstrip(b'"').startswith(b"!Sample_"):
-            described.append(dialect.split_line(text.source, line, delimiter))
-        text.skip_blank_lines()
+        cells, _, stop = split(text.data, text.at, delimiter, limits.VARIABLES)
+        text.advance(stop)
+        if (label := cells[0].lstrip(b'"')).startswith(b"!Sample_"):
+            described.append(cells)
     text.skip_blank_lines()
     header = dialect.split_line(text.source, text.take_line() or b"\n", delimiter)
     while len(header) > 1 and not header[-1]:
@@ -36,14 +38,16 @@ def read(text: Text, request: Request) -> Table:
         raise cut_short
     table.format = "GEO series matrix"
     lines = [table.vocabulary.decode_all(cells) for cells in described]
-    table.structure = Structure("genes-in-rows", 1, _traits(text.source, lines, table.header[1:]))
+    samples = table.header[1:]
+    traits = text_traits(text.source, _columns(text.source, lines, samples), samples, request.na)
+    table.structure = Structure("genes-in-rows", 1, traits)
     return table
 
 
-def _traits(source: str, lines: list[list[str]], samples: list[str]) -> dict[str, Trait]:
+def _columns(source: str, lines: list[list[str]], samples: list[str]) -> list[tuple[str, list[str]]]:
     """Characteristics are gathered by their keys: GEO shifts a sample's later ones up when it lacks one."""
-    found: dict[str, list[str]] = {}
-    plain: dict[str, list[str]] = {}
+    found: dict[tuple[str, int], list[str]] = {}
+    plain: list[tuple[str, list[str]]] = []
     for label, *texts in lines:
         field = label.removeprefix("!Sample_")
         if field not in _FIELDS and not field.startswith("characteristics"):
@@ -52,23 +56,21 @@ def _traits(source: str, lines: list[list[str]], samples: list[str]) -> dict[str
             raise BasadError(f"{source}: its {label} line does not have one entry for each sample.")
         texts = texts[: len(samples)]
         if field in _FIELDS:
-            plain.setdefault(field, texts)
+            plain.append((field, texts))
             continue
         channel = "_ch2" if field.endswith("ch2") else ""
         for sample, entry in enumerate(texts):
             for key, value in _pairs(entry, field.removesuffix(channel)):
-                name, copy = key + channel, 1
-                while found.setdefault(name, [""] * len(samples))[sample]:
+                copy = 0
+                while found.setdefault((key + channel, copy), [""] * len(samples))[sample]:
                     copy += 1
-                    name = f"{key}{channel}__{copy}"
-                found[name][sample] = value
-    accessions = plain.get("geo_accession", samples)
+                found[key + channel, copy][sample] = value
+    columns = [*((name, texts) for (name, _), texts in found.items()), *plain]
+    accessions = dict(plain).get("geo_accession", samples)
     if accessions != samples and sorted(accessions) == sorted(samples):
         described = {accession: place for place, accession in enumerate(accessions)}
-        for texts in (*found.values(), *plain.values()):
-            texts[:] = [texts[described[sample]] for sample in samples]
-    columns = zip(names.keep_apart([*found, *plain]), [*found.values(), *plain.values()], strict=True)
-    return {name: text_trait(name, texts, samples, source) for name, texts in columns}
+        return [(name, [texts[described[sample]] for sample in samples]) for name, texts in columns]
+    return columns
 
 
 def _pairs(entry: str, default: str) -> list[tuple[str, str]]:

@@ -1,89 +1,192 @@
-"""AnnData's h5ad files: the matrix `X`, dense or sparse, with the samples' traits in `obs`."""
+"""AnnData's h5ad files: the matrix `X` or a layer, dense or sparse, with the samples' traits in `obs`."""
 
+import os
+import weakref
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from basad_cli.arrays import Floats
+from basad_cli.arrays import Floats, Ints
 from basad_cli.data import limits
 from basad_cli.data.dataset import Trait
 from basad_cli.data.formats import hdf5_trial
-from basad_cli.data.store import COLUMNS, ROWS, BlockStore, band_size
+from basad_cli.data.sparse import Entries, SparseStore
+from basad_cli.data.store import BAND_VALUES, COLUMNS, ROWS, BlockStore, band_size
 from basad_cli.data.streams import Stream
-from basad_cli.data.tables.table import Structure, Table
-from basad_cli.data.text import cells
+from basad_cli.data.tables.table import Request, Structure, Table, label_trait
 from basad_cli.data.text.cells import Vocabulary, as_text
-from basad_cli.errors import BasadError, import_extra
+from basad_cli.errors import BasadError, import_extra, listing
 from basad_cli.messages import note
 
 
-def read(stream: Stream) -> Table:
-    h5py = import_extra("h5py", "formats", f"{stream.name}: reading h5ad files")
+def read(stream: Stream, request: Request) -> Table:
+    source = stream.name
+    h5py = import_extra("h5py", "formats", f"{source}: reading h5ad files")
+    with suppress(ImportError):
+        import_module("hdf5plugin")
     content = stream.seekable()
     if not hdf5_trial.survives(content):
-        raise BasadError(f"{stream.name}: this h5ad file is damaged: the HDF5 library cannot get through it.")
+        raise BasadError(f"{source}: this h5ad file is damaged: the HDF5 library cannot get through it.")
+    # A sparse matrix may be read again, after the stream is closed.
+    content = os.fdopen(os.dup(content.fileno()), "rb")
     try:
-        with h5py.File(content, "r") as file:
-            if not all(part in file for part in ("X", "obs", "var")):
-                raise BasadError(f"{stream.name}: it is HDF5, but not an h5ad file with X, obs and var.")
-            return _read(stream, file)
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError) as error:
-        raise BasadError(f"{stream.name}: this h5ad file is cut short or damaged ({error}).") from error
-
-
-def _read(stream: Stream, file: Any) -> Table:
-    source, matrix = stream.name, file["X"]
-    dense = hasattr(matrix, "dtype")
-    shape = matrix.shape if dense else matrix.attrs.get("shape", matrix.attrs.get("h5sparse_shape"))
-    height, width = (int(size) for size in shape)
-    limits.check_shape(source, height, width)
-    samples, genes = _index(file["obs"]), _index(file["var"])
-    if (len(samples), len(genes)) != (height, width):
-        raise ValueError("X does not match obs and var")
-    if not height or not width:
-        raise BasadError(f"{source}: its matrix X is empty.")
-
-    encoding = as_text(matrix.attrs.get("encoding-type", matrix.attrs.get("h5sparse_format", "")))
-    grows = COLUMNS if not dense and encoding.startswith("csc") else ROWS
-    length, breadth = (height, width) if grows == ROWS else (width, height)
-    # The table's first column stands for the ids, as in any other file.
-    store = BlockStore(source, breadth + (grows == ROWS), grows, COLUMNS)
-    kind = f"h5ad, {'dense' if dense else 'sparse'}"
-    table = Table(source, kind, ["", *genes], store, Vocabulary(source), spelt={0: samples})
-    if grows == COLUMNS:
-        table.append(np.full((1, height), np.nan))
-    for start in range(0, length, step := band_size(breadth)):
-        stop = min(start + step, length)
-        band = np.asarray(matrix[start:stop], np.float64) if dense else _expand(matrix, start, stop, breadth)
-        band[np.isnan(band)] = np.nan  # A NaN from outside may carry any bits, and ours stand for words.
-        table.append(np.insert(band, 0, np.nan, axis=1) if grows == ROWS else band)
-        stream.report(stop / length)
-
-    traits = {trait.name: trait for trait in _traits(file) if len(trait.values) == height}
-    table.structure = Structure("samples-in-rows", 1, traits)
-    if any(name.startswith("raw") for name in file) or len(file.get("layers", ())):
-        table.messages.append(
-            note("layers-not-read", f"{source}: the matrix is X; raw and layers are not read.")
-        )
+        with _damage(source, None):
+            file = h5py.File(content, "r")
+        with _damage(source, file):
+            table = _read(stream, file, request)
+    except BaseException:
+        content.close()
+        raise
+    close = weakref.finalize(table.store, lambda: (file.close(), content.close()))
+    if not isinstance(table.store, SparseStore):
+        close()
     return table
 
 
-def _expand(matrix: Any, start: int, stop: int, breadth: int) -> Floats:
-    """Some lines of a compressed sparse matrix. Entries given twice add up."""
-    edges = matrix["indptr"][start : stop + 1].astype(np.int64)
-    places = matrix["indices"][edges[0] : edges[-1]].astype(np.int64)
-    if len(places) and not 0 <= places.min() <= places.max() < breadth:
-        raise ValueError("an entry lies outside X")
-    places += breadth * np.repeat(np.arange(stop - start), np.diff(edges))
-    values = np.bincount(places, matrix["data"][edges[0] : edges[-1]], (stop - start) * breadth)
-    return np.asarray(values, np.float64).reshape(stop - start, breadth)
+@contextmanager
+def _damage(source: str, file: Any) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError) as error:
+        lacking = None
+        with suppress(Exception):
+            lacking = file.visititems(_lacking_filter)
+        if lacking:
+            raise BasadError(
+                f"{source}: it is compressed with the HDF5 filter {lacking}, which is not installed. "
+                "`pip install hdf5plugin` adds the usual ones."
+            ) from error
+        raise BasadError(f"{source}: this h5ad file is cut short or damaged ({error}).") from error
 
 
-def _index(frame: Any) -> list[str]:
+def _lacking_filter(name: str, item: Any) -> str | None:
+    import h5py
+
+    settings = item.id.get_create_plist()
+    for place in range(settings.get_nfilters() if hasattr(item, "dtype") else 0):
+        number, _, _, title = settings.get_filter(place)
+        if not h5py.h5z.filter_avail(number):
+            return f"{number} ({as_text(title).partition(';')[0][:40]})"
+    return None
+
+
+def _choose_layer(source: str, file: Any, asked: str | None) -> tuple[str, dict[str, tuple[str, str]]]:
+    """The matrix to read, and for each there is, its path and that of its genes."""
+    paths = {"X": ("X", "var"), "raw": ("raw/X", "raw/var") if "raw" in file else ("raw.X", "raw.var")}
+    paths = {name: both for name, both in paths.items() if all(path in file for path in both)}
+    paths = {name: both for name, both in paths.items() if getattr(file[both[0]], "shape", True)}
+    for name in file.get("layers", ()):
+        paths[f"layers/{name}" if name in paths else name] = f"layers/{name}", "var"
+    if not paths or "obs" not in file or "var" not in file:
+        raise BasadError(f"{source}: it is HDF5, but not an h5ad file with X, obs and var.")
+    name = asked if asked is not None else next(iter(paths)) if len(paths) == 1 else "X"
+    if name not in paths:
+        raise BasadError(f"{source}: it has no matrix {name!r}. --layer can be {listing(list(paths), 10)}.")
+    return name, paths
+
+
+def _read(stream: Stream, file: Any, request: Request) -> Table:
+    source = stream.name
+    layer, paths = _choose_layer(source, file, request.layer)
+    matrix = _Matrix(file[paths[layer][0]])
+    height, width = matrix.shape
+    stays = request.group is not None and not matrix.dense
+    limits.check_shape(source, 0 if stays else height, width)
+    samples, genes = _index(file, "obs"), _index(file, paths[layer][1])
+    if (len(samples), len(genes)) != (height, width):
+        raise ValueError("X does not match obs and var")
+    if not height or not width:
+        raise BasadError(f"{source}: its matrix {layer} is empty.")
+
+    def entries() -> Entries:
+        with _damage(source, file):
+            yield from matrix.entries()
+
+    def expanded() -> BlockStore:
+        limits.check_shape(source, height, width)
+        store = matrix.empty_store(source)
+        with _damage(source, file):
+            for band in matrix.bands():
+                store.append(band)
+        return store
+
+    kind = f"h5ad, {'dense' if matrix.dense else 'sparse'}" + f", layer {layer!r}" * (layer != "X")
+    store = (
+        SparseStore(source, (height, width + 1), entries, expanded) if stays else matrix.empty_store(source)
+    )
+    table = Table(source, kind, ["", *genes], store, Vocabulary(source), spelt={0: samples})
+    table.numbers[1:] = height * stays
+    for band in () if stays else matrix.bands():
+        table.append(band)
+        stream.report(store.size(matrix.axis) / (matrix.shape[matrix.axis] + 1))
+
+    traits = {trait.name: trait for trait in _traits(file) if len(trait.values) == height}
+    table.structure = Structure("samples-in-rows", 1, traits)
+    if request.layer is None and list(paths) != ["X"]:
+        others = listing([name for name in paths if name != layer])
+        text = f"{source}: the matrix is {layer}." + f" --layer can choose {others}." * bool(others)
+        table.messages.append(note("layers-not-read", text))
+    return table
+
+
+class _Matrix:
+    """Stored line by line along `axis`. It is handed on with a first column that stands for the ids."""
+
+    def __init__(self, stored: Any) -> None:
+        self._stored, self.dense, attributes = stored, hasattr(stored, "dtype"), stored.attrs
+        shape = stored.shape if self.dense else attributes.get("shape", attributes.get("h5sparse_shape"))
+        self.shape = tuple(int(size) for size in shape)
+        encoding = as_text(attributes.get("encoding-type", attributes.get("h5sparse_format", "")))
+        self.axis = COLUMNS if not self.dense and encoding.startswith("csc") else ROWS
+
+    def empty_store(self, source: str) -> BlockStore:
+        shape = self.shape[0], self.shape[1] + 1
+        return BlockStore(source, shape[1 - self.axis], self.axis, COLUMNS, shape[self.axis])
+
+    def bands(self) -> Iterator[Floats]:
+        length, breadth = self.shape[self.axis], self.shape[1 - self.axis]
+        if self.axis == COLUMNS:
+            yield np.full((1, breadth), np.nan)
+        for start in range(0, length, step := band_size(breadth)):
+            stop = min(start + step, length)
+            if self.dense:
+                band = np.asarray(self._stored[start:stop], np.float64)
+            else:
+                lines, places, values = self._lines(start, stop)  # Entries given twice add up.
+                band = np.bincount((lines - start) * breadth + places, values, (stop - start) * breadth)
+                band = np.asarray(band, np.float64).reshape(-1, breadth)
+            band[np.isnan(band)] = np.nan  # A NaN from outside may carry any bits, and ours stand for words.
+            yield np.insert(band, 0, np.nan, axis=1) if self.axis == ROWS else band
+
+    def entries(self) -> Entries:
+        edges = self._stored["indptr"][()]
+        if len(edges) != self.shape[self.axis] + 1:
+            raise ValueError("X does not match its shape")
+        cuts = {0, *(np.flatnonzero(np.diff(edges // BAND_VALUES)) + 1).tolist(), len(edges) - 1}
+        for start, stop in pairwise(sorted(cuts)):
+            lines, places, values = self._lines(start, stop)
+            yield (lines, places + 1, values) if self.axis == ROWS else (places, lines + 1, values)
+
+    def _lines(self, start: int, stop: int) -> tuple[Ints, Ints, Floats]:
+        edges = self._stored["indptr"][start : stop + 1].astype(np.int64)
+        places = self._stored["indices"][edges[0] : edges[-1]].astype(np.int64)
+        values = self._stored["data"][edges[0] : edges[-1]].astype(np.float64)
+        if not len(places) == len(values) == edges[-1] - edges[0]:
+            raise ValueError("entries of X are missing")
+        if len(places) and not 0 <= places.min() <= places.max() < self.shape[1 - self.axis]:
+            raise ValueError("an entry lies outside X")
+        return np.repeat(np.arange(start, stop), np.diff(edges)), places, values
+
+
+def _index(file: Any, path: str) -> list[str]:
+    frame = file[path]
     # Before version 0.7, anndata kept a frame as one array of records.
     name = frame.dtype.names[0] if hasattr(frame, "dtype") else as_text(frame.attrs.get("_index", "_index"))
-    return [as_text(cell) for cell in _column(frame[name], None).tolist()]
+    return [as_text(cell) for cell in _column(frame[name], file.get(f"{path}/__categories/{name}")).tolist()]
 
 
 def _column(stored: Any, categories: Any) -> Any:
@@ -115,4 +218,4 @@ def _traits(file: Any) -> Iterator[Trait]:
         if values.dtype.kind in "iuf":
             yield Trait(name, values.astype(np.float64))
         else:
-            yield Trait(name, cells.levels([as_text(cell) for cell in values.tolist()]))
+            yield label_trait(name, [as_text(cell) for cell in values.tolist()], typed=True)

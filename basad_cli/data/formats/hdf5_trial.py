@@ -37,12 +37,15 @@ def _read_text(name: str, item: Any) -> None:
     with suppress(Exception):
         dict(item.attrs)
     with suppress(Exception):
-        if item.dtype.hasobject and name.startswith(("obs", "var", "uns")):
+        if item.dtype.hasobject and name.startswith(("obs", "var", "uns", "raw")):
             item[()]
 
 
 if __name__ == "__main__":
     import h5py
+
+    with suppress(ImportError):
+        __import__("hdf5plugin")
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.setitimer(signal.ITIMER_PROF, float(sys.argv[1]))

@@ -1,7 +1,8 @@
 """A file's rows and columns as they stand, before anyone has said which are genes and which are samples."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +14,8 @@ from basad_cli.data.store import COLUMNS, ROWS, BlockStore
 from basad_cli.data.tables import names
 from basad_cli.data.text import cells
 from basad_cli.data.text.cells import Vocabulary
-from basad_cli.errors import BasadError, suggestion
-from basad_cli.messages import Message
+from basad_cli.errors import BasadError, listing, suggestion
+from basad_cli.messages import Message, warning
 from basad_cli.options import Layout
 
 _GLANCE = 200
@@ -96,6 +97,10 @@ class Table:
         self.store.append(band)
 
     @property
+    def has_sheets(self) -> bool:
+        return ", sheet " in self.format
+
+    @property
     def height(self) -> int:
         return self.store.size(ROWS)
 
@@ -160,6 +165,15 @@ class Table:
         return make_trait(name, values, self.vocabulary, place)
 
 
+def find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:
+    numbered = {str(place + 1): title for place, title in enumerate(titles)}
+    known = numbered | {title.strip().casefold(): title for title in titles}
+    found = sheet if sheet in titles else known.get(sheet.strip().casefold())
+    if found is None:
+        raise BasadError(f"{source}: no sheet {sheet!r}. --sheet can be {listing(titles, 10)}.")
+    return found
+
+
 def stray_word(place: str, word: str) -> str:
     shown = word if len(word) <= 40 else f"{word[:40]}..."
     return f"{place}: {shown!r} is not a number. Correct it, or write NA if it is missing"
@@ -171,16 +185,43 @@ def make_trait(name: str, values: Floats, vocabulary: Vocabulary, place: Callabl
     numbers = values[~np.isnan(values)]
     # However many say "<LOD", a spread of fractions beside them is a measurement.
     if len(words) > len(numbers) and len(set(numbers[numbers != np.round(numbers)].tolist())) < 5:
-        return Trait(name, cells.levels(vocabulary.texts(values)))
+        return label_trait(name, vocabulary.texts(values), vocabulary.typed)
     fault = None
     if len(words):
         fault = stray_word(place(int(words[0])), vocabulary.texts(values[words[:1]])[0]) + "."
     return Trait(name, np.where(np.isnan(values), np.nan, values), fault=fault)
 
 
-def text_trait(name: str, texts: Sequence[str], samples: Sequence[str], source: str) -> Trait:
-    """A trait from one piece of text for each sample."""
-    vocabulary = Vocabulary(source)
-    return make_trait(
-        name, vocabulary.encode(texts), vocabulary, lambda at: f"{source}, {name!r} of sample {samples[at]!r}"
-    )
+def label_trait(name: str, texts: Sequence[str], typed: bool) -> Trait:
+    """Words as a trait. In a `typed` format every word is a level, and in text some mean missing."""
+    if typed:
+        levels = [text or None for text in texts]
+        words = sorted(text for text in set(texts) if cells.is_missing(text) and text not in ("", "null"))
+        doubt = f"{listing(words)} is read as a level of {name!r}. If it means missing, name it with --na."
+    else:
+        levels = cells.levels(texts)
+        words = [text for text, count in Counter(texts).items() if text.lower() == "null" and count > 1]
+        doubt = f"{listing(words)} in {name!r} is read as missing. If it is a level, spell it another way."
+    return Trait(name, levels, doubt=warning("level-or-missing", doubt) if words else None)
+
+
+def text_traits(
+    source: str, columns: Sequence[tuple[str, Sequence[str]]], samples: Sequence[str], na: Sequence[str]
+) -> dict[str, Trait]:
+    """Traits from their names, which may repeat, and one piece of text for each sample."""
+    vocabulary, titles = Vocabulary(source, na=na), [title for title, _ in columns]
+
+    def make(name: str, texts: Sequence[str]) -> Trait:
+        values = vocabulary.encode(texts)
+        return make_trait(
+            name, values, vocabulary, lambda at: f"{source}, {name!r} of sample {samples[at]!r}"
+        )
+
+    traits = {
+        name: make(name, texts) for name, (_, texts) in zip(names.keep_apart(titles), columns, strict=True)
+    }
+    for name in names.repeated(titles):
+        both = listing([own for own, title in zip(traits, titles, strict=True) if title == name])
+        text = f"{source}: more than one trait is named {name!r}. The first is used. They can be named as {both}."
+        traits[name] = replace(traits[name], doubt=warning("repeated-trait", text))
+    return traits

@@ -14,6 +14,7 @@ class Scanner:
     spelt: dict[int, list[bytes]]
     lines: list[int]
     line: int
+    required: int
     def __init__(
         self,
         delimiter: int,

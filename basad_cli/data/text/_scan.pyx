@@ -149,12 +149,14 @@ cdef inline Text read_number(Text at, int mark, double *value) except? NULL:
     return at
 
 
-cdef Text read_cell(Text at, Text end, int delimiter, bint final, Cell *cell) noexcept:
+cdef Text read_cell(Text at, Text end, int delimiter, Py_ssize_t width, bint final, Cell *cell) noexcept:
     """Find the cell at `at`, and return its end, or NULL when its quotes may close in data yet to come.
 
-    A quote that opens a cell and is not closed at the end of one is an ordinary character.
+    A quote that opens a cell and is not closed at the end of one is an ordinary character. So is
+    one whose partner stands in the same column of a later row, `width` cells to a row.
     """
     cdef Text seek, after
+    cdef Py_ssize_t delimiters = 0
     at = skip_blanks(at, delimiter)
     cell.escaped = False
     cell.line_ends = 0
@@ -164,6 +166,10 @@ cdef Text read_cell(Text at, Text end, int delimiter, bint final, Cell *cell) no
             if seek[0] == QUOTE:
                 after = seek + 1 if delimiter == SPACE else skip_blanks(seek + 1, delimiter)
                 if ends_cell(after[0], delimiter):
+                    if cell.line_ends and delimiters == cell.line_ends * (width - 1):
+                        # A few commas may be prose.
+                        if width > (1 if delimiter == TAB else 4):
+                            break
                     cell.start, cell.stop = at + 1, seek
                     return after
                 if (seek - 1)[0] == BACKSLASH and (seek[1] != QUOTE or ends_cell(seek[2], delimiter)):
@@ -175,6 +181,7 @@ cdef Text read_cell(Text at, Text end, int delimiter, bint final, Cell *cell) no
                     break
             elif seek[0] == LF or (seek[0] == CR and seek[1] != LF):
                 cell.line_ends += 1
+            delimiters += seek[0] == delimiter
             seek += 1
         if seek >= end and not final:
             return NULL
@@ -208,7 +215,7 @@ def split(bytes data, Py_ssize_t start, int delimiter, Py_ssize_t most):
     if not 0 <= start < len(data) or not is_line_end(base[len(data) - 1]):
         raise ValueError("no whole line to split")
     while at != NULL:
-        stop = read_cell(at, end, delimiter, True, &cell)
+        stop = read_cell(at, end, delimiter, 0, True, &cell)
         if count < most:
             cells.append(content(&cell))
         count += 1
@@ -220,7 +227,9 @@ cdef class Scanner:
     """Fills rows of doubles from records. `vocabulary` gives the value of all but plain numbers."""
 
     cdef int delimiter, mark
-    cdef Py_ssize_t width, required
+    cdef Py_ssize_t width
+    cdef public Py_ssize_t required
+    """The fewest cells that make a row."""
     cdef Lexicon vocabulary
     cdef bytes is_spelt
     cdef readonly dict spelt
@@ -251,6 +260,7 @@ cdef class Scanner:
         cdef Text record = base + start, end = base + len(data), at, stop = NULL
         cdef Text is_spelt = <Text><const char *>self.is_spelt
         cdef int delimiter = self.delimiter, mark = self.mark
+        cdef int unquoted_mark = -1 if mark == delimiter else mark
         cdef Py_ssize_t width = self.width, column, filled, line_ends
         cdef double *values
         cdef double spare
@@ -268,11 +278,11 @@ cdef class Scanner:
             while at != NULL:
                 stop = NULL
                 if column < width and not is_spelt[column]:
-                    stop = read_number(at, mark, &values[column])
+                    stop = read_number(at, unquoted_mark, &values[column])
                 if stop != NULL and ends_cell(stop[0], delimiter):
                     filled = column + 1
                 else:
-                    stop = read_cell(at, end, delimiter, final, &cell)
+                    stop = read_cell(at, end, delimiter, width, final, &cell)
                     if stop == NULL:
                         return record - base, row, False
                     line_ends += cell.line_ends

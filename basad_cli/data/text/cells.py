@@ -6,7 +6,7 @@ A table is stored as doubles alone. A word becomes a NaN whose spare bits hold i
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _MISSING = frozenset(
 )
 _DASHES = frozenset(["-", "--", "---", "–", "—"])
 # Missing among numbers, but a level among words: no treatment, a normal diet, a negative test.
-_DOUBTFUL = _DASHES | {"none", "nd", "n.d.", "unknown"}
+_DOUBTFUL = _DASHES | {"none", "nd", "n.d.", "unknown", "null"}
 _INFINITE = {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 _NO_WORDS = frozenset([*_MISSING, *_DOUBTFUL, *_INFINITE])
 
@@ -85,9 +85,18 @@ def spell(value: float) -> str:
 class Vocabulary(Lexicon):
     """The words of one table. `Lexicon` calls `decode`, `interpret` and `refuse` for the rare cases."""
 
-    def __init__(self, source: str, mark: str = ".", grouped: bool = False) -> None:
-        super().__init__(_NO_WORDS, _PADDING, _WORD, limits.WORDS)
-        self.source, self.mark, self.grouped = source, mark, grouped
+    def __init__(
+        self,
+        source: str,
+        mark: str = ".",
+        grouped: bool = False,
+        na: Collection[str] = (),
+        typed: bool = False,
+    ) -> None:
+        """`na` are further words for missing. A `typed` format needs none: it has a mark of its own."""
+        self._declared = {trim(word).lower() for word in na}
+        super().__init__(_NO_WORDS | self._declared, _PADDING, _WORD, limits.WORDS)
+        self.source, self.mark, self.grouped, self.typed = source, mark, grouped, typed
         self.legacy = False
         """Whether some text was not UTF-8."""
 
@@ -113,16 +122,27 @@ class Vocabulary(Lexicon):
         return np.fromiter(map(self.value, texts), np.float64, len(texts))
 
     def encode_labels(self, texts: Sequence[str]) -> Floats:
-        """Like `encode`, but even text that spells a number is a word."""
-        codes = {text: math.nan if is_missing(text) else self.word(text, _WORD) for text in set(texts)}
+        """Like `encode`, but even text that spells a number, or `NA`, is a word."""
+        codes = {text: self.word(text, _WORD) if text else math.nan for text in set(texts)}
         return np.array([codes[text] for text in texts], np.float64)
+
+    def encode_strings(self, texts: Sequence[str]) -> Floats:
+        """A typed format's column of strings: labels, unless it has numbers written as text."""
+        values = self.encode(texts)
+        return values if np.isfinite(values).any() else self.encode_labels(texts)
+
+    def nested(self, length: int) -> Floats:
+        """Stands for a column with several values in a cell, which is of no use, and must do no harm."""
+        return self.encode_labels(["(several values)"] * length)
 
     def interpret(self, text: str) -> float:
         folded = text.lower()
         if folded in _NO_WORDS:
             return self.word(text, _MAYBE_WORD) if folded in _DOUBTFUL else _INFINITE.get(folded, math.nan)
         value = number(text, self.mark, self.grouped)
-        return self.word(text, _WORD) if value is None else value
+        if value is None:
+            return math.nan if folded in self._declared else self.word(text, _WORD)
+        return value
 
     def refuse(self) -> None:
         raise limits.refusal(self.source, f"it holds more than {limits.WORDS:,} different words")

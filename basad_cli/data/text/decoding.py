@@ -58,6 +58,8 @@ class Text:
         self.ended = False
         self.unterminated = False
         """Whether the last line came without its line end."""
+        self.plain_numbers = False
+        """Whether its numbers are known to have decimal points and no separators."""
         self._rest = b""
         self.extend()
         while self.data.startswith(codecs.BOM_UTF8, self.at):

@@ -27,6 +27,7 @@ _MOST_COMMENTS = 100_000
 _COMMENT = re.compile(rb'[ \t]*"?(#(?!N/A)|//|%%)')
 _NUMBER = re.compile(rb"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _ANNOUNCED = re.compile(rb'"?sep=([\t;,| ])"?[\t;,]*[\r\n]', re.IGNORECASE)
+_WRAPPED = re.compile(rb'"(?=(?:[^",;\t]|"")*+[,;\t])((?:[^"]++|"")*+)"[\r\n]*')
 _MARKUP = re.compile(rb"\s*(<[!?]|<html|<table|%PDF|\{\\rtf|[\[{]\s*[\[{\"])", re.IGNORECASE)
 
 
@@ -150,6 +151,7 @@ def _find_header(records: Sequence[Line]) -> int:
     usual = _usual_count(records)
     rows = [record for record in records if record.count == usual][-5:]
     filled, numbers = max(row.filled for row in rows), max(row.numbers for row in rows)
+    counts = Counter(record.count for record in records)
     for place, record in enumerate(records[:-1]):
         after = records[place + 1]
         if 2 * record.filled <= filled and not (usual == 2 and _heads_one_column(record, after)):
@@ -160,6 +162,9 @@ def _find_header(records: Sequence[Line]) -> int:
         if record.count == usual - 1 and (not numbers or usual > _NARROW or not after.could_be_names):
             return place
         if 2 * after.numbers > numbers > 0:
+            return place
+        # Most rows may lack their last fields.
+        if record.count > usual and record.could_be_names and counts[record.count] > 1:
             return place
     # No line is followed by rows of numbers: the last is cut short, or there are no rows.
     return next((place for place, record in enumerate(records) if record.count == usual), 0)
@@ -213,9 +218,28 @@ def number_style(delimiter: int, rows: Sequence[Sequence[bytes]]) -> Dialect:
     return Dialect(delimiter, mark, others > 1 and not ungrouped, doubt)
 
 
+def _style(text: Text, delimiter: int, rows: Sequence[Line]) -> Dialect:
+    return Dialect(delimiter) if text.plain_numbers else number_style(delimiter, [row.cells for row in rows])
+
+
 def peek_style(text: Text, delimiter: int) -> Dialect:
     """The dialect of rows whose delimiter is known."""
-    return number_style(delimiter, [record.cells for record in _records(text, _fill(text), delimiter)])
+    return _style(text, delimiter, _records(text, _fill(text), delimiter))
+
+
+def unwrapped(text: Text) -> Text:
+    """The text, less the quotes that a spreadsheet puts around whole lines which it took for single cells."""
+    first = text.data[text.at : _fill(text)].splitlines()[:20] if text.data.find(b'"', text.at) >= 0 else []
+    if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in first) <= len(first):
+        return text
+
+    def read(size: int) -> bytes:
+        line = text.take_line() or b""
+        match = _WRAPPED.fullmatch(line)
+        line = match[1].replace(b'""', b'"') + b"\n" if match else line
+        return line.rstrip(b"\r\n") if text.unterminated and text.at == len(text.data) else line
+
+    return Text(text.source, read)
 
 
 def split_line(source: str, line: bytes, delimiter: int, start: int = 0) -> list[bytes]:
@@ -265,7 +289,7 @@ def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dial
         if optional and (first.numbers or not _is_name(first.cells[-1])):
             rows = [record for record in records if record.count == first.count]
             text.advance(rows[0].start)
-            return number_style(delimiter, [row.cells for row in rows]), [b""] * len(header), titles
+            return _style(text, delimiter, rows), [b""] * len(header), titles
         text.advance(first.start)
         if is_data(first.cells):
             raise BasadError(
@@ -275,7 +299,7 @@ def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dial
         text.advance(first.stop)
     if _usual_count(rows) == len(header) + 1 and not _only_trailing(text, rows, delimiter, header):
         header = header if _lacks_a_name(header, rows[0]) else [b"", *header]
-    return number_style(delimiter, [row.cells for row in rows]), header, titles
+    return _style(text, delimiter, rows), header, titles
 
 
 def _lacks_a_name(header: Sequence[bytes], row: Line) -> bool:
