@@ -3,7 +3,7 @@
 import os
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import pairwise
 from typing import Any
@@ -32,18 +32,14 @@ def read(stream: Stream, request: Request) -> Table:
     if not hdf5_trial.survives(content):
         raise BasadError(f"{source}: this h5ad file is damaged: the HDF5 library cannot get through it.")
     # A sparse matrix may be read again, after the stream is closed.
-    content = os.fdopen(os.dup(content.fileno()), "rb")
-    try:
+    with ExitStack() as opened:
+        content = opened.enter_context(os.fdopen(os.dup(content.fileno()), "rb"))
         with _damage(source, None):
-            file = h5py.File(content, "r")
+            file = opened.enter_context(h5py.File(content, "r"))
         with _damage(source, file):
             table = _read(stream, file, request)
-    except BaseException:
-        content.close()
-        raise
-    close = weakref.finalize(table.store, lambda: (file.close(), content.close()))
-    if not isinstance(table.store, SparseStore):
-        close()
+        if isinstance(table.store, SparseStore):
+            weakref.finalize(table.store, opened.pop_all().close)
     return table
 
 
@@ -157,8 +153,8 @@ class _Matrix:
                 band = np.asarray(self._stored[start:stop], np.float64)
             else:
                 lines, places, values = self._lines(start, stop)  # Entries given twice add up.
-                band = np.bincount((lines - start) * breadth + places, values, (stop - start) * breadth)
-                band = np.asarray(band, np.float64).reshape(-1, breadth)
+                sums = np.bincount((lines - start) * breadth + places, values, (stop - start) * breadth)
+                band = np.asarray(sums, np.float64).reshape(-1, breadth)
             band[np.isnan(band)] = np.nan  # A NaN from outside may carry any bits, and ours stand for words.
             yield np.insert(band, 0, np.nan, axis=1) if self.axis == ROWS else band
 
