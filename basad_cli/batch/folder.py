@@ -28,7 +28,8 @@ MARKER = "batch.json"
 OWN_FILES = [MARKER, *TABLE_FILES, JOURNAL]
 _is_joint_file = marked(
     {
-        **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in TABLES.items()},
+        # By their first columns, since a later release may add some.
+        **{f"{name}.tsv": "^" + "\t".join(list(columns)[:5]) for name, columns in TABLES.items()},
         MARKER: '"n_responses": ',
         JOURNAL: "",  # The journal vouches for itself when it is read, and for the Parquet files.
         "*": "^PAR1",

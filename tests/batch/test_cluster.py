@@ -4,7 +4,9 @@ import json
 import signal
 import socket
 import subprocess
+import threading
 
+import numpy as np
 import pytest
 from batch import support
 from batch.support import QUICK, recorded, tables, until
@@ -12,6 +14,7 @@ from batch.support import QUICK, recorded, tables, until
 from basad_cli import __version__
 from basad_cli.errors import BasadError
 from basad_cli.parallel import cluster as cluster_module
+from basad_cli.parallel import watch
 from basad_cli.parallel.opening import open_executor
 
 distributed = pytest.importorskip("distributed")
@@ -140,6 +143,78 @@ def test_killed_workers_lose_nothing_and_a_new_one_takes_over(cluster, launch, s
     assert client.returncode == 0
     assert recorded(out) == 100
     assert tables(out) == tables(undisturbed)
+
+
+@pytest.mark.parametrize("command", ["cv", "study"])
+def test_cv_and_study_equal_their_local_runs(basad, cluster, small, command):
+    own = [small, "-r", "g00", "--folds", 3, *QUICK] if command == "cv" else ["--case", 6, "--replicates", 2]
+    local, remote = (
+        basad(command, *own, "--methods", "basad", *where).stdout
+        for where in (("--threads", 1), ("--scheduler", cluster.address))
+    )
+    assert local == remote != ""
+
+
+def test_a_matrix_too_large_for_a_worker_is_an_error_that_kills_none(cluster):
+    def limit(dask_worker, size):
+        dask_worker.memory_manager.memory_limit = (
+            size and 1.25 * dask_worker.monitor.get_process_memory() + size
+        )
+
+    cluster.client.run(limit, size=5e7)
+    try:
+        with (
+            pytest.raises(BasadError, match="data take 80 MB.*--memory-limit"),
+            open_executor(None, cluster.address, print) as executor,
+        ):
+            list(executor.map(support.scaled, np.ones(10**7), [1]))
+    finally:
+        cluster.client.run(limit, size=None)
+    assert [worker.poll() for worker in cluster.workers] == [None, None]
+
+
+def test_enough_work_is_in_sight_for_an_adaptive_cluster_to_grow(cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "WATCH_SECONDS", 0.05)
+    with open_executor(None, cluster.address, print) as executor:
+        for _ in executor.map(support.process_id, None, range(3000)):
+            if cluster.client.sync(cluster.client.scheduler.adaptive_target, target_duration="1s") > 2:
+                break
+        else:
+            pytest.fail("the scheduler never asked for more workers")
+
+
+def test_a_suspended_worker_is_named_and_passed_over(cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(watch, "SILENT_SECONDS", 2)
+    said, (asleep, awake) = [], cluster.workers
+    asleep.send_signal(signal.SIGSTOP)
+    try:
+        with open_executor(None, cluster.address, said.append) as executor:
+            assert {pid for _, pid in executor.map(support.process_id, None, range(8))} == {awake.pid}
+    finally:
+        asleep.send_signal(signal.SIGCONT)
+    assert "does not answer" in said[0]
+
+
+def test_only_the_fatal_task_is_blamed(cluster, tmp_path):
+    cluster.resize(1)
+    cluster.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    done = threading.Event()
+
+    def nanny():
+        while not done.wait(0.02):
+            if cluster.workers[0].poll() is not None:
+                cluster.workers.pop()
+                cluster.add_worker()
+
+    threading.Thread(target=nanny, daemon=True).start()
+    try:
+        with open_executor(None, cluster.address, print) as executor:
+            outcomes = dict(executor.map(support.dying, tmp_path, ["a", "fatal", "b"], lambda item: "lost"))
+    finally:
+        done.set()
+        cluster.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 3))
+    assert outcomes == {0: "a", 1: "lost", 2: "b"}
 
 
 def test_a_scheduler_without_workers_says_so_and_its_death_is_an_error(launch, small, tmp_path):

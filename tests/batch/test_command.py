@@ -118,7 +118,7 @@ def test_folder_names_differ_on_a_disk_that_ignores_case_and_never_move():
 def test_patterns_and_all_genes_pass_over_what_is_no_response(dataset):
     assert named(dataset, ["g01"], ["g0*", "g00"]).names == [f"g0{j}" for j in range(10) if j != 1]
     assert list(named(dataset, [], ["g00", "h*"]).unknown) == ["h*"]
-    assert every_gene(dataset, ["g00"], ["g*1", "g02"]).names[:2] == ["g03", "g04"]
+    assert every_gene(dataset, ["g00"], Options(exclude=("g*1", "g02"))).names[:2] == ["g03", "g04"]
     with pytest.raises(BasadError, match="Did you mean"):
         named(dataset, [], ["g001"])
     with pytest.raises(BasadError, match="--all-genes"):

@@ -2,7 +2,9 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -22,10 +24,15 @@ TURNED = TIDY.T.rename_axis(index="gene", columns=None)
 ROWS = TURNED.iloc[1:]
 
 
-def read(path, *traits, genes=(), **options):
+def read(path, *traits, genes=(), group=None, **options):
     if "phenotypes" in options:
         options["phenotypes"] = str(options["phenotypes"])
-    return read_dataset(str(path), ReadOptions(**options), traits=traits, genes=genes)
+    return read_dataset(str(path), ReadOptions(**options), traits=traits, genes=genes, group=group)
+
+
+def codes(data):
+    """The warnings, by code."""
+    return {message.code: message.text for message in data.messages if message.level == "warning"}
 
 
 def values(data):
@@ -109,6 +116,15 @@ def zstd(data):
     return pa.compress(data, "zstd", asbytes=True)
 
 
+def zipped(data):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("study/README.txt", "Livers")
+        archive.writestr("__MACOSX/study/._table", "")
+        archive.writestr("study/table", data)
+    return packed.getvalue()
+
+
 def _text(make, pack=bytes):
     return lambda path: path.write_bytes(pack(make().encode()))
 
@@ -134,6 +150,7 @@ WRITERS = {
     "bzip2": _text(TURNED.to_csv, bz2.compress),
     "xz": _text(TIDY.to_csv, lzma.compress),
     "zstd": _text(TURNED.to_csv, zstd),
+    "zip": _text(TIDY.to_csv, zipped),
     "write.table": _text(lambda: in_r(TIDY, " ")),
     "write.table, genes in rows": _text(lambda: in_r(TURNED, "\t")),
     "write.csv2": _text(lambda: '"";' + in_r(TURNED, ";", ",")),

@@ -119,7 +119,11 @@ def test_a_stray_word_matters_only_in_a_used_trait_of_a_matched_sample(write):
 @pytest.mark.parametrize(
     ("matrix", "traits", "message"),
     [
-        (X.to_csv(), pd.concat([TRAITS, TRAITS.loc[["liver-04"]]]).to_csv(), "repeated.*'liver-04'"),
+        (
+            X.to_csv(),
+            pd.concat([TRAITS, TRAITS.loc[["liver-04"]].assign(weight=1)]).to_csv(),
+            "'liver-04' is repeated",
+        ),
         (X.to_csv(), "id,weight\nm1,1\nm2,2\n", "no column matches.*'liver-00'.*'m1'"),
         (X.to_csv(), TRAITS.assign(age=3.5).to_csv(index=False), "no column matches"),
         (X.to_csv(index=False), TRAITS.set_axis(range(1, 15)).to_csv(), "never joined by position"),
@@ -129,7 +133,7 @@ def test_a_stray_word_matters_only_in_a_used_trait_of_a_matched_sample(write):
 )
 def test_joins_that_are_refused(matrix, traits, message, write):
     with pytest.raises(BasadError, match=message):
-        read(write(matrix), "weight", phenotypes=write(traits, "traits"))
+        read(write(matrix), "weight", phenotypes=write(traits, "traits")).trait("weight")
 
 
 @pytest.mark.parametrize("labels", ["1 0 ", "AML ALL "])

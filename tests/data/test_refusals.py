@@ -25,7 +25,7 @@ CSV = TIDY.to_csv()
         ("Dear all,\nthe data will follow.\nRegards\n", r"no table|line \d"),
         ("<!DOCTYPE html>\n<p>404</p>\n", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
-        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R data file"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R file is damaged"),
         (CSV + "\0" * 100, "damaged"),
         (CSV[:-40], "line 15: 9 fields where the header calls for 11. The file is cut short"),
         (CSV + "liv", "line 16: 1 field.*cut short"),
@@ -65,6 +65,7 @@ def test_binary_files_cut_short(kind, lost, write, tmp_path):
 def test_paths_that_are_no_table(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("a.csv", CSV)
+        archive.writestr("b.csv", CSV)
     for path, message in (("", "a folder"), ("absent", "no such file"), ("a.zip", "zip archive")):
         with pytest.raises(BasadError, match=message):
             read(tmp_path / path)

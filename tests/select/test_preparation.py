@@ -163,7 +163,7 @@ def test_warnings_about_likely_mistakes(counts):
         "letter case, and are kept apart: 'M', 'm'",
     )
     assert said(
-        quick(logged, y, ["<LOD"] * 26 + ["1", "2", "3", "4"]), "warnings", "4 of its levels have one sample"
+        quick(logged, y, ["<LOD"] * 26 + ["1", "2", "3", "4"]), "warnings", "4 levels of only one sample"
     )
     status = np.where(y > y.median(), "case", "control")
     assert said(quick(logged, status), "warnings", "--positive 'case'")
