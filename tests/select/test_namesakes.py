@@ -67,7 +67,8 @@ def test_likely_slips_in_traits_are_named(basad, tsv, tmp_path):
     files = ("x.csv", "--phenotypes", "p.csv", *QUICK)
     said = basad("select", *files, "-r", "status", "--covariate", "sex", "-o", "a").stderr
     assert "--na -9" in said and "1 level of only one sample: 'm.'" in said
-    assert "".join(path.read_text() for path in (tmp_path / "a").glob("*.tsv")).count("minin") == 0
+    fitted = tsv((tmp_path / "a" / "posterior.tsv").read_text())["variable"]
+    assert [name for name in fitted if name.startswith("sex=")] == ["sex=m", "sex=m."]
     basad("select", *files, "-r", "status", "--na", -9, "-o", "b")
     assert json.loads((tmp_path / "b" / "summary.json").read_text())["family"] == "binary"
     basad("batch", *files, "-r", "score", "--positive", 1, "-o", "c")

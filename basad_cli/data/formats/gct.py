@@ -13,7 +13,7 @@ from basad_cli.messages import warning
 
 START = re.compile(rb'\s*"?#(1\.[23])"?[\t,; ]*[\r\n]')
 CLS_START = re.compile(
-    rb"\s*(\d+[ \t]+\d+[ \t]+1[ \t]*[\r\n]\s*#|#[ \t]*numeric[ \t]*[\r\n]\s*#[^\r\n]*[\r\n]\s*[-+.\d])"
+    rb"\s*(\d+[ \t]+\d+[ \t]+1[ \t]*[\r\n]\s*#|#[ \t]*numeric[ \t]*[\r\n]\s*#[^\r\n]*[\r\n]\s*([-+.\d]|\Z))"
 )
 
 _MISSING = ("-666", "-666.0")

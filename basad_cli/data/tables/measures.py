@@ -86,8 +86,8 @@ def find_grid(titles: Sequence[str], glance: Glance, is_sample: Callable[[str], 
     if len(bare) > max(1, len(titles) / 2) and not any(map(is_sample, bare)):
         return bare
 
-    def size(grid: Grid) -> tuple[int, int]:
-        return len({line for own in grid.values() for line in own.values()}), -len(grid)
+    def size(grid: Grid) -> tuple[int, int, bool]:
+        return len({line for own in grid.values() for line in own.values()}), -len(grid), "" in grid
 
     for grid in sorted(_grids(titles), key=size, reverse=True)[:8]:
         first, *others = grid.values()

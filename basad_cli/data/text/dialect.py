@@ -286,7 +286,8 @@ def read_header(text: Text, delimiter: int | None, optional: bool) -> tuple[Dial
         titles = _find_header(records)
         first, rows = records[titles], records[titles + 1 :]
         header = split_line(text.source, text.data, delimiter, first.start)
-        if optional and (first.numbers or not _is_name(first.cells[-1])):
+        last = next(filter(None, reversed(first.cells[1:])), b"")
+        if optional and (first.numbers or not _is_name(last)):
             rows = [record for record in records if record.count == first.count]
             text.advance(rows[0].start)
             return _style(text, delimiter, rows), [b""] * len(header), titles
