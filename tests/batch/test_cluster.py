@@ -164,7 +164,7 @@ def test_a_matrix_too_large_for_a_worker_is_an_error_that_kills_none(cluster):
     cluster.client.run(limit, size=5e7)
     try:
         with (
-            pytest.raises(BasadError, match="data take 80 MB.*--memory-limit"),
+            pytest.raises(BasadError, match=r"data take 80 MB.*--memory-limit"),
             open_executor(None, cluster.address, print) as executor,
         ):
             list(executor.map(support.scaled, np.ones(10**7), [1]))
@@ -210,7 +210,7 @@ def test_only_the_fatal_task_is_blamed(cluster, tmp_path):
     threading.Thread(target=nanny, daemon=True).start()
     try:
         with open_executor(None, cluster.address, print) as executor:
-            outcomes = dict(executor.map(support.dying, tmp_path, ["a", "fatal", "b"], lambda item: "lost"))
+            outcomes = dict(executor.map(support.dying, tmp_path, ["a", "fatal", "b"], lambda *_: "lost"))
     finally:
         done.set()
         cluster.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 3))
