@@ -66,7 +66,8 @@ def test_paths_that_are_no_table(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("a.csv", CSV)
         archive.writestr("b.csv", CSV)
-    for path, message in (("", "a folder"), ("absent", "no such file"), ("a.zip", "zip archive")):
+    (tmp_path / "empty").mkdir()
+    for path, message in (("empty", "a folder"), ("absent", "no such file"), ("a.zip", "zip archive")):
         with pytest.raises(BasadError, match=message):
             read(tmp_path / path)
 

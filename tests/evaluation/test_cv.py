@@ -64,7 +64,9 @@ def test_a_split_equals_select_and_least_squares_on_its_training_set():
 def test_no_prediction_depends_on_test_responses_or_on_other_test_samples(binary):
     pytest.importorskip("skglm")
     x, y, covariates = made_up()
+    x = np.nan_to_num(x, nan=8)
     x[:, 2] /= 100  # So small a part of a library may be missing.
+    x[::9, 2] = np.nan
     y = (y > np.median(y)) * 1.0 if binary else y
     methods = ("basad", "lasso") if binary else ("basad", "lasso", "elastic_net", "scad")
     settings = {"methods": methods, "screen": 10, "rescreen": 1, "transform": "logcpm"}
