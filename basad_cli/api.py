@@ -6,18 +6,21 @@ from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
 
-from basad_cli.data.frames import training_dataset, with_groups
+from basad_cli.data.frames import training_dataset, with_trait
 from basad_cli.errors import UsageError, suggestion
 from basad_cli.fitting.pipeline import fit_dataset
 from basad_cli.options import Options
 from basad_cli.results.fit import Fit
 
 
-def select(X: Any, y: Any, covariates: Any = None, *, groups: Any = None, **options: Any) -> Fit:
+def select(
+    X: Any, y: Any, covariates: Any = None, *, groups: Any = None, event: Any = None, **options: Any
+) -> Fit:
     """Find the columns of `X` that explain `y`.
 
     `X` is a DataFrame or a 2-D array with samples in rows; an array's columns are named `x1` to `xp`.
-    `y`, `covariates` and `groups` hold the values themselves. pandas inputs are aligned by index, arrays by position.
+    `y`, `covariates`, `groups` and `event` hold the values themselves; with `event`, `y` is a survival time.
+    pandas inputs are aligned by index, arrays by position.
     The keywords are the options of `basad select` with underscores: `screen`, `prior`, `size_bound`,
     `burn_in`, `iterations`, `chains`, `seed`, `rule` and the rest (see `docs/python.md`).
 
@@ -40,8 +43,13 @@ def select(X: Any, y: Any, covariates: Any = None, *, groups: Any = None, **opti
     settings = Options(**options)
     dataset, response, names = training_dataset(X, y, covariates)
     if groups is not None:
-        dataset, group = with_groups(dataset, X, y, groups)
+        dataset, group = with_trait(dataset, X, y, groups, "groups")
         settings = replace(settings, group=group)
+    if event is not None:
+        dataset, event = (
+            (dataset, event) if isinstance(event, str) else with_trait(dataset, X, y, event, "event")
+        )
+        settings = replace(settings, event=event)
     return Fit(fit_dataset(dataset, response, names, settings))
 
 

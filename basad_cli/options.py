@@ -11,7 +11,7 @@ from basad_cli.errors import UsageError
 Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
 Missing = Literal["impute", "drop", "error"]
 Transform = Literal["none", "log2", "logcpm"]
-FamilyName = Literal["auto", "gaussian", "binary"]
+FamilyName = Literal["auto", "gaussian", "binary", "survival", "multiclass"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
 ScaleName = Literal["none", "log", "rank"]
@@ -22,7 +22,7 @@ Rule = Literal["median", "bic", "ebic", "fdr"]
 class ReadOptions:
     """How to read the files."""
 
-    phenotypes: str | None = None
+    phenotypes: tuple[str, ...] = ()
     layout: Layout = "auto"
     id_column: str | None = None
     sheet: str | None = None
@@ -30,6 +30,16 @@ class ReadOptions:
     measure: str | None = None
     exclude_sample: tuple[str, ...] = ()
     na: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class PredictOptions:
+    """How to predict for new samples."""
+
+    selected: bool = False
+    allow_missing_genes: bool = False
+    group: str | None = None
+    rescale: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class Options:
     positive: str | None = None
     response_scale: ScaleName = "none"
     group: str | None = None
+    event: str | None = None
 
     screen: int | None = None
     rescreen: int = 0
@@ -92,8 +103,14 @@ class Options:
         return [name for name in names.split() if getattr(self, name) != getattr(Options, name)]
 
     @property
+    def further_traits(self) -> list[str]:
+        """Beside the response and the covariates."""
+        return [name for name in (self.group, self.event) if name is not None]
+
+    @property
     def starts_robust(self) -> bool:
-        return self.group is not None and not self.fixing_the_prior if self.robust is None else self.robust
+        by_default = bool(self.further_traits)
+        return by_default and not self.fixing_the_prior if self.robust is None else self.robust
 
     @property
     def checked(self) -> bool:
@@ -116,6 +133,8 @@ class Options:
             )
         if self.positive is not None and self.family == "gaussian":
             raise UsageError("--positive is for a binary response, not --family gaussian.")
+        if self.event is not None and self.family not in ("auto", "survival"):
+            raise UsageError(f"--event is for a survival response, not --family {self.family}.")
         if self.rescreen and self.screen is None:
             raise UsageError("--rescreen brings back genes that --screen discarded: give --screen too.")
         if self.transform_response and self.transform == "none":

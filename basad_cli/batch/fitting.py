@@ -14,7 +14,7 @@ from basad_cli.errors import BasadError
 from basad_cli.families.response import Response
 from basad_cli.fitting.grouping import design_and_response
 from basad_cli.fitting.memory import check_memory
-from basad_cli.fitting.pipeline import fit_screened
+from basad_cli.fitting.pipeline import fit_dataset, fit_screened
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import texts
 from basad_cli.options import Options
@@ -88,6 +88,10 @@ def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
     for name in names:
         with attempt(name):
             design, response = design_and_response(job.dataset, name, job.covariates, job.options)
+            if response.parts:
+                result = fit_dataset(job.dataset, name, job.covariates, job.options, no_progress, job.origin)
+                outcomes.append(success(result, job.output, texts(job.dataset.messages, "warning")))
+                continue
             genes = _SharingGenes(design, job.options)
             check_memory(genes, response.family)
             groups.setdefault(_preparation(design), {})[name] = genes, response

@@ -123,7 +123,7 @@ class BatchFolder:
 
     def join(self, responses: Sequence[str]) -> Tally:
         """Write the joint tables, once every response has a record."""
-        tally = write_tables(self._writer.stage, map(self._record, responses), self._output)
+        tally = write_tables(self._writer.stage, lambda: map(self._record, responses), self._output)
         self._writer.install()
         return tally
 

@@ -1,5 +1,7 @@
 """The joint tables, streamed from the records in the order of the responses."""
 
+import csv
+import io
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -7,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from basad_cli.batch.records import JOINED, Output, Record
-from basad_cli.results.folder import COLUMNS
+from basad_cli.results.folder import COLUMNS, FURTHER
 from basad_cli.results.tsv import format_tsv
 
 _MAY_LACK = ("folder", "warnings", "error", "family")
@@ -49,20 +51,37 @@ class Tally:
         self.with_selection += record.n_selected > 0
 
 
-def write_tables(stage: Callable[[str], Path], records: Iterable[Record], output: Output) -> Tally:
-    tally = Tally()
+def write_tables(
+    stage: Callable[[str], Path], records: Callable[[], Iterable[Record]], output: Output
+) -> Tally:
+    used = {(name, column) for record in records() for name, own in record.further.items() for column in own}
+    further = {name: {one: kind for one, kind in FURTHER.items() if (name, one) in used} for name in TABLES}
+    tally, tables = Tally(), {name: columns | further[name] for name, columns in TABLES.items()}
     with ExitStack() as stack:
         files = {name: stack.enter_context(stage(f"{name}.tsv").open("wb")) for name in TABLES}
-        for name, columns in TABLES.items():
+        for name, columns in tables.items():
             files[name].write(format_tsv(dict.fromkeys(columns, ())).encode())
-        for record in records:
+        for record in records():
             tally.add(record)
             for name, rows in {**record.rows, "status": _status_row(record, output)}.items():
+                if (own := record.further.get(name, [])) != list(further[name]):
+                    rows = _widened(rows, own, list(further[name]))
                 files[name].write(rows.encode(errors="backslashreplace"))
     if output.tables_only:
-        for name, columns in TABLES.items():
+        for name, columns in tables.items():
             _copy_to_parquet(stage(f"{name}.tsv"), stage(f"{name}.parquet"), columns)
     return tally
+
+
+def _widened(rows: str, own: list[str], wanted: list[str]) -> str:
+    """With `NA` in the further columns that only other responses have."""
+    widened = io.StringIO()
+    for cells in csv.reader(io.StringIO(rows, newline=""), delimiter="\t"):
+        usual = len(cells) - len(own)
+        further = dict(zip(own, cells[usual:], strict=True))
+        row = [*cells[:usual], *(further.get(name, "NA") for name in wanted)]
+        csv.writer(widened, delimiter="\t", lineterminator="\n").writerow(row)
+    return widened.getvalue()
 
 
 def _status_row(record: Record, output: Output) -> str:
@@ -85,22 +104,23 @@ def _copy_to_parquet(path: Path, copy: Path, columns: dict[str, type]) -> None:
     """The same table with typed columns, nulls, and names exactly as they are."""
     import pyarrow as pa
     import pyarrow.compute as pc
-    from pyarrow import csv, parquet
+    from pyarrow import csv as text
+    from pyarrow import parquet
 
     types = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
     schema = pa.schema({name: types[kind] for name, kind in columns.items()})
     with path.open("rb") as source, copy.open("wb") as target:
-        parts = csv.open_csv(
+        parts = text.open_csv(
             source,
-            csv.ReadOptions(use_threads=False),
-            csv.ParseOptions(delimiter="\t", newlines_in_values=True),
-            csv.ConvertOptions(column_types=schema, null_values=["NA"]),
+            text.ReadOptions(use_threads=False),
+            text.ParseOptions(delimiter="\t", newlines_in_values=True),
+            text.ConvertOptions(column_types=schema, null_values=["NA"]),
         )
         with parquet.ParquetWriter(target, schema) as writer:
             for part in parts:
                 cells = {name: part[name] for name in columns}
                 for name in (name for name, kind in columns.items() if kind is str):
-                    if name in _MAY_LACK:
+                    if name in _MAY_LACK or name in FURTHER:
                         nulls = pa.nulls(len(part), pa.string())
                         cells[name] = pc.if_else(pc.match_like(cells[name], "NA"), nulls, cells[name])
                     cells[name] = pc.replace_substring_regex(cells[name], "^'", "", max_replacements=1)

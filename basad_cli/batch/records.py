@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from basad_cli.report import report_files
-from basad_cli.results.folder import FILES, SAMPLES, SUMMARY, Result
+from basad_cli.results.folder import FILES, FURTHER, SAMPLES, SUMMARY, Result
 from basad_cli.results.tsv import format_tsv
 
 JOINED = ("selected", "posterior", "signals")
@@ -36,6 +36,8 @@ class Record:
     stamp: str | None = None
     """Tells its folder from one that is incomplete, or holds another result."""
     family: str | None = None
+    further: dict[str, list[str]] = field(default_factory=dict)
+    """The columns that its `rows` have beyond the usual ones."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,9 @@ def success(result: Result, output: Output, common_warnings: Collection[str]) ->
         warnings=[message for message in summary["warnings"] if message not in common_warnings],
         rows=rows,
         family=summary["family"],
+        further={
+            name: own for name in JOINED if (own := [one for one in result.tables[name] if one in FURTHER])
+        },
         stamp=stamp(sizes, files.get(SUMMARY, b"")) if files else None,
     )
     return ResponseOutcome(record, files)

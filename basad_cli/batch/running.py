@@ -64,7 +64,7 @@ def run_batch(
     """Fit the responses that the folder lacks, and write the joint tables."""
     dataset = _portable(dataset)
     covariates = list(dict.fromkeys(dataset.trait(name).name for name in plan.covariates))
-    aside = [*covariates, *(dataset.trait(name).name for name in filter(None, [plan.options.group]))]
+    aside = [*covariates, *(dataset.trait(name).name for name in plan.options.further_traits)]
     if plan.responses is None:
         responses = every_gene(dataset, aside, plan.options)
         say(_namesakes(dataset, aside))
@@ -118,6 +118,12 @@ def _doubts(dataset: Dataset, responses: Responses, plan: BatchPlan) -> Iterator
         yield warning(
             "unknown-responses",
             f"{dataset.source}: cannot find {listing(list(responses.unknown))}. Fitting the other responses.",
+        )
+    if plan.options.event is not None and len(responses.names) > 1:
+        yield warning(
+            "shared-event",
+            f"--event {plan.options.event!r} serves all {len(responses.names):,} responses. Times that have events of "
+            "their own need a run each.",
         )
     if plan.responses is None and plan.options.transform != "none" and not plan.options.transform_response:
         yield warning(

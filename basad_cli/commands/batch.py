@@ -73,7 +73,7 @@ def run(
         )
     if report and tables_only:
         raise UsageError("--report needs a folder for each response: leave out --tables-only.")
-    if "-" in (responses or ()) and "-" in (data, reading.phenotypes):
+    if "-" in (responses or ()) and "-" in (data, *reading.phenotypes):
         raise UsageError("Standard input can give only one of the data, --phenotypes and --responses.")
 
     from basad_cli.parallel.opening import open_executor
@@ -103,7 +103,11 @@ def run(
         )
         check_out(plan.folder, plan.inputs)
         dataset = read_dataset(
-            data, reading, traits=[*asked, *(covariates or ())], group=options.group, progress=progress
+            data,
+            reading,
+            traits=[*asked, *(covariates or ()), *options.further_traits],
+            group=options.group,
+            progress=progress,
         )
         say(dataset.messages)
         return plan.folder, run_batch(dataset, plan, executor, progress, say)

@@ -44,7 +44,7 @@ def run(
             "Samples held out of each split, or below 1 their share.",
             "--test-size",
             metavar="N",
-            show_default="5, or a twelfth if more; binary: a fifth",
+            show_default="5, or a twelfth if more; classes and survival: a fifth",
         ),
     ] = None,
     folds: Annotated[
@@ -86,14 +86,18 @@ def run(
 
         def read() -> tuple[Cohort, list[Message]]:
             dataset = read_dataset(
-                data, reading, traits=[response, *(covariates or ())], group=options.group, progress=progress
+                data,
+                reading,
+                traits=[response, *(covariates or ()), *options.further_traits],
+                group=options.group,
+                progress=progress,
             )
             return gather_cohort(dataset, response, covariates or (), options, screen_once, progress)
 
         cohort, messages = shell.interruptible(read)
         chosen = asked or default_methods(cohort.family.default_rivals)
         plan = make_plan(cohort, chosen, scheme, sizes)
-        table, warnings = cross_validate(plan, executor, progress)
+        table, warnings, outcomes = cross_validate(plan, executor, progress)
 
     if asked is None and chosen == (BASAD,):
         messages.append(NO_RIVALS)
@@ -103,7 +107,12 @@ def run(
     said = {message.code for message in messages}
     warnings = [message for message in warnings if message.code not in said]
     messages = write_cv(
-        writer, plan, table, messages + warnings, vars(options) | {"covariates": covariates or []} | files
+        writer,
+        plan,
+        table,
+        outcomes,
+        messages + warnings,
+        vars(options) | {"covariates": covariates or []} | files,
     )
     shell.say(messages, quiet, "note")
     _show(table, f". {OPTIMISTIC}" if screen_once else "")

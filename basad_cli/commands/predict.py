@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from basad_cli.commands import shared, shell
-from basad_cli.commands.shared import option, out_option
+from basad_cli.commands.shared import out_option
 from basad_cli.errors import counted
 from basad_cli.messages import Message, note
-from basad_cli.options import ReadOptions
+from basad_cli.options import PredictOptions, ReadOptions
 
 if TYPE_CHECKING:
     from basad_cli.data.dataset import Dataset
@@ -34,28 +34,7 @@ def run(
     data: shared.Data,
     *,
     reading: ReadOptions,
-    selected: Annotated[
-        bool,
-        option(
-            "Prediction",
-            "Use a refit on the selected genes alone, not the average over models.",
-            "--selected",
-        ),
-    ] = False,
-    allow_missing_genes: Annotated[
-        bool,
-        option("Prediction", "Put genes that DATA lacks at their training means.", "--allow-missing-genes"),
-    ] = False,
-    group: Annotated[
-        str | None,
-        option(
-            "Prediction",
-            "The new samples' groups, if the fit pooled or matched its own.",
-            "--group",
-            metavar="NAME",
-            show_default="as in the fit",
-        ),
-    ] = None,
+    options: PredictOptions,
     out: Annotated[str | None, out_option("FILE", "Write the TSV here.", "standard output")] = None,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -66,27 +45,27 @@ def run(
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    inputs = [data, reading.phenotypes, *(Path(result, name) for name in FILES)]
+    inputs = [data, *reading.phenotypes, *(Path(result, name) for name in FILES)]
     file = (
         None
         if out in (None, "-")
-        else TableFile(str(out), "sample\t(prediction\tlower|probability\n)", inputs)
+        else TableFile(
+            str(out), "sample\t(prediction\tlower|probability\n|risk\tmedian|class\tprobability_)", inputs
+        )
     )
     fit = read_result(Path(result))
-    model, covariates, genes = fit.model, fit.model.covariate_names, fit.model.matrix_genes
+    covariates, genes = fit.model.covariate_names, fit.model.matrix_genes
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[Dataset, Table, list[Message]]:
             dataset = read_dataset(
-                data, reading, traits=covariates, genes=genes, group=group, progress=progress
+                data, reading, traits=covariates, genes=genes, group=options.group, progress=progress
             )
-            return dataset, *predict(
-                model, dataset, selected, allow_missing_genes, group, fit.summary["response"]
-            )
+            return dataset, *predict(fit, dataset, options)
 
         dataset, table, warnings = shell.interruptible(work)
 
-    messages = [*dataset.messages, _description(fit, selected, len(table["sample"])), *warnings]
+    messages = [*dataset.messages, _description(fit, options.selected, len(table["sample"])), *warnings]
     shell.say(messages, quiet, "note")
     if file:
         file.write(table)
@@ -102,7 +81,7 @@ def run(
 def _description(fit: Result, selected: bool, samples: int) -> Message:
     from basad_cli.families.response import fill
 
-    summary, phrase = fit.summary, fit.model.family.words.predicted
+    summary, phrase = fit.summary, fit.family.words.predicted
     how = (
         f"from a refit on {counted(len(summary['selected']), 'selected gene')}"
         if selected
@@ -120,7 +99,10 @@ def _show(table: Table) -> None:
     shell.show_table(
         list(table),
         [
-            [name, *("NA" if math.isnan(value) else f"{value:.{decimals}f}" for value in values)]
-            for name, *values in zip(*table.values(), strict=True)
+            [
+                one if isinstance(one, str) else "NA" if math.isnan(one) else f"{one:.{decimals}f}"
+                for one in row
+            ]
+            for row in zip(*table.values(), strict=True)
         ],
     )

@@ -56,7 +56,11 @@ def run(
 
         def work() -> Result:
             dataset = read_dataset(
-                data, reading, traits=[response, *(covariates or ())], group=options.group, progress=progress
+                data,
+                reading,
+                traits=[response, *(covariates or ()), *options.further_traits],
+                group=options.group,
+                progress=progress,
             )
             return fit_dataset(dataset, response, covariates or (), options, progress, files)
 
@@ -81,8 +85,9 @@ def _show(result: Result, quiet: bool) -> None:
         shell.write_out(format_tsv(selected))
     elif selected["variable"]:
         shell.show_estimates(selected)
-    for line in [] if quiet else _signal_lines(result):
-        shell.note(line)
+    for level, fit in () if quiet else (result.parts or {"": result}).items():
+        for line in _signal_lines(fit):
+            shell.note(f"Class {level!r}: {line}" if level else line)
     shell.say(messages, quiet, "warning")
 
 

@@ -14,7 +14,7 @@ import typer
 
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
-from basad_cli.options import Options, ReadOptions
+from basad_cli.options import Options, PredictOptions, ReadOptions
 
 
 def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
@@ -48,9 +48,13 @@ Scheduler = Annotated[
 METHODS_HELP = "Any of basad, lasso, elastic_net and scad, joined by commas."
 
 _data, _screening, _prior = (functools.partial(option, panel) for panel in ("Data", "Screening", "Prior"))
-_sampler, _selection = (functools.partial(option, panel) for panel in ("Sampler", "Selection"))
+_sampler, _selection, _prediction = (
+    functools.partial(option, panel) for panel in ("Sampler", "Selection", "Prediction")
+)
 _DECLARED: dict[str, Any] = {
-    "phenotypes": _data("A table of responses and covariates, joined by sample id.", metavar="FILE"),
+    "phenotypes": _data(
+        "A table of responses and covariates, joined by sample id. Repeat for several.", metavar="FILE"
+    ),
     "layout": _data("auto, samples-in-rows or genes-in-rows.", metavar="NAME"),
     "id_column": _data("The column of ids, when it is not found.", metavar="NAME"),
     "sheet": _data("The sheet of a workbook.", metavar="NAME"),
@@ -69,12 +73,26 @@ _DECLARED: dict[str, Any] = {
     "missing": _data("For genes with gaps: impute, drop or error.", metavar="NAME"),
     "transform": _data("Of the genes: none, log2 or logcpm.", metavar="NAME"),
     "transform_response": _data("The response is a gene: transform it too.", "--transform-response"),
-    "family": _data("auto, gaussian or binary. Two distinct values mean binary.", metavar="NAME"),
-    "positive": _data("The positive level of a binary response.", metavar="LABEL"),
+    "family": _data(
+        "auto, gaussian, binary, survival or multiclass. Two distinct values mean binary.", metavar="NAME"
+    ),
+    "positive": _data(
+        "The positive level of a binary response, or the level of --event that is the event.", metavar="LABEL"
+    ),
     "response_scale": _data(
         "none, log or rank. Predictions come back in the response's units.", metavar="NAME"
     ),
     "group": _data("The donor, mouse, litter or pair of each sample.", metavar="NAME"),
+    "event": _data(
+        "The response is a survival time, and this says whether it ended in the event.", metavar="NAME"
+    ),
+    "selected": _prediction(
+        "Use a refit on the selected genes alone, not the average over models.", "--selected"
+    ),
+    "allow_missing_genes": _prediction(
+        "Put genes that DATA lacks at their training means.", "--allow-missing-genes"
+    ),
+    "rescale": _prediction("Standardise each gene within DATA, as for another platform.", "--rescale"),
     "robust": _prior(
         "Allow for outliers and hidden factors, or use the paper's model unchecked.",
         "--robust/--no-robust",
@@ -112,7 +130,7 @@ _DECLARED: dict[str, Any] = {
     "coverage": _selection("The probability that makes a signal a credible set.", metavar="P"),
 }
 _AS_TYPED = {
-    **dict.fromkeys(("exclude", "trait", "exclude_sample", "na"), list[str] | None),
+    **dict.fromkeys(("phenotypes", "exclude", "trait", "exclude_sample", "na"), list[str] | None),
     "size_bound": list[int] | None,
     "prior_weights": str | None,
 }
@@ -120,12 +138,16 @@ _AS_TYPED = {
 
 
 def with_option_sets(command: Callable[..., None], only: Collection[str] = _DECLARED) -> Callable[..., None]:
-    """Show Typer one option for each field (or `only` some) of a parameter annotated `ReadOptions` or `Options`.
+    """Show Typer one option for each field (or `only` some) of a parameter annotated with a set of options.
 
     The command gets them back as that dataclass. `Options.prior_weights` arrives as read from its file.
     """
     original = inspect.signature(command, eval_str=True).parameters
-    sets = {name: p.annotation for name, p in original.items() if p.annotation in (ReadOptions, Options)}
+    sets = {
+        name: p.annotation
+        for name, p in original.items()
+        if p.annotation in (ReadOptions, Options, PredictOptions)
+    }
     parameters, single = [], []
     for name, parameter in original.items():
         if parameter.annotation == ResponseName:
@@ -186,18 +208,20 @@ class WeightsFile(dict[str, float]):
         self.path = path
 
 
-def origin(data: str, reading: ReadOptions, options: Options) -> dict[str, Any]:
+def origin(data: str, reading: ReadOptions, options: Options | None = None) -> dict[str, Any]:
     """What the summary records about the files, so that the command can be repeated."""
-    weights = options.prior_weights
+    weights, paths = options and options.prior_weights, reading.phenotypes
     return {
         "data": data,
         **{name: list(one) if isinstance(one, tuple) else one for name, one in vars(reading).items()},
+        "phenotypes": list(paths) if paths[1:] else paths[0] if paths else None,
         **({"prior_weights": weights.path} if isinstance(weights, WeightsFile) else {}),
     }
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:
-    return [origin.get(name) for name in ("data", "phenotypes", "prior_weights")]
+    paths = origin["phenotypes"]
+    return [origin["data"], origin.get("prior_weights"), *(paths if isinstance(paths, list) else [paths])]
 
 
 def out_folder(out: str | None, data: str, ending: str, *names: str) -> Path:

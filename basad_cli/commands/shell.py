@@ -44,14 +44,20 @@ def _labelled(label: str, colour: str, message: str) -> None:
     print(prefix, printable(message), file=sys.stderr)
 
 
+_UNSHOWN = ("mean_if_included", "hazard_lower", "hazard_upper", "baseline_lower", "baseline_upper")
+
+
 def show_estimates(table: Mapping[str, Sequence[Any]], left: int = 1) -> None:
-    """Selected genes: the names, the PIP, and the coefficient with its interval."""
-    columns = {name: column for name, column in table.items() if name != "mean_if_included"}
-    rows = [
-        [*row[:left], f"{row[left]:.3f}", *(f"{value:#.3g}" for value in row[left + 1 :])]
-        for row in zip(*columns.values(), strict=True)
-    ]
-    show_table(list(columns), rows, left)
+    """Genes or metrics with their estimates. A class goes first, and columns that say little are left out."""
+    shown = sorted((name for name in table if name not in _UNSHOWN), key=lambda name: name != "class")
+
+    def text(name: str, value: Any) -> str:
+        if isinstance(value, str | int):
+            return str(value)
+        return "NA" if value != value else format(value, ".3f" if name == "pip" else "#.3g")
+
+    if rows := list(zip(*([text(name, value) for value in table[name]] for name in shown), strict=True)):
+        show_table(shown, rows, left + ("class" in table))
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:

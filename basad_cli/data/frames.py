@@ -39,17 +39,17 @@ def prediction_dataset(X: Any, covariates: Any, genes: list[str], covariate_name
     return replace(dataset, annotations=dataset.annotations | {trait.name: trait for trait in adjusting})
 
 
-def with_groups(dataset: Dataset, X: Any, y: Any, groups: Any) -> tuple[Dataset, str]:
-    """The data set with a trait for `groups`, and that trait's name."""
+def with_trait(dataset: Dataset, X: Any, y: Any, values: Any, role: str) -> tuple[Dataset, str]:
+    """The data set with a trait for the argument `role`, and that trait's name."""
     index = next((one.index for one in (X, y) if isinstance(one, pd.Series | pd.DataFrame)), None)
-    traits = _traits(groups, "groups", index, len(dataset.samples), ["group"])
+    traits = _traits(values, role, index, len(dataset.samples), [role.removesuffix("s")])
     if len(traits) != 1:
-        raise BasadError(f"groups must be one column of values, not {len(traits)}.")
+        raise BasadError(f"{role} must be one column of values, not {len(traits)}.")
     [trait] = traits
     if trait.name in dataset.annotations or trait.name in dataset.positions:
         namesake = dataset.trait(trait.name).values
         if not pd.Series(namesake).equals(pd.Series(trait.values)):
-            trait = replace(trait, name=f"{trait.name} (groups)")
+            trait = replace(trait, name=f"{trait.name} ({role})")
     return replace(dataset, annotations=dataset.annotations | {trait.name: trait}), trait.name
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from basad_cli.data.missing import declare_missing
 from basad_cli.data.tables import columns, layout, names, roles
 from basad_cli.data.tables.assemble import assemble
 from basad_cli.data.tables.layout import GENES, SAMPLES, Decision
-from basad_cli.data.tables.phenotypes import LEADING_IDS, Phenotypes, join_classes
+from basad_cli.data.tables.phenotypes import LEADING_IDS, Phenotypes, join_classes, join_files
 from basad_cli.data.tables.table import Classes, Request, Table
 from basad_cli.errors import BasadError, UsageError, counted
 from basad_cli.messages import note, warning
@@ -54,7 +55,7 @@ def read_dataset(
     `traits` (names or `*` patterns) and `genes` are what the caller will ask for. Where they are found
     tells the layout, and keeps them from being taken for ids.
     """
-    request = Request((*traits, *filter(None, [group])), frozenset(genes), group=group)
+    request = Request(tuple(dict.fromkeys([*traits, *filter(None, [group])])), frozenset(genes), group=group)
     reading = read(source, options, request, progress)
     return replace(reading.dataset, messages=[note("read", reading.summary()), *reading.dataset.messages])
 
@@ -74,10 +75,11 @@ def read(
     """With `guess`, even a table without numbers or without a clear layout is read."""
     if options.layout not in ("auto", SAMPLES, GENES):
         raise UsageError(f"--layout must be auto, {SAMPLES} or {GENES}, not {options.layout!r}.")
-    if source == "-" == options.phenotypes:
+    if [source, *options.phenotypes].count("-") > 1:
         raise UsageError("Standard input can give the data or --phenotypes, not both.")
-    if options.phenotypes not in (None, "-") and not os.path.exists(str(options.phenotypes)):
-        raise BasadError(f"{options.phenotypes}: no such file.")
+    for path in options.phenotypes:
+        if path != "-" and not os.path.exists(path):
+            raise BasadError(f"{path}: no such file.")
     told = {name: value for name, value in vars(options).items() if name not in ("phenotypes", "layout")}
     request = replace(request, **told)
     table = detect.load(source, request, progress)
@@ -89,28 +91,32 @@ def read(
         raise BasadError(f"{table.source}: --layer is for h5ad files, and this is {table.format}.")
     if not guess and not table.numbers.any():
         raise _no_numbers(table)
-    second = _read_phenotypes(source, options, table, request)
-    phenotypes = second if isinstance(second, Phenotypes) else None
+    files = _read_phenotypes(source, options, table, request)
+    tables, classes = (
+        [one for one in files if isinstance(one, list)],
+        [one for one in files if isinstance(one, Classes)],
+    )
+    phenotypes = Phenotypes([one for own in tables for one in own], request) if tables else None
 
     chosen = None if options.id_column is None else table.find(options.id_column)
     if options.id_column is not None and chosen is None and not (phenotypes and phenotypes.has_chosen_ids):
         raise table.no_id_column(options.id_column)
-    decision = _decide(table, options.layout, request, second, guess)
+    decision = _decide(table, options.layout, request, phenotypes or next(iter(classes), None), guess)
     assign = roles.genes_in_rows if decision.layout == GENES else roles.samples_in_rows
     found = assign(table, request, chosen, phenotypes)
     data = assemble(table, found, request)
     if not guess and not (data.variables and data.samples):
         raise _no_numbers(table)
 
-    if isinstance(second, Classes):
-        data = join_classes(data, second, request.traits)
-    elif second:
+    if phenotypes:
         if decision.layout == SAMPLES and found.id_column is None:
             raise BasadError(
                 f"{table.source}: no column holds sample ids, and --phenotypes is never joined by position. "
                 "Name one with --id-column."
             )
-        data = second.join(data)
+        data = join_files(data, [Phenotypes(own, request) for own in tables] if tables[1:] else [phenotypes])
+    for labelled in classes:
+        data = join_classes(data, labelled, request.traits if labelled is classes[-1] else ())
     if options.na:
         data = declare_missing(data, options.na, request.traits, not table.format.startswith("h5ad, sparse"))
     doubts = [
@@ -144,30 +150,27 @@ def _no_numbers(table: Table) -> BasadError:
 
 def _read_phenotypes(
     source: str, options: ReadOptions, data: Table, request: Request
-) -> Phenotypes | Classes | None:
-    """`--sheet` belongs to the data if that is a workbook, and else to the phenotypes."""
-    path, workbook = options.phenotypes, data.has_sheets
-    request = replace(request, leading_ids=LEADING_IDS, layer=None, sheet=None if workbook else request.sheet)
-    found: list[Table | Classes] = []
-    if (
-        path is not None
-        and data.other_sheets
-        and "-" not in (source, path)
-        and os.path.samefile(source, path)
+) -> list[list[Table] | Classes]:
+    """The tables of each file. `--sheet` belongs to the data if that is a workbook, and else to the phenotypes."""
+    request = replace(
+        request, leading_ids=LEADING_IDS, layer=None, sheet=None if data.has_sheets else request.sheet
+    )
+    files: list[list[Table] | Classes] = []
+    for path in dict.fromkeys(options.phenotypes):
+        found: list[Table | Classes] = []
+        if data.other_sheets and "-" not in (source, path) and os.path.samefile(source, path):
+            for sheet in data.other_sheets:
+                with suppress(BasadError):  # Such as a sheet of notes.
+                    found.append(detect.load(path, replace(request, sheet=sheet)))
+        found = found or [detect.load(path, request)]
+        files.append([one for one in found if isinstance(one, Table)] or cast(Classes, found[0]))
+    if request.sheet is not None and not any(
+        one.has_sheets for own in files if isinstance(own, list) for one in own
     ):
-        for sheet in data.other_sheets:
-            with suppress(BasadError):  # Such as a sheet of notes.
-                found.append(detect.load(path, replace(request, sheet=sheet)))
-    if path is not None and not found:
-        found.append(detect.load(path, request))
-    tables = [table for table in found if isinstance(table, Table)]
-    if request.sheet is not None and not any(table.has_sheets for table in tables):
         raise BasadError(
             f"{data.source}: --sheet is for Excel files and R files of several tables, and this is {data.format}."
         )
-    if tables:
-        return Phenotypes(tables, request)
-    return next((classes for classes in found if isinstance(classes, Classes)), None)
+    return files
 
 
 def _decide(

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from basad_cli.data.dataset import Dataset
-from basad_cli.errors import BasadError
+from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation.holdout import Cohort, Covariate
 from basad_cli.families.response import Response
 from basad_cli.fitting.cautions import input_warnings
@@ -36,6 +36,8 @@ def gather_cohort(
     genes, design, coded = screened.genes, screened.genes.design, screened.response
     groups = design.groups if design.groups and design.groups.arrangement != "between" else None
     _check_classes(dataset, coded)
+    if screen_once and coded.parts:
+        raise UsageError("--screen-once is for one response. Choose a class with --positive.")
 
     # Constant genes and those with many gaps stay: each training set judges them for itself.
     wanted = genes.status == Status.CANDIDATE
@@ -67,6 +69,7 @@ def gather_cohort(
             transform_response=False,
             family=cast(FamilyName, coded.family.name),
             positive=None,
+            event=design.event and design.event.name,
             prior_weights=weights or None,
             audit=False,
             group=groups.trait.name if groups else None,
@@ -77,6 +80,7 @@ def gather_cohort(
         classes=coded.classes,
         candidates=len(screened.order),
         groups=groups.codes if groups else None,
+        by_class=bool(coded.parts),
     )
     return cohort, [
         *dataset.messages,
@@ -89,7 +93,7 @@ def gather_cohort(
 
 def _check_classes(dataset: Dataset, response: Response) -> None:
     for value, label in enumerate(response.classes.values()):
-        if np.count_nonzero(response.values == value) < 2:
+        if np.count_nonzero(response.values == value) < 2 and not response.parts:
             raise BasadError(
                 f"{dataset.source}: only one sample has {response.name!r} = {label!r}, and "
                 "cross-validation needs one to train on and one to test."

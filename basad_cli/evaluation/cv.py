@@ -12,9 +12,11 @@ from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
+from basad_cli.families.multiclass import FEWEST, part_options, shared_out
 from basad_cli.fitting.cautions import input_warnings
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.messages import Message, warning
+from basad_cli.options import PredictOptions
 from basad_cli.parallel.executor import Executor
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
 from basad_cli.prepare.covariates import MIN_DEGREES
@@ -72,8 +74,8 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
 
 def cross_validate(
     plan: CvPlan, executor: Executor, progress: Progress = no_progress
-) -> tuple[Table, list[Message]]:
-    """The contents of `cv.tsv`, and warnings."""
+) -> tuple[Table, list[Message], list[SplitOutcome]]:
+    """The contents of `cv.tsv`, warnings, and what each split predicted."""
     count, cohort = len(plan.test_sets), plan.cohort
     finished: dict[int, SplitOutcome] = {}
     progress("Splits", 0, count)
@@ -93,10 +95,10 @@ def cross_validate(
             summary = mean_and_error(np.array([one[metric] for one in scored]), sizes, len(cohort.y))
             for column, cell in zip(table.values(), (*key, metric, *summary), strict=True):
                 column.append(cell)
-    return table, list(_warnings(plan, outcomes))
+    return table, list(_warnings(plan, outcomes, table)), outcomes
 
 
-def _warnings(plan: CvPlan, outcomes: list[SplitOutcome]) -> Iterator[Message]:
+def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Iterator[Message]:
     count, strata = len(outcomes), plan.cohort.family.strata(plan.cohort.y)
     for code, times in Counter(code for outcome in outcomes for code in outcome.warnings).items():
         wordings = [outcome.warnings[code] for outcome in outcomes if code in outcome.warnings]
@@ -110,7 +112,8 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome]) -> Iterator[Message]:
             yield warning(code, wordings[0])
         else:
             yield warning(code, f"In {some}, a warning like this: {wordings[0]}")
-    if lopsided := sum(np.ptp(strata[test]) < np.ptp(strata) for test in plan.test_sets):
+    lopsided = sum(np.ptp(strata[test]) == 0 < np.ptp(strata) for test in plan.test_sets)
+    if lopsided and "auc" in table["metric"]:
         yield warning(
             "one-class-test-sets",
             f"{lopsided:,} of {count:,} test sets hold one class only, and have no part in the AUC.",
@@ -123,16 +126,43 @@ def run_split(plan: CvPlan, index: int) -> SplitOutcome:
     cohort = replace(cohort, options=replace(cohort.options, seed=int(generator.integers(2**63))))
     try:
         with single_threaded_blas():
-            return _predict_all(
-                plan, Holdout(cohort, np.delete(np.arange(len(cohort.y)), test), test), generator
-            )
+            train = np.delete(np.arange(len(cohort.y)), test)
+            if cohort.by_class:
+                return _predict_classes(plan, cohort, train, test, generator)
+            return _predict_all(plan, Holdout(cohort, train, test), generator)
     except BasadError as error:
         raise type(error)(f"in the training set of split {index + 1}: {error}") from error
 
 
+def _predict_classes(
+    plan: CvPlan, cohort: Cohort, train: Ints, test: Ints, generator: np.random.Generator
+) -> SplitOutcome:
+    """Every method fits each class against the rest. A class with too few samples gets its share of them."""
+    members = [1.0 * (cohort.y == number) for number in range(len(cohort.classes))]
+    options = part_options(cohort.options, "1")
+    fits = {
+        number: _predict_all(plan, Holdout(replace(cohort, y=own, options=options), train, test), generator)
+        for number, own in enumerate(members)
+        if own[train].sum() >= FEWEST
+    }
+    if not fits:
+        raise BasadError(f"no class has {FEWEST} samples.")
+    predictions = {
+        key: shared_out(
+            [fits[at].predictions[key] if at in fits else own[train].mean() for at, own in enumerate(members)]
+        )
+        for key in next(iter(fits.values())).predictions
+    }
+    return SplitOutcome(
+        predictions, {code: text for fit in fits.values() for code, text in fit.warnings.items()}
+    )
+
+
 def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator) -> SplitOutcome:
     cohort, sizes = holdout.cohort, range(1, plan.largest + 1)
-    predictions = {(INTERCEPT, DEFAULT): np.full(len(holdout.test), cohort.y[holdout.train].mean())}
+    predictions = {
+        (INTERCEPT, DEFAULT): np.full(len(holdout.test), cohort.family.without_genes(cohort.y[holdout.train]))
+    }
     if cohort.covariates:
         predictions[COVARIATES, DEFAULT] = holdout.baseline
     warnings = {}
@@ -145,7 +175,7 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
             for one in fit.summary["messages"]
             if one["level"] == "warning" and one["code"] not in said
         }
-        table = predict(fit.model, holdout.dataset(holdout.test))[0]
+        table = predict(fit, holdout.dataset(holdout.test), PredictOptions())[0]
         averaged = np.array(table[cohort.family.prediction])
         # `predict` declines a sample with no gene measured, but every method must answer for every sample.
         predictions[BASAD, DEFAULT] = np.where(np.isnan(averaged), holdout.baseline, averaged)
@@ -194,7 +224,5 @@ def _tune(
         for method, path in paths.items():
             inner_path = rivals.trace(method, family.datafit, regression, path.penalties)
             for step, predicted in enumerate(_along(inner_path, inner)):
-                losses[method][step] += (
-                    len(fold) * family.scores(cohort.y[inner.test], predicted)[family.loss]
-                )
+                losses[method][step] += len(fold) * family.loss(cohort.y[inner.test], predicted)
     return {method: int(np.argmin(loss)) for method, loss in losses.items()}

@@ -15,6 +15,7 @@ _METRICS = {
     "log_loss": "Log loss",
     "auc": "AUC",
     "error_rate": "Error rate",
+    "c_index": "C-index",
 }
 # Okabe and Ito's colours, each with its own marker for print.
 _STYLES = {

@@ -5,20 +5,27 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from basad_cli import __version__
+from basad_cli.arrays import Floats
 from basad_cli.errors import counted, install_hint, printable
-from basad_cli.evaluation.cv import CvPlan
+from basad_cli.evaluation import outcome_figure
+from basad_cli.evaluation.cv import DEFAULT, CvPlan, SplitOutcome
 from basad_cli.evaluation.cv_figure import SOFTWARE, draw_cv
+from basad_cli.evaluation.methods import BASAD
 from basad_cli.families.response import fill
 from basad_cli.messages import Message, note, recorded, warning
 from basad_cli.results.tsv import Table, format_tsv
 from basad_cli.writer import Inputs, Writer, marked
 
 TABLE, FIGURE, SETTINGS = "cv.tsv", "cv.png", "cv.json"
+CURVES = "kaplan-meier.png"
 OPTIMISTIC = "Optimistic: the screening saw the test samples"
 _MARKS = {
     TABLE: "^method\tsize\tmetric",
     FIGURE: f"Software\0{SOFTWARE}",
+    CURVES: f"Software\0{outcome_figure.SOFTWARE}",
     SETTINGS: r'"version": .*\s*"response": ',
 }
 
@@ -34,6 +41,7 @@ def write_cv(
     writer: Writer,
     plan: CvPlan,
     table: Table,
+    outcomes: list[SplitOutcome],
     said: list[Message],
     options: dict[str, Any],
 ) -> list[Message]:
@@ -48,6 +56,11 @@ def write_cv(
         said.append(warning("optimistic", text))
     if find_spec("matplotlib"):
         files[FIGURE] = draw_cv(table, title, cohort.family.words.lasso, OPTIMISTIC if optimistic else None)
+        if cohort.family.words.held_out == "curves" and (BASAD, DEFAULT) in outcomes[0].predictions:
+            caption = f"Risk groups from held-out predictions{f'. {OPTIMISTIC}' * optimistic}"
+            files[CURVES] = outcome_figure.draw_outcomes(
+                "curves", *_held_out(plan, outcomes), cohort.response, [], caption
+            )
     else:
         said.append(note("no-figure", f"{FIGURE} needs {install_hint('plot')}"))
     settings = {
@@ -68,8 +81,18 @@ def write_cv(
             files
             | {SETTINGS: f"{json.dumps(settings, indent=2)}\n".encode(), TABLE: format_tsv(table).encode()}
         )
-        writer.install(lambda folder: [folder / TABLE, folder / FIGURE])
+        writer.install(lambda folder: [folder / TABLE, folder / FIGURE, folder / CURVES])
     return said
+
+
+def _held_out(plan: CvPlan, outcomes: list[SplitOutcome]) -> tuple[Floats, Floats]:
+    """The samples ever held out: their outcomes, and their mean ranks within a test set, since splits differ."""
+    sums, counts = np.zeros((2, len(plan.cohort.y)))
+    for test, outcome in zip(plan.test_sets, outcomes, strict=True):
+        risks = outcome.predictions[BASAD, DEFAULT]
+        sums[test] += np.sign(risks[:, None] - risks).mean(axis=1)
+        counts[test] += 1
+    return plan.cohort.y[counts > 0], sums[counts > 0] / counts[counts > 0]
 
 
 def _quoted(name: str) -> str:

@@ -56,6 +56,8 @@ class Cohort:
     """In all the samples together. A training set may have a few more or fewer."""
     groups: Ints | None = None
     """Of samples that stay on one side of every split. Pooled groups are samples here."""
+    by_class: bool = False
+    """Whether each class is fitted against the rest."""
 
     @property
     def family(self) -> Family:
@@ -69,8 +71,11 @@ class Holdout:
         self.cohort, self.train, self.test = cohort, train, test
         self._names, self._columns = _usable_columns(cohort, train)
         training = self.dataset(train)
-        training.annotations[cohort.response] = Trait(cohort.response, cohort.y[train])
-        self.screened = screen_dataset(training, cohort.response, self._names, cohort.options)
+        outcomes = cohort.y[train].reshape(len(train), -1).T
+        for name, values in zip(filter(None, [cohort.response, cohort.options.event]), outcomes, strict=True):
+            training.annotations[name] = Trait(name, values)
+        options = replace(cohort.options, positive=cohort.options.event and "1")
+        self.screened = screen_dataset(training, cohort.response, self._names, options)
         if cohort.correlations is not None:
             self.screened = replace(self.screened, correlations=cohort.correlations)
         self.genes, self.design, self.response = (
@@ -131,7 +136,10 @@ class Holdout:
         kept = gather(self.genes, leading, no_progress)
         places = np.searchsorted(kept.rows, leading)
         places = places[independent(kept.values[places], size)]
-        fit = family.refit(design.covariates.standardised, kept.values[places], response.centred)
+        fixed, genes = design.covariates.standardised, kept.values[places]
+        fit = family.refit(
+            Regression(genes, response.centred, fixed, np.zeros(len(genes)), len(genes), slack=response.slack)
+        )
         columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]]).T
         mean = response.scale * (response.centre + columns @ fit.coefficients)
         scale = response.scale * np.sqrt(fit.noise + row_squares(columns @ fit.covariance_root))

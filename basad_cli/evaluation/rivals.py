@@ -1,19 +1,21 @@
 """Lasso, elastic net and SCAD along a path of penalties, solved by scikit-learn and skglm.
 
 The covariates are never penalised. For a continuous response they are already projected out, which comes
-to the same; for a binary one, where the lasso is L1 logistic regression, their penalty has a weight of 0.
+to the same; in L1 logistic regression and the Cox lasso their penalty has a weight of 0.
 """
 
 from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints, row_squares
 from basad_cli.evaluation.methods import require_rivals
 from basad_cli.model.regression import Regression
+from basad_cli.model.survival import partial_likelihood
 
 STEPS = 50
 SCAD_SHAPE = 3.7
@@ -56,7 +58,7 @@ class PenaltyPath:
         step = reached[0] if len(reached) else -1
         fitted = self.coefficients[step, : len(regression.fixed)] @ regression.fixed
         fitted += self.slopes[step] @ regression.genes
-        residual = regression.response - (self.datafit.mean(fitted))
+        residual = self.datafit.residual(regression, fitted)
         return np.lexsort((-np.abs(regression.genes @ residual), -np.abs(self.slopes[step])))
 
 
@@ -90,20 +92,23 @@ def _penalties(method: str, regression: Regression, solve: Quadratic) -> Floats:
     p, n = regression.genes.shape
     largest = max(float(np.abs(regression.genes @ solve.null_residual()).max()) / n / _L1_SHARE[method], 1e-8)
     # Where R's ncvreg and glmnet end their paths when genes outnumber samples.
-    lowest = 0.001 if n > p else 0.05 if method == "scad" else 0.01
+    lowest = 0.001 if n > p else 0.05 if method == "scad" else solve.lowest
     return largest * (1 + 1e-9) * np.geomspace(1, lowest, STEPS)
 
 
 class Quadratic:
     """Called with a penalty, gives the coefficients of the fixed columns and the genes, starting at the last answer."""
 
+    lowest = 0.01
+
     def __init__(self, method: str, regression: Regression) -> None:
         self.method, self.y, self.fixed = method, regression.response, regression.fixed
         self.x, self.last = np.asfortranarray(regression.genes.T), np.zeros(len(regression.genes))
 
     @staticmethod
-    def mean(linear: Floats) -> Floats:
-        return linear
+    def residual(regression: Regression, linear: Floats) -> Floats:
+        """The gradient of the log likelihood."""
+        return regression.response - linear
 
     @staticmethod
     def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
@@ -135,27 +140,62 @@ class Quadratic:
 class Logistic(Quadratic):
     def __init__(self, method: str, regression: Regression) -> None:
         super().__init__(method, replace(regression, genes=np.vstack([regression.fixed, regression.genes])))
+        self.regression = regression
 
     @staticmethod
-    def mean(linear: Floats) -> Floats:
-        return np.exp(-np.logaddexp(0, -linear))
+    def residual(regression: Regression, linear: Floats) -> Floats:
+        return regression.response - Logistic.predictions(linear, linear, 1)
 
     @staticmethod
     def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
-        return Logistic.mean(linear)
+        return np.exp(-np.logaddexp(0, -linear))
 
     def null_residual(self) -> Floats:
-        # No gene's gradient can reach 1, so that penalty keeps them all out.
-        return self.y - self.mean(self(1.0)[: len(self.fixed)] @ self.fixed)
+        # No gene's gradient can reach this penalty, so it keeps them all out.
+        return self.residual(self.regression, self(100.0)[: len(self.fixed)] @ self.fixed)
+
+    def problem(self) -> tuple[Floats, Any]:
+        """The response and the datafit, as skglm takes them."""
+        from skglm import datafits
+
+        return 2 * self.y - 1, datafits.Logistic()
 
     def __call__(self, penalty: float) -> Floats:
-        from skglm import datafits, penalties, solvers
+        from skglm import penalties, solvers
 
         x, last = self.x, self.last
         solver = solvers.ProxNewton(fit_intercept=False, tol=TOLERANCE, p0=10 + len(self.fixed))
-        weighted = penalties.WeightedL1(penalty, 1.0 * (np.arange(len(last)) >= len(self.fixed)))
-        last[:] = solver.solve(x, 2 * self.y - 1, datafits.Logistic(), weighted, last, x @ last)[0]
+        last[:] = solver.solve(
+            x, *self.problem(), penalties.WeightedL1(penalty, self.weights()), last, x @ last
+        )[0]
         return last.copy()
 
+    def weights(self) -> Floats:
+        return (np.arange(len(self.last)) >= len(self.fixed)).astype(np.float64)
 
-DATAFITS = {"quadratic": Quadratic, "logistic": Logistic}
+
+class Cox(Logistic):
+    lowest = 0.1
+    """Further down, the path takes most of its time and the model is far past its best."""
+
+    @staticmethod
+    def residual(regression: Regression, linear: Floats) -> Floats:
+        assert regression.outcomes is not None
+        return partial_likelihood(regression.outcomes[:, 0], regression.outcomes[:, 1] == 1, linear)[1]
+
+    @staticmethod
+    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
+        return linear
+
+    def problem(self) -> tuple[Floats, Any]:
+        from skglm import datafits
+
+        assert self.regression.outcomes is not None
+        return self.regression.outcomes, datafits.Cox()
+
+    def weights(self) -> Floats:
+        # A constant changes no hazard ratio, so the intercept is held at 0.
+        return np.concatenate([[1e6], super().weights()[1:]])
+
+
+DATAFITS = {"quadratic": Quadratic, "logistic": Logistic, "cox": Cox}

@@ -72,6 +72,10 @@ def _random_test_set(strata: Ints, size: int, generator: np.random.Generator) ->
     order = generator.permutation(len(strata))
     if not strata.any() or size == 1:
         return np.sort(order[:size])
+    if strata.max() > 1 or min(np.bincount(strata)) < 2:
+        # Evenly spaced among the samples sorted by stratum, so that each gets its share to within one.
+        order = order[np.argsort(strata[order], kind="stable")]
+        return np.sort(order[((np.arange(size) + generator.random()) * len(order) / size).astype(np.int64)])
     cases, controls = order[strata[order] == 1], order[strata[order] == 0]
     # Both strata on both sides.
     least, most = max(1, size - len(controls) + 1), min(size, len(cases)) - 1

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints, inverse_cholesky, row_squares
-from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
-from basad_cli.families.response import LeadingGenes, Observed, Response, Words
+from basad_cli.errors import BasadError, counted, listing
+from basad_cli.families.response import LeadingGenes, Observed, Response, Uncensored, Words, refuse_options
 from basad_cli.messages import Message, note, warning
+from basad_cli.model.newton import maximise, normal_hazard
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.probit import sample_probit
+from basad_cli.model.regression import Regression
 from basad_cli.model.rules import Refit
 from basad_cli.options import Options
-from basad_cli.prepare.covariates import composed
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.groups import Arrangement
 
@@ -33,6 +33,7 @@ WORDS = Words(
     effect_axis="on the probit scale",
     effect_remark=" A positive effect makes “{positive}” more likely.",
     panel="classes",
+    held_out="roc",
     panel_remark="The bars are the classes' medians",
     subject="{response} (“{positive}”, n = {n_positive:,}, against “{negative}”, n = {n_negative:,})",
     regression="probit",
@@ -50,8 +51,8 @@ WORDS = Words(
 )
 
 
-class Binary:
-    name, words, prediction, loss, datafit = "binary", WORDS, "probability", "log_loss", "logistic"
+class Binary(Uncensored):
+    name, words, prediction, datafit = "binary", WORDS, "probability", "logistic"
     rivals: tuple[str, ...] = ("lasso",)
     default_rivals = rivals
     sample = staticmethod(sample_probit)
@@ -61,34 +62,26 @@ class Binary:
     def suits(self, observed: Observed, options: Options) -> bool:
         return True
 
-    def code(self, observed: Observed, options: Options) -> Response:
-        levels, positive = observed.levels, options.positive and composed(options.positive)
-        if positive is None:
-            if len(levels) > 2:
-                has = "holds text with" if observed.numbers is None else "has"
-                raise BasadError(
-                    f"{observed.where} {has} {len(levels)} levels: "
-                    f"{listing(levels, 12)}. It must be numeric or have two; --positive sets one against the rest."
-                )
-            positive = levels[1]
-        elif observed.numbers is not None:
-            with suppress(ValueError):
-                positive = f"{float(positive) + 0.0:.15g}"
-        if positive not in levels:
-            hint = suggestion(positive, levels) or f" Its levels are {listing(levels, 12)}."
-            raise BasadError(f"{observed.where} has no level {options.positive!r} for --positive.{hint}")
-        if options.sampler == "gibbs":
-            raise UsageError(
-                f"--sampler gibbs is for a continuous response, and {observed.name!r} is binary."
+    def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
+        if positive is None and classes["negative"] != f"not {classes['positive']}":
+            return observed.among(list(classes.values()))
+        level = observed.level(positive or classes["positive"])
+        return np.array([label == level for label in observed.labels], float)
+
+    def code(self, observed: Observed, design: Design, options: Options) -> Response:
+        levels = observed.levels
+        if options.positive is None and len(levels) > 2:
+            raise BasadError(
+                f"{observed.where} has {len(levels)} levels: {listing(levels, 12)}. --positive sets one against "
+                "the rest, and --family multiclass each in turn."
             )
-        for name in ("residual_variance", "response_scale"):
-            if getattr(options, name) != getattr(Options, name):
-                raise UsageError(f"--{name.replace('_', '-')} has no meaning for a binary response.")
+        positive = levels[1] if options.positive is None else observed.level(options.positive)
+        refuse_options(options, "a binary response")
         others = [level for level in levels if level != positive]
         classes = {"negative": others[0] if len(others) == 1 else f"not {positive}", "positive": positive}
         values = np.array([label == positive for label in observed.labels], float)
-        groups = observed.design.groups
-        target = observed.standardised(groups.levelled(values[None])[0] if groups else values)[0]
+        groups = design.groups
+        target = observed.standardised(design, groups.levelled(values[None])[0] if groups else values)[0]
         return Response(observed.name, self, values, target, values, 1.0, 0.0, classes, values)
 
     def resistant(self, response: Response, design: Design) -> Response:
@@ -160,29 +153,23 @@ class Binary:
     def square_side(self, n: int, p: int) -> int:
         return n
 
-    def refit(
-        self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = SLAB_VARIANCE
-    ) -> Refit:
-        """The mode under normal priors, which stays finite when the classes separate. Newton with step halving."""
+    def refit(self, plain: Regression, gene_variance: float = SLAB_VARIANCE) -> Refit:
+        """The mode under normal priors, which stays finite when the classes separate."""
         from scipy.special import log_ndtr
 
-        signed = np.vstack([fixed, genes]).T * (2 * response - 1)[:, None]
-        precisions = 1 / np.repeat([COVARIATE_VARIANCE, gene_variance], [len(fixed), len(genes)])
+        signed = np.vstack([plain.fixed, plain.genes]).T * (2 * plain.response - 1)[:, None]
+        precisions = 1 / np.repeat([COVARIATE_VARIANCE, gene_variance], [len(plain.fixed), len(plain.genes)])
 
         def objective(point: Floats) -> float:
             return float(log_ndtr(signed @ point).sum() - precisions @ point**2 / 2)
 
-        point = np.zeros(len(precisions))
-        for _ in range(200):
+        def derivatives(point: Floats) -> tuple[Floats, Floats]:
             margin = signed @ point
-            hazard = np.exp(-(margin**2 + math.log(2 * math.pi)) / 2 - log_ndtr(margin))
+            hazard = normal_hazard(margin)
             curvature = signed.T @ (signed * (hazard * (margin + hazard))[:, None]) + np.diag(precisions)
-            step = np.linalg.solve(curvature, hazard @ signed - precisions * point)
-            while objective(point + step) < objective(point) - 1e-12:
-                step /= 2
-            point = point + step
-            if np.abs(step).max() < 1e-9:
-                break
+            return hazard @ signed - precisions * point, curvature
+
+        point, curvature = maximise(objective, derivatives, np.zeros(len(precisions)))
         return Refit(
             point, inverse_cholesky(curvature).T, 1.0, None, -2 * float(log_ndtr(signed @ point).sum())
         )
@@ -199,9 +186,12 @@ class Binary:
         given = np.where(y == 1, predicted, 1 - predicted)
         return {
             "log_loss": float(-np.log(np.maximum(given, 1e-15)).mean()),
-            "auc": _auc(predicted[y == 1], predicted[y == 0]),
+            "auc": auc(predicted[y == 1], predicted[y == 0]),
             "error_rate": float(np.mean((predicted > 0.5) != (y == 1))),
         }
+
+    def loss(self, y: Floats, predicted: Floats) -> float:
+        return self.scores(y, predicted)["log_loss"]
 
     def strata(self, y: Floats) -> Ints:
         return y.astype(np.int64)
@@ -211,7 +201,7 @@ class Binary:
         return max(2, round(n / 5))
 
 
-def _auc(cases: Floats, controls: Floats) -> float:
+def auc(cases: Floats, controls: Floats) -> float:
     """The chance that a case outranks a control, with a tie as a half."""
     if not len(cases) or not len(controls):
         return math.nan

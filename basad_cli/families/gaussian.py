@@ -8,11 +8,13 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, UsageError, listing
-from basad_cli.families.response import LeadingGenes, Observed, Response, Words
+from basad_cli.families.events import likely_event
+from basad_cli.families.response import LeadingGenes, Observed, Response, Uncensored, Words
 from basad_cli.messages import Message, warning
 from basad_cli.model.distributions import student
 from basad_cli.model.linear import sample_linear
 from basad_cli.model.noise import ALPHA
+from basad_cli.model.regression import Regression
 from basad_cli.model.rules import Refit
 from basad_cli.options import Options
 from basad_cli.prepare.design import Design
@@ -30,6 +32,7 @@ WORDS = Words(
     effect_axis="in the response",
     effect_remark="",
     panel="trend",
+    held_out="scatter",
     panel_remark="The line and r are for the gene alone",
     subject="{response}",
     regression="linear",
@@ -47,8 +50,8 @@ WORDS = Words(
 )
 
 
-class Gaussian:
-    name, words, prediction, loss, datafit = "gaussian", WORDS, "prediction", "mspe", "quadratic"
+class Gaussian(Uncensored):
+    name, words, prediction, datafit = "gaussian", WORDS, "prediction", "quadratic"
     rivals: tuple[str, ...] = ("lasso", "elastic_net", "scad")
     default_rivals: tuple[str, ...] = ("lasso", "scad")
     sample = staticmethod(sample_linear)
@@ -60,20 +63,24 @@ class Gaussian:
     def suits(self, observed: Observed, options: Options) -> bool:
         return observed.numbers is not None and options.positive is None and len(observed.levels) > 2
 
-    def code(self, observed: Observed, options: Options) -> Response:
-        if (values := observed.numbers) is None:
+    def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
+        if observed.numbers is None:
             raise BasadError(
                 f"{observed.where} holds text ({listing(observed.levels)}), but --family gaussian needs numbers."
             )
+        return observed.numbers
+
+    def code(self, observed: Observed, design: Design, options: Options) -> Response:
+        values = self.outcomes(observed, None, {})
         if options.response_scale == "log" and values.min() <= 0:
-            sample = observed.design.expression.names[values.argmin()]
+            sample = design.expression.names[values.argmin()]
             raise BasadError(
                 f"{observed.where} is {values.min():g} in sample {sample!r}, and --response-scale log needs "
                 "values above 0. Use --response-scale rank."
             )
         rescaling = ResponseScale.of(options.response_scale, values)
         scaled = rescaling.apply(values)
-        target, scale = observed.standardised(scaled)
+        target, scale = observed.standardised(design, scaled)
         centre = float((scaled / scale).mean())
         return Response(observed.name, self, scaled, target, target, scale, centre, {}, values, rescaling)
 
@@ -102,6 +109,12 @@ class Gaussian:
 
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
         values, centred = response.given, response.centred
+        if values.min() >= 0 and (event := likely_event(design.expression.dataset, response.name)):
+            yield warning(
+                "looks-like-survival",
+                f"{response.name!r} looks like a follow-up time, and was fitted as if no time were censored. "
+                f"If {event!r} tells which are, give --event {event!r}.",
+            )
         skewness = (centred**3).mean() / (centred**2).mean() ** 1.5
         if abs(skewness) > VERY_SKEWED:
             extreme = int(np.abs(centred).argmax())
@@ -128,8 +141,8 @@ class Gaussian:
     def square_side(self, n: int, p: int) -> int:
         return min(n, p)
 
-    def refit(self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = 0.0) -> Refit:
-        basis, upper = np.linalg.qr(np.vstack([fixed, genes]).T)
+    def refit(self, plain: Regression, gene_variance: float = 0.0) -> Refit:
+        response, (basis, upper) = plain.response, np.linalg.qr(np.vstack([plain.fixed, plain.genes]).T)
         (n, k), scores = basis.shape, basis.T @ response
         residual = response - basis @ scores
         # Sums of squares this small are rounding, and must not decide between two perfect fits.
@@ -146,6 +159,9 @@ class Gaussian:
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {"mspe": float(np.mean((y - predicted) ** 2))}
+
+    def loss(self, y: Floats, predicted: Floats) -> float:
+        return self.scores(y, predicted)["mspe"]
 
     def strata(self, y: Floats) -> Ints:
         return np.zeros(len(y), np.int64)

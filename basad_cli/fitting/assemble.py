@@ -29,6 +29,7 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         family=analysis.screened.response.family,
         genes=dataset.variables,
         means=_means(analysis),
+        spreads=analysis.screened.survey.spread,
         library=design.library,
         transform=design.expression.transform,
         covariates=design.covariates.codings,
@@ -127,6 +128,8 @@ def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
             "n_groups": len(design.groups.names),
             "n_samples": len(design.groups.samples),
         },
+        "event": design.event
+        and {"level": response.event, "n_events": len(design.samples) - len(inference.regression.censored)},
     }
 
 
@@ -165,8 +168,10 @@ def _plot_data(analysis: Analysis) -> PlotData:
     shown = np.linspace(0, iterations - 1, min(iterations, TRACE_POINTS)).astype(np.int64)
     mean_weight = float(np.exp(inference.regression.log_weights).mean())
     prior = analysis.posterior.prior.size_distribution(len(analysis.pip), mean_weight)
+    response, censored = analysis.screened.response.family.plotted(analysis.screened.responses[0])
     return PlotData(
-        response=analysis.screened.responses[0].values,
+        response=response,
+        censored=censored,
         genes=analysis.kept.rows[genes],
         values=design.expression.values(analysis.kept.rows[genes]),
         correlations=analysis.kept.values[genes] @ analysis.kept.values[genes].T / design.covariates.degrees,

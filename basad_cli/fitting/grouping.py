@@ -36,7 +36,7 @@ def _arrange(dataset: Dataset, response: str, covariates: Sequence[str], options
     design = make_design(dataset, response, covariates, untransformed)
     assert design.group is not None
     coded, groups = code_response(design, untransformed), Groups.of(design.group, design.samples, "between")
-    varying = groups.varies(coded.values) > 0
+    varying = groups.varies(coded.given) > 0
     if varying.any():
         groups = replace(groups, arrangement=coded.family.within_groups)
         if options.sampler == "gibbs":

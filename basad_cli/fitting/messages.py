@@ -53,6 +53,7 @@ def left_out_samples(design: Design) -> Iterator[Message]:
             "the response"
             + " or a covariate" * bool(design.covariates.names)
             + " or a group" * bool(design.group)
+            + " or its event" * bool(design.event)
         )
         yield note("samples-left-out", f"Left out {counted(left_out, 'sample')} missing {lacking}.")
 

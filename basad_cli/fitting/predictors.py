@@ -46,9 +46,7 @@ def selected(analysis: Analysis) -> Predictor:
     left_out = outlying(analysis.posterior, regression)
     genes = usable(regression, analysis.inference.selected, left_out)
     plain = replace(regression, response=response.centred).for_refit(genes, left_out)
-    fit = response.family.refit(
-        plain.fixed, plain.genes, plain.response, analysis.posterior.prior.slab_variance
-    )
+    fit = response.family.refit(plain, analysis.posterior.prior.slab_variance)
 
     # Plus and minus each column of the root: a set of points with exactly the coefficients' covariance.
     spread = math.sqrt(len(fit.coefficients)) * fit.covariance_root.T

@@ -80,4 +80,6 @@ class Screened:
             contrasts=groups.contrasts(response.values)
             if groups and groups.arrangement == "matched"
             else None,
+            slack=response.slack,
+            outcomes=response.given,
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats
 from basad_cli.fitting.analysis import Analysis
-from basad_cli.model.rules import ranked
+from basad_cli.model.rules import ranked, usable
 from basad_cli.prepare.genes import Status
 from basad_cli.results.tsv import Table, join_names
 
@@ -15,7 +15,8 @@ _ESTIMATES = ("mean", "sd", "lower", "upper")
 def make_tables(analysis: Analysis, fitted: Floats, outliers: Floats | None) -> dict[str, Table]:
     candidates = _candidates(analysis)
     chosen = np.flatnonzero(np.isin(analysis.summaries.detailed, analysis.inference.selected, kind="table"))
-    return {
+    fitted, residual = analysis.screened.response.family.against_fit(analysis.screened.response, fitted)
+    tables: dict[str, Table] = {
         "selected": {name: [column[row] for row in chosen] for name, column in candidates.items()},
         "inclusion": _inclusion(analysis),
         "screening": _screening(analysis),
@@ -25,10 +26,30 @@ def make_tables(analysis: Analysis, fitted: Floats, outliers: Floats | None) -> 
         "samples": {
             "sample": analysis.design.expression.names,
             "fitted": fitted.tolist(),
-            "residual": (analysis.screened.response.given - fitted).tolist(),
+            "residual": residual.tolist(),
             "outlier": [np.nan] * len(fitted) if outliers is None else outliers.tolist(),
         },
     }
+    for name, values in _further_effects(analysis).items():
+        for table in (tables["selected"], tables["posterior"]):
+            roles = table.get("role", ["candidate"] * len(chosen))
+            table[name] = [values.get(key, np.nan) for key in zip(roles, table["variable"], strict=True)]
+    return tables
+
+
+def _further_effects(analysis: Analysis) -> dict[str, dict[tuple[str, str], float]]:
+    """The family's own columns, by role and name, for the covariates and the selected genes."""
+    response, regression, design = analysis.screened.response, analysis.inference.regression, analysis.design
+    genes = usable(regression, analysis.inference.selected, np.zeros(len(regression.response), bool))
+    values = analysis.kept.values[genes] + analysis.kept.scores[genes] @ design.covariates.basis
+    columns = np.vstack(
+        [design.covariates.columns, values * analysis.screened.survey.scale[analysis.kept.rows[genes], None]]
+    )
+    keys = [("covariate", name) for name in design.covariates.names] + [
+        ("candidate", analysis.names[gene]) for gene in genes
+    ]
+    effects = response.family.effects(response, columns, regression.groups)
+    return {name: dict(zip(keys, column.tolist(), strict=True)) for name, column in effects.items()}
 
 
 def _candidates(analysis: Analysis) -> Table:

@@ -66,15 +66,14 @@ class ObservedSpace:
 
     def __init__(self, regression: Regression, shifted: Ints) -> None:
         self.regression, self.shifted, n = regression, shifted, len(regression.response)
-        self.observations, self._covariates = n, np.linalg.qr(regression.fixed.T)[0].T
+        self.observations = n
         groups = np.empty(0, np.int64) if regression.groups is None else regression.groups
         self._groups = np.zeros((groups.max(initial=-1) + 1, n))
         self._groups[groups, np.arange(len(groups))] = 1
-        self.indicators, intercepts = np.zeros((len(shifted), n)), self._residual(self._groups)
-        self.indicators[np.arange(len(shifted)), shifted] = 1
-        self.indicators = self._residual(self.indicators)
+        self.indicators, intercepts = regression.indicators(shifted), regression.residuals(self._groups)
 
-        columns = [regression.genes, self.indicators, intercepts, regression.response[None]]
+        latent = regression.indicators(regression.censored)
+        columns = [regression.genes, self.indicators, intercepts, latent, regression.response[None]]
         if regression.outer_sum is None and sum(map(len, columns)) < regression.degrees:
             self._span, self._dense = _span(columns), False
             genes = regression.genes @ self._span.T
@@ -83,9 +82,6 @@ class ObservedSpace:
             self._span = np.linalg.qr(regression.fixed.T, mode="complete")[0].T[len(regression.fixed) :]
             self._spikes, self._dense = self._span @ _outer_sum(regression) @ self._span.T, True
         self._intercepts = intercepts @ self._span.T
-
-    def _residual(self, rows: Floats) -> Floats:
-        return np.asarray(rows - (rows @ self._covariates.T) @ self._covariates)
 
     @cached_property
     def _group_axes(self) -> tuple[Floats, Floats]:

@@ -27,7 +27,7 @@ FEW_GENES = 50
 def sample_linear(
     regression: Regression, prior: Prior, sampling: Sampling, progress: Progress, start: Start | None = None
 ) -> Posterior:
-    if prior.shift_variances or regression.groups is not None:
+    if prior.shift_variances or regression.groups is not None or len(regression.censored):
         return sample_observed(regression, prior, Chains(sampling, progress), start)
     background = spike_background(regression.genes, prior.spike_variance, regression.outer_sum)
     genes, response = background.whiten(regression.genes), background.whiten(regression.response)

@@ -13,6 +13,7 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints, inverse_cholesky, row_squares
 from basad_cli.model.background import Background
 from basad_cli.model.draws import Models
+from basad_cli.model.noise import ALPHA
 from basad_cli.model.whitened import Whitened
 
 
@@ -76,6 +77,10 @@ class Mixture:
     def weighted_response(self) -> Floats:
         return float(self.models.weights.sum()) * self.data.response
 
+    def totals(self, positions: Ints) -> Floats | float:
+        """R for the empty model."""
+        return self.data.total
+
     def products(self, positions: Ints, rows: Ints) -> Floats:
         """c_z for each of these models."""
         return self.data.products[rows]
@@ -89,9 +94,8 @@ class Mixture:
             rows = np.searchsorted(self.candidates, members)
             inverse_root = inverse_cholesky(data.gram_blocks(rows) + np.eye(rows.shape[1]) / self.excess)
             scores = np.einsum("mij,mj->mi", inverse_root, self.products(positions, rows))
-            noise = data.noise.squared_scales(
-                np.maximum(data.total - row_squares(scores), 1e-15 * data.total)
-            )
+            totals = self.totals(positions)
+            noise = data.noise.squared_scales(np.maximum(totals - row_squares(scores), 1e-15 * totals))
             yield Conditional(
                 positions, rows, inverse_root, np.einsum("mij,mi->mj", inverse_root, scores), noise
             )
@@ -107,6 +111,9 @@ class LatentMixture(Mixture):
 
     def weighted_response(self) -> Floats:
         return self.models.weights @ self.latent
+
+    def totals(self, positions: Ints) -> Floats:
+        return 2 * ALPHA + row_squares(self.latent[positions])
 
     def products(self, positions: Ints, rows: Ints) -> Floats:
         return np.asarray(np.einsum("mkn,mn->mk", self.data.genes[rows], self.latent[positions]))

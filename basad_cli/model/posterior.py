@@ -30,6 +30,8 @@ class Posterior(ABC):
     """Each sample's probability of being one, if the model has them."""
     shares: Floats | None = None
     """h and g in each draw, if they are learned."""
+    added: Floats | None = None
+    """What each stored draw adds to a censored response."""
 
     @abstractmethod
     def components(self, most: int) -> Components: ...

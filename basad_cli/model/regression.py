@@ -35,6 +35,22 @@ class Regression:
     """For repeated measures, each sample's group, which gets a random intercept."""
     contrasts: Floats | None = None
     """For matched samples, (groups, samples): the cases' mean less the controls'. Nothing else is observed."""
+    slack: Floats | None = None
+    """How far each censored sample's `response`, a guess, lies above its bound. NaN for the other samples."""
+    outcomes: Floats | None = None
+    """The response as it was given, for methods that model it in another way."""
+
+    @property
+    def censored(self) -> Ints:
+        return np.empty(0, np.int64) if self.slack is None else np.flatnonzero(~np.isnan(self.slack))
+
+    def residuals(self, rows: Floats) -> Floats:
+        """With the covariates projected out."""
+        basis = np.linalg.qr(self.fixed.T)[0]
+        return np.asarray(rows - (rows @ basis) @ basis.T)
+
+    def indicators(self, samples: Ints) -> Floats:
+        return self.residuals(1.0 * (samples[:, None] == np.arange(len(self.response))))
 
     @property
     def degrees(self) -> int:
@@ -48,5 +64,8 @@ class Regression:
     def for_refit(self, genes: Ints, outlying: Bools) -> Self:
         """On these genes and on what is observed, without the outlying samples."""
         keep = ~outlying if self.contrasts is None else np.abs(self.contrasts) @ outlying == 0
-        parts = (self.observed(rows)[..., keep] for rows in (self.genes[genes], self.response, self.fixed))
-        return replace(self, **dict(zip(("genes", "response", "fixed"), parts, strict=True)), contrasts=None)  # type: ignore[arg-type]
+        kept, response, fixed = (
+            self.observed(rows)[..., keep] for rows in (self.genes[genes], self.response, self.fixed)
+        )
+        slack = None if self.slack is None else self.slack[keep]
+        return replace(self, genes=kept, response=response, fixed=fixed, contrasts=None, slack=slack)

@@ -5,12 +5,13 @@ then a shift of the first width for each sample, then one of the second, and so 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.background import spike_background
+from basad_cli.model.censored import sample_censored
 from basad_cli.model.chains import Chains
 from basad_cli.model.collapsed import record, sample_collapsed, schedule_for
 from basad_cli.model.draws import Batch, Draws, gene_tags
@@ -23,6 +24,7 @@ from basad_cli.model.noise import ALPHA, Noise, UnknownNoise
 from basad_cli.model.posterior import Posterior, stored_components, stored_draws
 from basad_cli.model.prior import Prior, log_shift_prior
 from basad_cli.model.regression import Regression
+from basad_cli.model.rules import ranked
 from basad_cli.model.settings import Start
 from basad_cli.model.starts import MOST_DIMENSIONS, sparse_starts
 from basad_cli.model.whitened import Whitened
@@ -122,11 +124,12 @@ class GridPosterior(Posterior):
                 self.candidates.whitened(background, members), background.whiten(response), self.noise
             )
             parts = background, data, members, self.prior.excess, models, places
-            yield (
-                Mixture(*parts)
-                if self.latent is None
-                else LatentMixture(*parts, self.latent[components.sources[places]])
-            )
+            sources = components.sources[places]
+            if self.added is not None:
+                residuals = self.candidates.regression.residuals(self.added[sources])
+                yield LatentMixture(*parts, data.response + background.whiten(residuals))
+            else:
+                yield Mixture(*parts) if self.latent is None else LatentMixture(*parts, self.latent[sources])
 
 
 def _posterior(
@@ -166,12 +169,28 @@ def _suspects(regression: Regression) -> Ints:
     return np.sort(np.argsort(-residuals.astype(np.float32), kind="stable")[:MOST_SUSPECTS])
 
 
+def _dispersed(
+    candidates: Candidates, products: Floats, prior: Prior, chains: Chains, start: Start | None
+) -> list[Ints]:
+    """The chains begin with none, one, two and more of the genes that follow the response best."""
+    if start is not None:
+        return [start.members] * chains.sampling.chains
+    strength = np.abs(products) * np.isfinite(candidates.regression.log_weights)
+    leaders = ranked(strength)[: min(prior.max_size, np.count_nonzero(strength))]
+    return [leaders[:index] for index in range(chains.sampling.chains)]
+
+
 def sample_observed(regression: Regression, prior: Prior, chains: Chains, start: Start | None) -> Posterior:
     grid, noise = (
         _grid(ObservedSpace(regression, _suspects(regression)), prior),
         UnknownNoise(regression.degrees),
     )
     candidates = Candidates(grid, start)
+    if len(regression.censored):
+        problem = candidates.lay_out(prior, noise, LATENT_INTERVALS)
+        starts = _dispersed(candidates, regression.genes @ regression.response, prior, chains, start)
+        draws, added = sample_censored(problem, grid, candidates.count, chains, starts)
+        return replace(_posterior(candidates, prior, noise, draws, None), added=added)
     problem = candidates.lay_out(prior, noise, INTERVALS)
 
     def others() -> Iterator[Ints]:
@@ -208,15 +227,7 @@ def sample_hidden(regression: Regression, prior: Prior, chains: Chains, start: S
         roots=np.array([1 / point.scales for point in grid.points]),
         noises=np.array([point.noise for point in grid.points]),
     )
-    # Dispersed starts: the chains begin with none, one, two and more of the genes that follow the classes best.
-    strength = np.abs(
-        layout.genes[: len(candidates.genes)]
-        @ (layout.signs - layout.signs.mean() * (regression.contrasts is None))
-    )
-    strength *= np.isfinite(regression.log_weights[candidates.genes])
-    leaders = np.argsort(-strength.astype(np.float32), kind="stable")[
-        : min(prior.max_size, np.count_nonzero(strength))
-    ]
-    starts = [leaders[:index] if start is None else start.members for index in range(chains.sampling.chains)]
+    centred = layout.signs - layout.signs.mean() * (regression.contrasts is None)
+    starts = _dispersed(candidates, layout.genes[: len(candidates.genes)] @ centred, prior, chains, start)
     problem = candidates.lay_out(prior, Noise(), LATENT_INTERVALS)
     return _posterior(candidates, prior, Noise(), *sample_latent(problem, layout, chains, starts, JUMPS))

@@ -31,7 +31,7 @@ class Refit(NamedTuple):
 
 
 class Refitter(Protocol):
-    def refit(self, fixed: Floats, genes: Floats, response: Floats, gene_variance: float = ...) -> Refit:
+    def refit(self, plain: Regression, gene_variance: float = ...) -> Refit:
         """Plain regression on independent rows. A fit that could be infinite puts a normal prior on the genes."""
 
 
@@ -83,5 +83,5 @@ def usable(regression: Regression, genes: Ints, outlying: Bools, most: int | Non
 
 def bic(family: Refitter, plain: Regression) -> float:
     """The deviance of the refit plus k log n; for least squares, n log(RSS / n) + k log n."""
-    fit = family.refit(plain.fixed, plain.genes, plain.response, BIC_GENE_VARIANCE)
+    fit = family.refit(plain, BIC_GENE_VARIANCE)
     return fit.deviance + len(plain.genes) * math.log(len(plain.response))

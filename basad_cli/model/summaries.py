@@ -89,6 +89,8 @@ def summarise(
         new_variance += float(weights @ noise) * background.added_variance(fixed)
         mean_spike += float(weights.sum()) * spike
 
+    if posterior.added is not None:
+        locations[:, count:] += (posterior.added @ fixed.basis.T @ fixed.from_scores.T)[components.sources]
     model_of, gene_of = models.entries
     inside, known = np.zeros(locations.shape, bool), column[gene_of] >= 0
     inside[model_of[known], column[gene_of[known]]] = True

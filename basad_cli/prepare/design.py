@@ -8,7 +8,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
-from basad_cli.errors import BasadError, UsageError, counted
+from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.messages import Message
 from basad_cli.options import Options
 from basad_cli.prepare.covariates import Covariates, known
@@ -29,6 +29,7 @@ class Design:
     traits: list[Trait]
     """The response, then the covariates."""
     group: Trait | None
+    event: Trait | None
     library: Bools
     """The rows of the matrix that are genes for `logcpm`."""
     exclusions: Exclusions
@@ -46,7 +47,7 @@ class Design:
 
     @property
     def used_traits(self) -> list[Trait]:
-        return [*self.traits, *filter(None, [self.group])]
+        return [*self.traits, *filter(None, [self.group, self.event])]
 
 
 def make_design(
@@ -61,6 +62,12 @@ def make_design(
     if group and group.name in [trait.name for trait in traits]:
         raise UsageError(f"{group.name!r} is the --group, so it cannot be the response or a --covariate too.")
     grouping = [group] if group else []
+    event = None if options.event is None else dataset.trait(options.event)
+    if event and event.name in [trait.name for trait in traits + grouping]:
+        raise UsageError(
+            f"{event.name!r} is the --event, so it cannot be the response, a covariate or the group too."
+        )
+    grouping += [event] if event else []
     samples = (
         groups.samples
         if groups
@@ -69,7 +76,7 @@ def make_design(
     if len(samples) < MIN_SAMPLES:
         raise BasadError(
             f"{dataset.source}: too few samples: {len(samples)} of {counted(len(dataset.samples), 'sample')} "
-            f"with {target.name!r}{' and every covariate' if adjusting else ''}{' and a group' if group else ''}, "
+            f"with {listing([trait.name for trait in traits + grouping])}, "
             f"and at least {MIN_SAMPLES} are needed."
         )
 
@@ -104,4 +111,4 @@ def make_design(
     fixed = Covariates(
         dataset, adjusting, samples, arrange, remarks.get(groups.arrangement, "") if groups else ""
     )
-    return Design(expression, fixed, traits, group, library, exclusions, messages)
+    return Design(expression, fixed, traits, group, event, library, exclusions, messages)

@@ -34,6 +34,8 @@ class Block:
     mean: Floats
     scale: Floats
     """One unit of `values`, in the input's units."""
+    spread: Floats
+    """The standard deviation before the covariates are projected out."""
     scores: Floats
     """Of the centred gene on the covariates' basis, in the units of `values`."""
     gaps: Ints
@@ -104,6 +106,7 @@ class Genes:
             values[absent] = 0
 
         squares, scores = row_squares(values), np.zeros((len(rows), 1))
+        spread = size * np.sqrt(squares / np.maximum(values.shape[1] - gaps - 1, 1))
         if covariates.names:
             scores = np.vecdot(values[:, None], covariates.basis)
             values -= (scores[:, None] @ covariates.basis)[:, 0]
@@ -119,6 +122,7 @@ class Genes:
             values,
             mean * size,
             np.where(usable, scale * size, 1),
+            spread,
             scores,
             gaps,
             low,

@@ -38,8 +38,9 @@ class Groups:
         return np.unique(self.codes, return_index=True)[1]
 
     def varies(self, values: Floats) -> Floats:
-        """For each group, how many of its values differ from its first."""
-        return np.bincount(self.codes, values != values[self.firsts][self.codes]).astype(float)
+        """For each group, how many of its values, or rows of values, differ from its first."""
+        differ = (values != values[self.firsts][self.codes]).reshape(len(values), -1).any(axis=1)
+        return np.bincount(self.codes, differ).astype(float)
 
     def means(self, rows: Floats) -> Floats:
         """(rows, groups), over the values that are not missing."""

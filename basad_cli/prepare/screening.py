@@ -21,6 +21,7 @@ class Survey:
     status: Ints
     mean: Floats
     scale: Floats
+    spread: Floats
     gaps: Ints
     low: Floats
     high: Floats
@@ -48,7 +49,15 @@ def scan(
         for place, subset in enumerate(subsets)
         if spikes and options.screen is not None and options.screen < np.count_nonzero(subset)
     }
-    blank: dict[str, float] = {"mean": 0.0, "scale": 1.0, "gaps": 0, "low": 0.0, "high": 0.0, "whole": False}
+    blank: dict[str, float] = {
+        "mean": 0.0,
+        "scale": 1.0,
+        "spread": 0.0,
+        "gaps": 0,
+        "low": 0.0,
+        "high": 0.0,
+        "whole": False,
+    }
     found = {name: np.full(p, value) for name, value in (blank | {"status": 0}).items()}
 
     def work(block: Block) -> dict[int, Floats]:

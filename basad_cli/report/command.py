@@ -19,7 +19,7 @@ def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for field in (*fields(ReadOptions), *fields(Options)):
         value = options.get(field.name, field.default)
         value = list(value) if isinstance(value, tuple) else value
-        if value not in (field.default, []) and field.name != "threads":
+        if value not in (field.default, [], None) and field.name != "threads":
             yield field.name, value
 
 
@@ -49,7 +49,7 @@ def _quoted(word: str) -> str:
 
 def _python_call(options: Mapping[str, Any]) -> str:
     arguments = ["y", *(["covariates"] if options["covariates"] else [])]
-    values = {"prior_weights": "prior_weights=weights", "group": "groups=groups"}
+    values = {"prior_weights": "prior_weights=weights", "group": "groups=groups", "event": "event=event"}
     arguments += [values.get(name, f"{name}={value!r}") for name, value in _changed(options)]
     lines = _lines("fit = select(X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])
     return "from basad_cli import select\n\n" + f"\n{'':13}".join(lines)

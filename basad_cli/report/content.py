@@ -9,7 +9,7 @@ from typing import Any
 
 from basad_cli.families.response import fill
 from basad_cli.model.rules import OUTLYING
-from basad_cli.results.folder import COLUMNS, Result
+from basad_cli.results.folder import COLUMNS, FURTHER, Result
 from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
 
 MOST_MEMBERS = 8
@@ -44,7 +44,9 @@ class ListedSignal:
 
 
 class Content:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, level: str | None = None) -> None:
+        """`level` names the class that it is the fit of, if there are several."""
+        self.level = level
         self.summary, self.options, self.plot_data = (
             result.summary,
             result.summary["options"],
@@ -58,7 +60,7 @@ class Content:
         self.words, self.shift_variances = result.model.family.words, result.model.family.shift_variances
         # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
         self.tables = {
-            name: parse_tsv(format_tsv(result.tables[name]), COLUMNS[name])
+            name: parse_tsv(format_tsv(result.tables[name]), COLUMNS[name], FURTHER)
             for name in ("inclusion", "posterior", "signals", "samples")
         } | {"screening": result.tables["screening"]}
         self.places = {
@@ -71,7 +73,7 @@ class Content:
         counts = {
             f"n_{role}": int((self.plot_data.response == k).sum()) for k, role in enumerate(self.classes)
         }
-        return fill(phrase, self.response, self.classes, name, **counts)
+        return fill(phrase, self.response, self.classes, name, **counts, **self.summary.get("event") or {})
 
     @cached_property
     def genes(self) -> dict[str, Gene]:
@@ -124,6 +126,14 @@ class Content:
         return [row for row in rows_of(self.tables["posterior"]) if row["role"] == "covariate"]
 
     @cached_property
+    def hazards(self) -> list[dict[str, Any]]:
+        return [
+            row
+            for row in rows_of(self.tables["posterior"])
+            if not math.isnan(row.get("hazard_ratio", math.nan))
+        ]
+
+    @cached_property
     def outliers(self) -> list[dict[str, Any]]:
         """Rows of `samples.tsv`, the likeliest first."""
         rows = [row for row in rows_of(self.tables["samples"]) if row["outlier"] > OUTLYING]
@@ -132,7 +142,7 @@ class Content:
     @property
     def modelled_response(self) -> str:
         scales = {"log": "log {}", "rank": "{} (normal scores)"}
-        return scales.get(self.options.get("response_scale", ""), "{}").format(self.response)
+        return scales.get(self.options.get("response_scale", ""), "{}").format(self.say(self.words.modelled))
 
     @property
     def gene_scale(self) -> str:

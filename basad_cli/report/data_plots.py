@@ -83,7 +83,14 @@ def _response_panel(axes: Axes, content: Content, gene: Gene, raster: bool) -> N
     )
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.tick_params(labelsize=7.5)
-    {"trend": _trend, "classes": _classes}[content.words.panel](axes, content, points, x, y)
+    bound = content.plot_data.censored[present]
+    points(x[bound], y[bound], marker="^", mfc="none", mew=0.6)
+    draw = {"trend": _trend, "classes": _classes, "times": _times}[content.words.panel]
+    draw(axes, content, points, x[~bound], y[~bound])
+
+
+def _times(axes: Axes, content: Content, points: Callable[..., object], x: Floats, y: Floats) -> None:
+    points(x, y)
 
 
 def _classes(axes: Axes, content: Content, points: Callable[..., object], x: Floats, y: Floats) -> None:

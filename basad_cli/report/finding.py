@@ -14,7 +14,9 @@ CLEAR_LEAD = 0.9
 
 
 def headline(content: Content) -> str:
-    response = shortened(content.response)
+    response = shortened(
+        content.response if content.level is None else f"{content.response} = {content.level}"
+    )
     if content.selected:
         return f"{were(len(content.selected), 'gene')} selected for {response}"
     if content.signals:

@@ -28,6 +28,10 @@ def _model(content: Content) -> Iterator[str]:
         f"{counted(summary['n_samples'], unit)} by Bayesian {words.regression} regression with "
         f"spike-and-slab priors (BASAD; Narisetty and He, 2014), using basad {summary['version']}."
     )
+    if content.level is not None:
+        yield f"Each class of {content.response} was fitted against the rest in this way."
+    if content.hazards:
+        yield "Hazard ratios are from a Cox model (Efron's ties) of the selected genes and any covariates."
     if "matched-groups" not in content.said:
         fixed = joined(["an intercept", *covariates])
         yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."

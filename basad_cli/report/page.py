@@ -1,7 +1,9 @@
 """Putting the page together. Use it under `libraries.plotting`."""
 
 import base64
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import jinja2
@@ -44,7 +46,8 @@ class Picture:
 
 
 def render(result: Result) -> dict[str, bytes]:
-    content, files = Content(result), dict[str, bytes]()
+    contents = [Content(part, level) for level, part in result.parts.items()] or [Content(result)]
+    files, numbers = dict[str, bytes](), count(1)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("basad_cli.report", "."),
         autoescape=True,
@@ -57,16 +60,24 @@ def render(result: Result) -> dict[str, bytes]:
     environment.filters.update(
         chance=wording.chance, number=wording.number, shortened=wording.shortened, counted=counted
     )
+    fits = [
+        {
+            "content": content,
+            "summary": content.summary,
+            "tag": (tag := f"class{place}-" * bool(result.parts)),
+            "headline": finding.headline(content),
+            "finding": finding.sentences(content),
+            "pictures": _save_figures(content, files, tag, numbers),
+            "checks": _checks(content),
+            "methods": methods(content),
+        }
+        for place, content in enumerate(contents, 1)
+    ]
     page = environment.get_template("report.html").render(
-        content=content,
-        summary=content.summary,
+        summary=result.summary,
+        fits=fits,
         version=__version__,
-        headline=finding.headline(content),
-        finding=finding.sentences(content),
-        pictures=_save_figures(content, files),
-        checks=_checks(content),
-        methods=methods(content),
-        command=reproduction(content.summary).split("\n"),
+        command=reproduction(result.summary).split("\n"),
     )
     return files | {REPORT: page.encode()}
 
@@ -76,12 +87,14 @@ def _finalize(value: Any) -> Any:
     return printable(value) if type(value) is str else value
 
 
-def _save_figures(content: Content, files: dict[str, bytes]) -> dict[str, list[Picture]]:
+def _save_figures(
+    content: Content, files: dict[str, bytes], tag: str, numbers: Iterator[int]
+) -> dict[str, list[Picture]]:
     pictures: dict[str, list[Picture]] = {kind: [] for kind in _PLOTS}
     with matplotlib.rc_context(canvas.STYLE):
         plots = ((kind, plot) for kind, draw in _PLOTS.items() for plot in draw(content))
-        for number, (kind, plot) in enumerate(plots, 1):
-            stem, saved = f"{FIGURES}/{FIGURE_PREFIX}{plot.name}", canvas.encoded(plot.figure)
+        for (kind, plot), number in zip(plots, numbers, strict=False):
+            stem, saved = f"{FIGURES}/{FIGURE_PREFIX}{tag}{plot.name}", canvas.encoded(plot.figure)
             files |= {f"{stem}.{ending}": data for ending, data in saved.items()}
             inline, share = base64.b64encode(saved["svg"]).decode(), plot.figure.get_figwidth() / canvas.WIDTH
             pictures[kind].append(Picture(number, plot.title, plot.caption, stem, inline, share))

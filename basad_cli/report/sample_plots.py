@@ -28,7 +28,7 @@ def sample_plot(content: Content) -> Iterator[Plot]:
             axes.annotate(label, point, (5, 0), textcoords="offset points", size=7.5, va="center", color=INK)
     axes.margins(0.08)
     axes.set(xlabel="Fitted value", ylabel="Observed less fitted")
-    caption = "One point for each row of samples.tsv."
+    caption = f"One point for each row of samples.tsv.{content.words.fit_remark}"
     if content.outliers:
         caption += " Diamonds are more likely than not to be outliers."
     yield Plot("samples", figure, "The samples against the fit", caption)

@@ -7,8 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from basad_cli.data.dataset import Dataset
+from basad_cli.errors import UsageError
 from basad_cli.messages import texts
-from basad_cli.results.folder import COLUMNS, Result, read_result, result_writer, write_result
+from basad_cli.options import PredictOptions
+from basad_cli.results.folder import COLUMNS, FURTHER, Result, read_result, result_writer, write_result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,10 +23,8 @@ def _table(name: str) -> cached_property[pd.DataFrame]:
         import pandas as pd
 
         # A rank can be missing, so it is a float.
-        table, kinds = fit._result.tables[name], COLUMNS[name] | {"rank": float}
-        frame = pd.DataFrame(
-            {column: pd.Series(table[column], dtype=kinds[column]) for column in COLUMNS[name]}
-        )
+        table, kinds = fit._result.tables[name], COLUMNS[name] | FURTHER | {"rank": float}
+        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kinds[column]) for column in table})
         return (
             frame.set_index(key)
             if (key := [one for one in ("variable", "sample") if one in table])
@@ -64,30 +65,71 @@ class Fit:
         selected: bool = False,
         allow_missing_genes: bool = False,
         groups: Any = None,
+        rescale: bool = False,
     ) -> pd.DataFrame:
-        """Predict for new samples: `sample, prediction, lower, upper`, or `sample, probability`.
+        """Predict for new samples, with the columns of `basad predict`.
 
         Genes are matched by name, and an array's columns by position. Covariates come from `covariates`
         or from the columns of `X`. With `selected`, a refit on the selected genes alone predicts.
-        `groups` are pooled or compared as the fit's were.
+        `groups` are pooled or compared as the fit's were. `rescale` standardises each gene within `X`.
         The frame's `attrs["warnings"]` tells of anything imputed or left without a prediction.
         """
         import pandas as pd
 
-        from basad_cli.data.frames import prediction_dataset, with_groups
         from basad_cli.results.prediction import predict
 
-        model = self._result.model
-        dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
-        dataset, group = (dataset, None) if groups is None else with_groups(dataset, X, None, groups)
+        dataset, group = self._new_data(X, covariates, groups)
         table, messages = predict(
-            model, dataset, selected, allow_missing_genes, group, self.summary["response"]
+            self._result, dataset, PredictOptions(selected, allow_missing_genes, group, rescale)
         )
         frame = pd.DataFrame(table)
         if isinstance(X, pd.DataFrame) and table["sample"] == dataset.samples:
             frame.index = X.index.set_names([None] * X.index.nlevels)
         frame.attrs["warnings"] = texts(messages, "warning")
         return frame
+
+    def validate(
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        *,
+        event: Any = None,
+        positive: Any = None,
+        selected: bool = False,
+        allow_missing_genes: bool = False,
+        groups: Any = None,
+        rescale: bool = False,
+        seed: int = 0,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Hold the fit against a second cohort: the two tables of `basad validate`, metrics and effects.
+
+        The first has any warnings in its `attrs["warnings"]`.
+        """
+        import pandas as pd
+
+        from basad_cli.data.frames import with_trait
+        from basad_cli.results.validation import Truth, validate
+
+        dataset, group = self._new_data(X, covariates, groups)
+        dataset, response = with_trait(dataset, X, None, y, "y")
+        if event is None and self.summary["options"].get("event") is not None:
+            raise UsageError("validating a survival fit needs `event`.")
+        dataset, event = (dataset, None) if event is None else with_trait(dataset, X, y, event, "event")
+        options = PredictOptions(selected, allow_missing_genes, group, rescale)
+        truth = Truth(response, event, None if positive is None else str(positive))
+        found = validate(self._result, dataset, options, truth, seed)
+        metrics, effects = pd.DataFrame(found.metrics).set_index("metric"), pd.DataFrame(found.effects)
+        metrics.attrs["warnings"] = texts(found.messages, "warning")
+        effects["same_sign"] = effects["same_sign"].map({"true": True, "false": False}).astype("boolean")
+        return metrics, effects.set_index("variable")
+
+    def _new_data(self, X: Any, covariates: Any, groups: Any) -> tuple[Dataset, str | None]:
+        from basad_cli.data.frames import prediction_dataset, with_trait
+
+        model = self._result.model
+        dataset = prediction_dataset(X, covariates, model.matrix_genes, model.covariate_names)
+        return (dataset, None) if groups is None else with_trait(dataset, X, None, groups, "groups")
 
 
 def load(folder: str | os.PathLike[str]) -> Fit:

@@ -1,5 +1,7 @@
 """The result folder. `summary.json` marks it finished, so that file goes first and comes back last."""
 
+from __future__ import annotations
+
 import csv
 import hashlib
 import io
@@ -8,7 +10,7 @@ import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 
 from basad_cli.errors import BasadError
 from basad_cli.families import FAMILIES
+from basad_cli.families.response import Family
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, Model
 from basad_cli.results.tsv import Table, format_tsv, parse_tsv
 from basad_cli.writer import Inputs, Writer, marked
@@ -39,6 +42,11 @@ COLUMNS: dict[str, dict[str, type]] = {
     "signals": {"signal": int, "probability": float, "credible": bool, "variable": str, "pip": float},
     "samples": {"sample": str, "fitted": float, "residual": float, "outlier": float},
 }
+FURTHER: dict[str, type] = {
+    **dict.fromkeys(("hazard_ratio", "hazard_lower", "hazard_upper"), float),
+    "class": str,
+}
+"""Columns that only some results have, after the others and in this order."""
 SAMPLES = "samples.tsv"
 """A result without checksums has none."""
 FILES = [*(f"{name}.tsv" for name in COLUMNS), "model.json", "model.npz", SUMMARY]
@@ -46,7 +54,7 @@ _is_marked = marked(
     {
         **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in COLUMNS.items()},
         "model.json": r'^{"schema_version": \d+, "transform"',
-        "model.npz": r"(?s)^PK.{28}means\.npy",
+        "model.npz": r"(?s)^PK.{28}(0/)?means\.npy",
         SUMMARY: r'^{\s*"schema_version": ?\d+,\s*"version": ?"[^"]*",\s*"response"',
         REPORT: '<meta name="generator" content="basad',
     }
@@ -60,10 +68,42 @@ class Result:
     summary: dict[str, Any]
     tables: dict[str, Table]
     model: Model
+    """With several classes, the first one's. They share their genes, covariates and transform."""
+    parts: dict[str, Result] = field(default_factory=dict)
+    """With several classes, each one's fit against the rest."""
+
+    @classmethod
+    def of_classes(cls, summary: dict[str, Any], parts: dict[str, Result]) -> Result:
+        first, tables = next(iter(parts.values())), dict[str, Table]()
+        for name, columns in first.tables.items():
+            own = {level: part.tables[name] for level, part in parts.items()}
+            tables[name] = {
+                column: [cell for one in own.values() for cell in one[column]] for column in columns
+            }
+            tables[name]["class"] = [level for level, one in own.items() for _ in next(iter(one.values()))]
+        by_class = {level: part.summary for level, part in parts.items()}
+        return cls(summary | {"by_class": by_class}, tables, first.model, parts)
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.summary["family"]]
+
+    @property
+    def fits(self) -> list[Result]:
+        return list(self.parts.values()) or [self]
+
+    def _stored_model(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        if not self.parts:
+            return self.model.stored()
+        stored = [part.model.stored() for part in self.fits]
+        shared = {name: stored[0][0][name] for name in ("schema_version", "transform", "genes")}
+        own = [{name: one[name] for name in one if name not in shared} for one, _ in stored]
+        arrays = {f"{at}/{name}": array for at, (_, one) in enumerate(stored) for name, array in one.items()}
+        return shared | {"classes": own}, arrays
 
     def files(self, finished: bool = True) -> dict[str, bytes]:
         """By name, the summary last. It gains the others' checksums, and an unfinished result lacks it."""
-        description, arrays = self.model.stored()
+        description, arrays = self._stored_model()
         archive = io.BytesIO()
         np.savez(archive, **arrays)
         texts = {f"{name}.tsv": format_tsv(table) for name, table in self.tables.items()}
@@ -125,20 +165,37 @@ def read_result(folder: Path) -> Result:
     tables = {}
     for name, columns in COLUMNS.items():
         with _reading(folder / f"{name}.tsv"):
-            tables[name] = parse_tsv(contents[f"{name}.tsv"].decode(), columns)
+            tables[name] = parse_tsv(contents[f"{name}.tsv"].decode(), columns, FURTHER)
     description = _parse_json(folder / "model.json", contents["model.json"], MODEL_SCHEMA_VERSION)
     with _reading(folder / SUMMARY):
         family = FAMILIES[summary["family"]]
     with _reading(folder / "model.npz"):
-        model = Model.restore(
-            family, description, np.load(io.BytesIO(contents["model.npz"]), allow_pickle=False)
-        )
+        arrays = np.load(io.BytesIO(contents["model.npz"]), allow_pickle=False)
+        if "by_class" in summary:
+            parts = dict(_classes(summary, tables, description, arrays))
+            return Result(summary, tables, next(iter(parts.values())).model, parts)
+        model = Model.restore(family, description, arrays)
     with _reading(folder / SUMMARY):
         if "checksums" not in summary and not (
             description["schema_version"] == 1 and _agree(summary, tables, model)
         ):
             raise ValueError("the other files do not match it")
     return Result(summary, tables, model)
+
+
+def _classes(
+    summary: dict[str, Any], tables: dict[str, Table], description: dict[str, Any], arrays: Mapping[str, Any]
+) -> Iterator[tuple[str, Result]]:
+    for at, (level, own) in enumerate(summary["by_class"].items()):
+        held = {name.partition("/")[2]: arrays[name] for name in arrays if name.startswith(f"{at}/")}
+        model, shares = (
+            Model.restore(FAMILIES[own["family"]], description | description["classes"][at], held),
+            {},
+        )
+        for name, table in tables.items():
+            rows = [row for row, one in enumerate(table["class"]) if one == level]
+            shares[name] = {key: [table[key][row] for row in rows] for key in table if key != "class"}
+        yield level, Result(own, shares, model)
 
 
 def _agree(summary: dict[str, Any], tables: dict[str, Table], model: Model) -> bool:

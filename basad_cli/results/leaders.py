@@ -8,23 +8,21 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import counted, listing
 from basad_cli.messages import Message, warning
-from basad_cli.prepare.transform import Expression, looks_logged
-from basad_cli.results.model import Model, Predictor
+from basad_cli.prepare.transform import looks_logged
+from basad_cli.results.new_samples import NewSamples
 
 MUCH_LOST = 0.2
 
 
 class Leaders:
-    """The leading genes that a predictor uses. `rows` places the model's genes in the new matrix, or is -1."""
+    """The leading genes that a predictor uses."""
 
-    def __init__(self, model: Model, predictor: Predictor, expression: Expression, rows: Ints) -> None:
+    def __init__(self, new: NewSamples) -> None:
+        model, predictor, expression, rows = new.model, new.predictor, new.expression, new.rows
         self._model, self._predictor, self._expression, self._rows = model, predictor, expression, rows
         used = np.flatnonzero(predictor.coefficients[model.plot_data.genes])
-        used = used[np.argsort(rows[model.plot_data.genes[used]])]
         self._genes, self._seen = model.plot_data.genes[used], model.plot_data.values[used]
-        present = rows[self._genes] >= 0
-        self._new = np.full((len(used), len(expression.names)), np.nan)
-        self._new[present] = expression.values(rows[self._genes[present]])
+        self._new = new.values(self._genes)
 
         # Each gene's part in the predictor's variance, in units of the noise.
         spreads = np.array([np.nanstd(values / np.nanmax(np.abs(values))) for values in self._seen])
@@ -56,7 +54,7 @@ class Leaders:
             yield warning(
                 "outside-training-range",
                 f"{self._samples(far)} most of the leading genes lie far outside their training range. "
-                "Are the new data on the same scale, and normalised in the same way?",
+                "Are the new data on the same scale, and normalised in the same way? Between platforms, see --rescale.",
             )
         if self._is_logged_twice():
             yield warning(

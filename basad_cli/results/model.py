@@ -58,6 +58,8 @@ class PlotData:
     size_prior: Floats
     """P(size = k) from 0 to the cap, like `size_posterior`."""
     size_posterior: Floats
+    censored: Bools
+    """The samples whose `response` is a lower bound."""
 
 
 class Grouping(NamedTuple):
@@ -73,6 +75,8 @@ class Model:
     genes: list[str]
     """Every numeric variable of the training matrix."""
     means: Floats
+    spreads: Floats | None
+    """Their standard deviations, which format 1 lacks."""
     library: Bools
     """The genes that `logcpm` sums."""
     transform: Transform
@@ -101,6 +105,8 @@ class Model:
             "grouping": self.grouping,
         }
         arrays: dict[str, Any] = {"means": self.means, "library": self.library}
+        if self.spreads is not None:
+            arrays["spreads"] = self.spreads
         for part, (member, _) in _PARTS.items():
             for name, value in vars(getattr(self, member)).items():
                 if isinstance(value, np.ndarray):
@@ -111,9 +117,10 @@ class Model:
 
     @classmethod
     def restore(cls, family: Family, description: Mapping[str, Any], arrays: Mapping[str, Any]) -> Model:
-        # Format 1 has neither groups nor a response scale.
+        # Format 1 has no groups, response scale, spreads or censoring.
         plain = {f"rescaling.{name}": value for name, value in vars(ResponseScale()).items()}
-        values = {"grouping": None, **plain, **description, **arrays}
+        plain["evidence.censored"] = np.zeros(len(arrays["evidence.response"]), bool)
+        values = {"grouping": None, "spreads": None, **plain, **description, **arrays}
         if not len(values["genes"]) == len(values["means"]) == len(values["averaged.coefficients"]):
             raise ValueError("model.json and model.npz come from different fits")
         parts: dict[str, Any] = {
@@ -122,9 +129,8 @@ class Model:
         }
         parts["grouping"] = values["grouping"] and Grouping(*values["grouping"])
         codings = [Coding(coding["name"], coding["levels"]) for coding in values["covariates"]]
-        return cls(
-            family, values["genes"], values["means"], values["library"], values["transform"], codings, **parts
-        )
+        parts |= {name: values[name] for name in ("genes", "means", "spreads", "library", "transform")}
+        return cls(family=family, covariates=codings, **parts)
 
 
 _PARTS: dict[str, tuple[str, type[Predictor] | type[PlotData] | type[ResponseScale]]] = {

@@ -16,17 +16,18 @@ _needs_quotes = re.compile(f"[{_QUOTED}]").search
 
 
 def format_tsv(table: Mapping[str, Sequence[Any]], header: bool = True) -> str:
-    lines = ["\t".join(table)] if header else []
+    lines = ["\t".join(map(_text, table))] if header else []
     lines += map("\t".join, zip(*map(_cells, table.values()), strict=True))
     return "\n".join([*lines, ""])
 
 
-def parse_tsv(text: str, columns: Mapping[str, type]) -> Table:
+def parse_tsv(text: str, columns: Mapping[str, type], optional: Mapping[str, type] | None = None) -> Table:
     """Undo `format_tsv`. Raises ValueError or csv.Error if the text is not a table with these columns."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
     if any(len(row) != len(header) for row in rows) or not text.endswith("\n"):
         raise ValueError("a row is cut short")
+    columns = {**columns, **{name: kind for name, kind in (optional or {}).items() if name in header}}
     places = {name: header.index(name) for name in columns}
     return {name: [_PARSERS[kind](row[places[name]]) for row in rows] for name, kind in columns.items()}
 

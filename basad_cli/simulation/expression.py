@@ -1,11 +1,11 @@
 """A made-up expression study of any size: modules of co-expressed genes, and traits that a few drive."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.simulation.designs import check_size
 
@@ -20,7 +20,7 @@ _GENES_PER_TWIN_PAIR = 200
 # The share of a trait's variance beyond the genes that sex accounts for.
 _SEX_SHARE = 0.15
 
-_STRUCTURE, _TILES, _TRAITS, _TRUE_GENES = range(4)
+_STRUCTURE, _TILES, _TRAITS, _TRUE_GENES, _OUTCOMES = range(5)
 _TRAIT_NAMES = ("PEPCK", "GPAT", "SCD1", "status")
 
 
@@ -97,6 +97,23 @@ class Study:
         sex_share = _SEX_SHARE if len(genes) else 0.0
         rest = math.sqrt(sex_share) * (2 * self.male - 1) + math.sqrt(1 - sex_share) * rng.standard_normal(n)
         return PlantedTrait(np.round(10 + signal + math.sqrt(1 - explained) * rest, DECIMALS), genes, weights)
+
+    def survival(self) -> tuple[PlantedTrait, Bools]:
+        """Months of follow-up, which `GPAT`'s genes lengthen or shorten, and who died within it."""
+        trait = self.trait("GPAT")
+        end = self._stream(_OUTCOMES).uniform(12, 84, self.design.samples)
+        months = 30 * np.exp(trait.values - 10)
+        return replace(trait, values=np.round(np.minimum(months, end), 2)), months <= end
+
+    def subtypes(self) -> tuple[Ints, list[PlantedTrait]]:
+        """Three classes. Each has a marker gene, and a sample belongs to the one that is highest but for noise."""
+        genes, explained = self._true_genes("SCD1")[:3], self.design.explained
+        x, scores = self._columns(genes), self._stream(_OUTCOMES, 1).standard_normal((3, self.design.samples))
+        weights = math.sqrt(explained / (1 - explained)) / x.std(axis=0)
+        scores[: len(genes)] += ((x - x.mean(axis=0)) * weights).T
+        return scores.argmax(axis=0), [
+            PlantedTrait(scores[k], genes[k : k + 1], weights[k : k + 1]) for k in range(3)
+        ]
 
     def _true_genes(self, trait: str) -> Ints:
         """Random genes: the trait's own, without twins and from different modules, while such genes last."""

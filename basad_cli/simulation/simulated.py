@@ -53,6 +53,14 @@ def expression_study(design: StudyDesign, seed: int, further_traits: bool) -> Si
     if further_traits:
         liability = traits["status"].values
         columns["status"] = np.where(liability > np.median(liability), "case", "control").tolist()
+        traits["months"], died = study.survival()
+        subtypes, markers = study.subtypes()
+        traits |= {f"subtype={level}": marker for level, marker in zip("ABC", markers, strict=True)}
+        columns["months"], columns["vital"] = (
+            traits["months"].values.tolist(),
+            np.where(died, "dead", "alive").tolist(),
+        )
+        columns["subtype"] = ["ABC"[number] for number in subtypes]
     return Simulation(
         samples=_numbered("mouse", design.samples),
         genes=names,

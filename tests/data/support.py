@@ -26,7 +26,7 @@ ROWS = TURNED.iloc[1:]
 
 def read(path, *traits, genes=(), group=None, **options):
     if "phenotypes" in options:
-        options["phenotypes"] = str(options["phenotypes"])
+        options["phenotypes"] = (str(options["phenotypes"]),)
     return read_dataset(str(path), ReadOptions(**options), traits=traits, genes=genes, group=group)
 
 

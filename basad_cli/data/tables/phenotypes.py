@@ -168,25 +168,32 @@ class Phenotypes:
                 )
         return key, table
 
-    def join(self, data: Dataset) -> Dataset:
-        key, table = self._best_key(data)
-        pairing = key.pair(data.samples)
+    def join(self, data: Dataset, through: Trait | None = None) -> Dataset:
+        """By the samples' ids, or by those in a trait, as a table of patients is."""
+        ids = data.samples if through is None else [str(one or "") for one in through.values]
+        distinct = [name for name in dict.fromkeys(ids) if name]
+        key, table = self._best_key(replace(data, samples=distinct))
+        pairing, owners = key.pair(distinct), defaultdict[str, list[int]](list)
+        for sample, name in enumerate(ids):
+            owners[name].append(sample)
+        partners = {sample: rows for at, rows in pairing.partners.items() for sample in owners[distinct[at]]}
         if not pairing.partners:
             raise BasadError(
                 f"{self.source}: the ids in {key.title} resemble those of {data.source}, but not one to one."
             )
-        traits = self._traits(key, data, pairing.partners)
+        traits = self._traits(key, data, partners)
 
-        how = f"{self.source}: joined {counted(len(pairing.partners), 'sample')} by {key.title}"
+        how = f"{self.source}: joined {counted(len(partners), 'sample')} by {key.title}"
+        how += "" if through is None else f", through {through.name!r} of {through.source or data.source}"
         for difference, samples in pairing.forgiven.items():
-            example = f"{data.samples[samples[0]]!r} is {key.ids[pairing.partners[samples[0]][0]]!r}"
+            example = f"{distinct[samples[0]]!r} is {key.ids[pairing.partners[samples[0]][0]]!r}"
             how += f"; {len(samples):,} in spite of {difference} ({example})"
         if repeated := sum(len(rows) > 1 for rows in pairing.partners.values()):
             how += f"; the several rows of {counted(repeated, 'sample')} count as one where they agree"
         messages = [
             *table.messages,
             note("joined", f"{how}."),
-            *self._shared_rows(key, data, pairing.partners),
+            *self._shared_rows(key, data, partners),
         ]
         used = {place for rows in pairing.partners.values() for place in rows}
         if spare := [name for place, name in enumerate(key.ids) if name and place not in used]:
@@ -196,7 +203,7 @@ class Phenotypes:
                     f"{self.source}: {counted(len(spare), 'id')} not in {data.source}: {listing(spare, 3)}.",
                 )
             )
-        if alone := [name for place, name in enumerate(data.samples) if place not in pairing.partners]:
+        if alone := [name for place, name in enumerate(data.samples) if place not in partners]:
             count = counted(len(alone), "sample")
             messages.append(
                 warning(
@@ -251,6 +258,20 @@ class Phenotypes:
             )
 
 
+def join_files(data: Dataset, files: Sequence[Phenotypes]) -> Dataset:
+    """Those that know the samples come first, since they may hold the patients' ids that the others go by."""
+    for count, file in enumerate(sorted(files, key=lambda file: -file.overlap(data.samples))):
+        links = [one for one in data.annotations.values() if count and isinstance(one.values, list)]
+        # Ids are many, where a column of sexes or stages is in both files by chance.
+        known = {one.name: file.overlap([str(value or "") for value in one.values]) for one in links}
+        through = max(links, key=lambda one: (known[one.name], names.is_id_name(one.name)), default=None)
+        linked = through and known[through.name] > max(
+            file.overlap(data.samples), min(len(data.samples) / 10, 4)
+        )
+        data = file.join(data, through if linked else None)
+    return data
+
+
 def _merged(trait: Trait, rows: list[list[int]], samples: Sequence[str], source: str) -> Trait:
     """For each sample, the value that its rows give. Rows that disagree are a fault, should the trait be used."""
     places = np.array([own[0] if own else -1 for own in rows], np.int64)
@@ -280,7 +301,7 @@ def _with_traits(data: Dataset, source: str, traits: list[Trait], messages: list
     return replace(
         data,
         annotations=data.annotations | {trait.name: replace(trait, source=source) for trait in traits},
-        other_traits=[data.positions[name] for name in copies],
+        other_traits=[*data.other_traits, *(data.positions[name] for name in copies)],
         messages=[*data.messages, *messages],
     )
 

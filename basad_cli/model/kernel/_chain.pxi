@@ -12,6 +12,10 @@ cdef class Chain:
     cdef Py_ssize_t p
     cdef int[::1] order
     cdef int64_t[::1] control
+    # What a chain with a latent response keeps of it, for every `stride`-th draw.
+    cdef double[::1] latent
+    cdef double[:, ::1] store
+    cdef Py_ssize_t seen, stride
 
     def __init__(self, problem, generator, start, control, gram_bytes, memo_bytes, schedule=None, instructions=None):
         self.generator, self.control, self.p = generator, control, len(problem.diagonal)
@@ -41,6 +45,12 @@ cdef class Chain:
         """Each candidate's probability of inclusion given the rest of the current model."""
         chance = np.array(self.odds.sweeps.values[self.odds.for_sweep(False)], np.float64)
         return chance + (chance < 0)
+
+    def keep_latent(self, Py_ssize_t draws, Py_ssize_t stride):
+        """An array that will get the latent values of every `stride`-th draw recorded from now on."""
+        store = np.zeros((draws, self.latent.shape[0]))
+        self.store, self.stride, self.seen = store, stride, 0
+        return store
 
     def advance(self, Py_ssize_t iterations):
         """Run without keeping anything."""
@@ -91,12 +101,17 @@ cdef class Chain:
         return not self.control[0]
 
     cdef void kept(self) noexcept nogil:
-        """For a chain that stores more of each draw."""
+        if self.stride and self.seen % self.stride == 0 and self.seen // self.stride < self.store.shape[0]:
+            memcpy(&self.store[self.seen // self.stride, 0], &self.latent[0], 8 * self.store.shape[1])
+        self.seen += 1
 
     cdef void iterate(self) noexcept nogil:
-        cdef int i, place
         if self.shares is not None and self.shares.due() and self.shares.draw():
             self.shares.apply(self.odds)
+        self.move()
+
+    cdef void move(self) noexcept nogil:
+        cdef int i, place
         self.schedule.begin_iteration()
         if self.schedule.bars_entry(self.model.k - 1):
             return

@@ -44,6 +44,11 @@ cdef class Gram:
     cdef inline double value(self, int j, Py_ssize_t i) noexcept nogil:
         return tile_value(self.tiles, self.n, j, i) * self.scales[i]
 
+    cdef void copy(self, int j, double* whitened) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            whitened[i] = self.value(j, i)
+
     cdef void respond(self, const double* response) noexcept nogil:
         """Take a new whitened response."""
         cdef Py_ssize_t i

@@ -13,7 +13,7 @@ cdef enum:
 
 @cython.final
 cdef class ProbitChain(Chain):
-    cdef Py_ssize_t n, seen, stride
+    cdef Py_ssize_t n
     cdef Margins margins
     cdef State state
     cdef const double[:, ::1] basis, genes
@@ -23,7 +23,6 @@ cdef class ProbitChain(Chain):
     cdef double noise
     cdef const int64_t[::1] focus
     cdef double[::1] whitened, fitted, background, predictor, theta
-    cdef double[:, ::1] store
 
     def __init__(self, problem, generator, start, control, gram_bytes, latent, focus):
         # Odds are void once u has changed, so few are remembered.
@@ -34,7 +33,7 @@ cdef class ProbitChain(Chain):
         self.margins.random = self.random
         self.whitened, self.fitted, self.background, self.predictor = np.zeros((4, self.n))
         self.theta = np.zeros(self.p)
-        self.keep_latent(0, 1)
+        self.latent = self.whitened
         self.take_point(0 if self.shares is None else self.shares.point)
         self.draw_latent()
         self.state.respond(&self.whitened[0])
@@ -45,17 +44,6 @@ cdef class ProbitChain(Chain):
 
     def refocus(self, focus):
         self.focus = focus
-
-    def keep_latent(self, Py_ssize_t draws, Py_ssize_t stride):
-        """An array that will get the whitened u of every `stride`-th draw recorded from now on."""
-        store = np.zeros((draws, self.n))
-        self.store, self.stride, self.seen = store, stride, 0
-        return store
-
-    cdef void kept(self) noexcept nogil:
-        if self.seen % self.stride == 0 and self.seen // self.stride < self.store.shape[0]:
-            memcpy(&self.store[self.seen // self.stride, 0], &self.whitened[0], 8 * self.n)
-        self.seen += 1
 
     cdef void iterate(self) noexcept nogil:
         cdef Py_ssize_t i

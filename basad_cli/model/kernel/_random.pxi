@@ -36,7 +36,7 @@ cdef double normal_above(BitGenerator* random, double bound) noexcept nogil:
             return x
 
 
-cdef double chi(BitGenerator* random, Py_ssize_t degrees) noexcept nogil:
+cdef double chi(BitGenerator* random, double degrees) noexcept nogil:
     """The root of a chi-squared with at least 2 degrees of freedom, by Marsaglia and Tsang's method."""
     cdef double x, cube, d = degrees / 2.0 - 1.0 / 3
     while True:

@@ -1,0 +1,71 @@
+"""Predictions for samples that the fit has not seen, against what happened to them."""
+
+import io
+import textwrap
+import warnings
+from typing import Any
+
+import numpy as np
+
+from basad_cli.arrays import Floats
+from basad_cli.errors import printable
+from basad_cli.model.survival import kaplan_meier
+
+SOFTWARE = "basad held-out"
+_COLOURS = ("#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def draw_outcomes(
+    kind: str, y: Floats, predicted: Floats, response: str, classes: list[str], title: str
+) -> bytes:
+    """`kind` is a family's `words.held_out`."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    # The labels hold the user's text, which is never a formula, and may have letters that the font lacks.
+    with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure = Figure(figsize=(5.6, 4.6), layout="constrained")
+        axes = figure.subplots()
+        axes.set_prop_cycle(color=_COLOURS)
+        {"scatter": _scatter, "roc": _roc, "curves": _curves}[kind](
+            axes, y, predicted, printable(response[:60]), classes
+        )
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_title(textwrap.fill(printable(title), 62), fontsize=10)
+        figure.savefig(png := io.BytesIO(), dpi=200, format="png", metadata={"Software": SOFTWARE})
+    return png.getvalue()
+
+
+def _scatter(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
+    axes.plot(predicted, y, "o", ms=4, mew=0, alpha=0.7)
+    axes.axline((y.mean(), y.mean()), slope=1, color="#999999", lw=0.8)
+    axes.set(xlabel="Predicted", ylabel=f"Observed {response}")
+
+
+def _roc(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
+    columns = {1: predicted} if predicted.ndim == 1 else dict(enumerate(predicted.T))
+    lines, names = [], []
+    for number, chances in columns.items():
+        if (cases := y == number).any():
+            places = np.unique(-chances, return_inverse=True)[1] + 1
+            false, true = (np.cumsum(np.bincount(places, one)) / one.sum() for one in (~cases, cases))
+            lines += axes.plot(false, true)
+            names.append(f"{printable(classes[number][:40])} ({cases.sum():,})")
+    axes.plot([0, 1], [0, 1], ":", color="#999999", lw=0.8)
+    axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect=1)
+    axes.legend(lines, names, title=response, frameon=False, loc="lower right")
+
+
+def _curves(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
+    names = ("Low", "Middle", "High") if len(y) >= 60 else ("Low", "High")
+    groups = np.searchsorted(np.quantile(predicted, np.arange(1, len(names)) / len(names)), predicted)
+    for group in np.unique(groups).tolist():
+        times, events = y[groups == group, 0], y[groups == group, 1] == 1
+        steps, shares = kaplan_meier(times, events)
+        label = f"{names[group]} risk: {events.sum():,} events in {len(times):,}"
+        colour = _COLOURS[2 * group // (len(names) - 1)]
+        axes.step([0, *steps], [1, *shares], where="post", label=label, color=colour)
+        axes.plot(times[~events], shares[np.searchsorted(steps, times[~events])], "|", ms=5, color=colour)
+    axes.set(xlabel=response, ylabel="Share without the event", ylim=(0, 1.03), xlim=(0, None))
+    axes.legend(frameon=False)
