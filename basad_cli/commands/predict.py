@@ -45,7 +45,7 @@ def run(
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    inputs = [data, *reading.phenotypes, *(Path(result, name) for name in FILES)]
+    inputs = [data, *reading.phenotypes, *(str(Path(result, name)) for name in FILES)]
     file = (
         None
         if out in (None, "-")

@@ -69,7 +69,7 @@ def gather_cohort(
             transform_response=False,
             family=cast(FamilyName, coded.family.name),
             positive=None,
-            event=design.event and design.event.name,
+            event=design.event.name if design.event else None,
             prior_weights=weights or None,
             audit=False,
             group=groups.trait.name if groups else None,

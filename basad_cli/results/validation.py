@@ -1,6 +1,6 @@
 """A fit against a second cohort whose response is known: how well it predicts, and whether its effects recur."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -232,7 +232,7 @@ def _effects(fit: Result, cohort: _Cohort) -> Iterator[tuple[Any, ...]]:
         return cohort.new.values(np.array([places[name] for name in names], np.int64))[:, cohort.used]
 
     for signal, members in findings:
-        training = sizes.get(members[0], means[members[0]])
+        training: float = (means | sizes)[members[0]]
         weights = np.array([means[name] for name in members])
         weights *= np.sign(training) / np.abs(weights).sum()
         centred = values(members) - fit.model.means[[places[name] for name in members], None]
@@ -255,15 +255,13 @@ def _metrics(
         for _ in range(RESAMPLES)
     ]
 
-    def estimate(score: Callable[[Any], dict[str, float]]) -> Iterator[list[float]]:
-        resampled = np.array([list(score(rows).values()) for rows in draws])
-        for value, column in zip(score(slice(None)).values(), resampled.T, strict=True):
+    def estimate(one: Floats) -> Iterator[list[float]]:
+        resampled = np.array([list(family.scores(y[rows], one[rows]).values()) for rows in draws])
+        for value, column in zip(family.scores(y, one).values(), resampled.T, strict=True):
             column = column[~np.isnan(column)]
             yield [value, *(np.quantile(column, [0.025, 0.975]).tolist() if len(column) else [np.nan] * 2)]
 
-    ours, theirs = (
-        estimate(lambda rows, one=one: family.scores(y[rows], one[rows])) for one in (predicted, baseline)
-    )  # type: ignore[misc]
+    ours, theirs = estimate(predicted), estimate(baseline)
     rows = [
         [name, *own, *other]
         for name, own, other in zip(family.scores(y, predicted), ours, theirs, strict=True)
