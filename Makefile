@@ -37,6 +37,7 @@ bench-accuracy: .venv/dev.installed
 	$(BIN)/python -m benchmarks.robustness
 	$(BIN)/python -m benchmarks.real_cv robust
 	$(BIN)/python -m benchmarks.interval_coverage
+	$(BIN)/python -m benchmarks.responses
 
 study: .venv/dev.installed
 	$(BIN)/python -m benchmarks.paper_study

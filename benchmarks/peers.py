@@ -60,13 +60,18 @@ class Peer:
     def available(self) -> bool:
         return self.version() is not None
 
-    def run(self, x: ArrayLike, responses: ArrayLike, seed: int = 0, threads: int = 1) -> PeerResult:
-        """Fit each response: `x` is samples by genes, `responses` a vector or samples by responses."""
+    def run(
+        self, x: ArrayLike, responses: ArrayLike, seed: int = 0, threads: int = 1, family: str = "gaussian"
+    ) -> PeerResult:
+        """Fit each response: `x` is samples by genes, `responses` a vector or samples by responses.
+
+        `family` is glmnet's. For `cox`, a censored time is negative.
+        """
         x, y = np.asarray(x, dtype=np.float64), np.asarray(responses, dtype=np.float64)
         y = y[:, None] if y.ndim == 1 else y
         if x.ndim != 2 or y.ndim != 2 or len(x) != len(y):
             raise ValueError(f"x {x.shape} and responses {y.shape} must both have samples in rows")
-        limits = dict.fromkeys(ONE_BLAS_THREAD, str(threads))
+        limits = dict.fromkeys(ONE_BLAS_THREAD, str(threads)) | {"PEER_FAMILY": family}
         with tempfile.TemporaryDirectory(prefix="basad-peer-") as folder:
             x.ravel(order="F").tofile(Path(folder, "x.bin"))
             y.ravel(order="F").tofile(Path(folder, "y.bin"))

@@ -92,14 +92,15 @@ def _penalties(method: str, regression: Regression, solve: Quadratic) -> Floats:
     p, n = regression.genes.shape
     largest = max(float(np.abs(regression.genes @ solve.null_residual()).max()) / n / _L1_SHARE[method], 1e-8)
     # Where R's ncvreg and glmnet end their paths when genes outnumber samples.
-    lowest = 0.001 if n > p else 0.05 if method == "scad" else solve.lowest
+    lowest = 0.05 if method == "scad" and n <= p else solve.lowest[n > p]
     return largest * (1 + 1e-9) * np.geomspace(1, lowest, STEPS)
 
 
 class Quadratic:
     """Called with a penalty, gives the coefficients of the fixed columns and the genes, starting at the last answer."""
 
-    lowest = 0.01
+    lowest = (0.01, 0.001)
+    """The path's end as a share of its start: with more genes than samples, and with fewer."""
 
     def __init__(self, method: str, regression: Regression) -> None:
         self.method, self.y, self.fixed = method, regression.response, regression.fixed
@@ -138,6 +139,9 @@ class Quadratic:
 
 
 class Logistic(Quadratic):
+    steps = (20, 1000)
+    """The most working sets, and Newton steps in each."""
+
     def __init__(self, method: str, regression: Regression) -> None:
         super().__init__(method, replace(regression, genes=np.vstack([regression.fixed, regression.genes])))
         self.regression = regression
@@ -164,7 +168,7 @@ class Logistic(Quadratic):
         from skglm import penalties, solvers
 
         x, last = self.x, self.last
-        solver = solvers.ProxNewton(fit_intercept=False, tol=TOLERANCE, p0=10 + len(self.fixed))
+        solver = solvers.ProxNewton(10 + len(self.fixed), *self.steps, tol=TOLERANCE, fit_intercept=False)
         last[:] = solver.solve(
             x, *self.problem(), penalties.WeightedL1(penalty, self.weights()), last, x @ last
         )[0]
@@ -175,8 +179,8 @@ class Logistic(Quadratic):
 
 
 class Cox(Logistic):
-    lowest = 0.1
-    """Further down, the path takes most of its time and the model is far past its best."""
+    # Its Newton steps use a bound on the curvature, and crawl at the small penalties that are never chosen.
+    lowest, steps = (0.05, 0.01), (10, 20)
 
     @staticmethod
     def residual(regression: Regression, linear: Floats) -> Floats:

@@ -3,7 +3,10 @@ library(glmnet)
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "harness.R"))  # Rscript spells spaces so.
 
+family <- Sys.getenv("PEER_FAMILY", "gaussian")
+
 run_peer(function(x, y) {
-  coefficients <- coef(cv.glmnet(x, y), s = "lambda.1se")
-  list(pip = coefficients[-1, 1] != 0)
+  if (family == "cox") y <- cbind(time = abs(y), status = y > 0)
+  coefficients <- tail(coef(cv.glmnet(x, y, family = family), s = "lambda.1se")[, 1], ncol(x))
+  list(pip = coefficients != 0)
 })

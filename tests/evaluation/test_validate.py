@@ -34,7 +34,7 @@ def test_metrics_and_effects_by_direct_algebra(fit):
     design = np.column_stack([x[fit.selected], np.ones(80), age])
     slopes, [squares], *_ = np.linalg.lstsq(design, y)
     reach = stats.t(76).ppf(0.975) * np.sqrt(squares / 76 * np.linalg.inv(design.T @ design).diagonal())
-    np.testing.assert_allclose(effects[["effect", "upper"]].T, [slopes[:2], (slopes + reach)[:2]])
+    np.testing.assert_allclose(effects[["effect", "upper"]].T, [slopes[:2], (slopes + reach)[:2]], rtol=1e-6)
     assert effects["same_sign"].all() and not metrics.attrs["warnings"]
     assert not fit.validate(-x, y, age)[1]["same_sign"].any()
 

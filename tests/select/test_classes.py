@@ -10,7 +10,11 @@ QUICK = {"iterations": 200, "burn_in": 100, "chains": 2}
 FLAGS = ("--iterations", 200, "--burn-in", 100, "--chains", 2)
 LEVELS = ["<b>", "=A", "c\td"]
 KIND = pd.Series(np.resize(LEVELS, 60), [f"s{k}" for k in range(60)], name="kind")
-X = pd.DataFrame(np.random.default_rng(2).normal(size=(60, 20)), KIND.index).add_prefix("g").rename_axis("sample")
+X = (
+    pd.DataFrame(np.random.default_rng(2).normal(size=(60, 20)), KIND.index)
+    .add_prefix("g")
+    .rename_axis("sample")
+)
 X.iloc[:, :3] += 3 * pd.get_dummies(KIND).to_numpy()
 
 
@@ -24,7 +28,10 @@ def test_each_class_has_the_rows_of_its_own_fit(tmp_path):
         for name in ("inclusion", "posterior", "signals", "models", "screening", "samples"):
             table = getattr(stored, name)
             ours = table[table["class"] == level].iloc[:, :-1]
-            pd.testing.assert_frame_equal(ours.reset_index(drop=name == "models"), getattr(alone, name).reset_index(drop=name == "models"))
+            pd.testing.assert_frame_equal(
+                ours.reset_index(drop=name == "models"),
+                getattr(alone, name).reset_index(drop=name == "models"),
+            )
     found = stored.predict(X)
     assert fit.selected == ["g0", "g1", "g2"]
     assert list(found) == ["sample", "class", *(f"probability_{level}" for level in LEVELS)]
@@ -42,8 +49,8 @@ def test_a_small_level_counts_among_the_rest_and_numbers_need_asking():
     assert select(X, numbers, **QUICK).summary["family"] == "gaussian"
     with pytest.raises(BasadError, match="60 levels"):
         select(X, KIND.index)
-    with pytest.raises(BasadError, match="'other', which the fit never saw"):
-        fit.validate(X, np.resize(["1", "2", "other"], 60))
+    with pytest.raises(BasadError, match="'7', which the fit never saw"):
+        fit.validate(X, np.resize([1, 2, 7], 60))
 
 
 def test_every_command(basad, tsv, tmp_path):
@@ -56,11 +63,15 @@ def test_every_command(basad, tsv, tmp_path):
     for _ in range(2):
         basad("predict", "fit", "x.csv", "-o", "p.tsv")
     assert tsv((tmp_path / "p.tsv").read_text()).shape == (60, 5)
-    joint = tsv(basad("batch", *asked, "-r", "weight", "--tables-only", "-o", "b").stdout).set_index("response")
+    joint = tsv(basad("batch", *asked, "-r", "weight", "--tables-only", "-o", "b").stdout).set_index(
+        "response"
+    )
     assert joint.loc["kind"].reset_index(drop=True).equals(selected)
     assert joint.loc[["weight"], "class"].isna().all()
     assert pd.read_parquet(tmp_path / "b" / "selected.parquet")["class"].dropna().tolist() == LEVELS
-    scores = tsv(basad("cv", *asked, "--splits", 2, "--sizes", 1, "--methods", "basad", "--threads", 1).stdout)
+    scores = tsv(
+        basad("cv", *asked, "--splits", 2, "--sizes", 1, "--methods", "basad", "--threads", 1).stdout
+    )
     scores = scores.set_index(["method", "size", "metric"])["value"]
     assert scores["intercept", "default", "log_loss"] == pytest.approx(np.log(3))
     assert scores["basad", "default", "error_rate"] < 0.2

@@ -12,7 +12,11 @@ from basad_cli.families.events import event_level
 QUICK = {"iterations": 300, "burn_in": 100}
 FLAGS = ("--iterations", 300, "--burn-in", 100)
 RNG = np.random.default_rng(8)
-X = pd.DataFrame(RNG.normal(size=(80, 30)), [f"s{k}" for k in range(80)]).add_prefix("g").rename_axis("sample")
+X = (
+    pd.DataFrame(RNG.normal(size=(80, 30)), [f"s{k}" for k in range(80)])
+    .add_prefix("g")
+    .rename_axis("sample")
+)
 LOGS = 3 + X["g0"] - X["g1"] + 0.5 * RNG.normal(size=80)
 TIME, DIED = np.exp(np.minimum(LOGS, 3.5)).rename("OS_MONTHS"), (LOGS < 3.5).rename("OS_STATUS")
 
@@ -66,14 +70,16 @@ def test_bad_input_gets_its_cause(time, event, options, message):
         select(X, time, event=event, **options)
 
 
-@pytest.mark.parametrize("options", [{}, {"robust": False}, {"screen": 8}, {"rule": "bic"}, {"prior": "paper"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"robust": False}, {"screen": 8}, {"rule": "bic"}, {"prior": "paper"}]
+)
 def test_the_true_genes_and_their_sizes_under_censoring(options):
     fit = select(X, TIME, event=DIED, **QUICK, **options)
     assert sorted(fit.selected) == ["g0", "g1"]
     np.testing.assert_allclose(fit.posterior.loc[["g0", "g1"], "mean"], [1, -1], atol=0.2)
     for selected in (False, True):
         found = fit.predict(X, selected=selected)
-        assert 0.88 < np.exp(LOGS).between(found["lower"], found["upper"]).mean()
+        assert np.exp(LOGS).between(found["lower"], found["upper"]).mean() > 0.88
         np.testing.assert_allclose(found["risk"], -np.log(found["median"]))
 
 
@@ -102,7 +108,9 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
     patients = pd.Index([f"P-{7 * k % 80:04}" for k in range(80)], name="PATIENT_ID")
     pd.DataFrame({"PATIENT_ID": patients, "SAMPLE_ID": X.index}).to_csv(tmp_path / "s.csv", index=False)
     status = np.where(DIED, "1:DECEASED", "0:LIVING")
-    pd.DataFrame({"OS_MONTHS": TIME.to_numpy(), "OS_STATUS": status}, patients).sort_index().to_csv(tmp_path / "p.csv")
+    pd.DataFrame({"OS_MONTHS": TIME.to_numpy(), "OS_STATUS": status}, patients).sort_index().to_csv(
+        tmp_path / "p.csv"
+    )
     files = ("x.csv", "--phenotypes", "p.csv", "--phenotypes", "s.csv")
     asked = (*files, "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
 
@@ -113,7 +121,13 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
     pd.testing.assert_frame_equal(load(tmp_path / "fit").posterior, expected, rtol=1e-3)
     page = (tmp_path / "fit" / "report.html").read_text()
     assert "Hazard ratio" in page and "--phenotypes p.csv --phenotypes s.csv" in page.replace("\\\n    ", "")
-    assert list(tsv(basad("predict", "fit", "x.csv").stdout)) == ["sample", "risk", "median", "lower", "upper"]
+    assert list(tsv(basad("predict", "fit", "x.csv").stdout)) == [
+        "sample",
+        "risk",
+        "median",
+        "lower",
+        "upper",
+    ]
     assert tsv(basad("validate", "fit", *files).stdout)["value"][0] > 0.85
     assert tsv(basad("batch", *asked).stdout).iloc[:, 1:].equals(tsv(done.stdout))
     scores = tsv(basad("cv", *asked, "--folds", 3, "--sizes", 2, "--threads", 1, "-o", "cv").stdout)
@@ -127,7 +141,11 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
     ("files", "time", "event"),
     [
         (["GSE19161_series_matrix.txt.gz"], "survival in months", "event indicator"),
-        (["data_expression_median.txt", "data_clinical_samples.txt", "data_clinical_patients.txt"], "OS_MONTHS", "OS_STATUS"),
+        (
+            ["data_expression_median.txt", "data_clinical_samples.txt", "data_clinical_patients.txt"],
+            "OS_MONTHS",
+            "OS_STATUS",
+        ),
     ],
 )
 def test_real_files_run_as_they_are(basad, real_data, tmp_path, files, time, event):
