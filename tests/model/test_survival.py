@@ -22,13 +22,20 @@ def integrated(x, logs, events, age):
     n, p = x.shape
     fixed = np.column_stack([np.ones(n), age])
     away = np.linalg.svd(fixed)[0][:, 2:]
-    units = (away.T @ x).std(axis=0, ddof=0) ** 2 + (away.T @ x).mean(axis=0) ** 2
-    genes = away.T @ x / np.sqrt(units)
-    points = stats.qmc.Sobol(int((~events).sum()), seed=0).random(2**13)
-    proposal = stats.lomax(4, scale=4)
-    values = np.tile(logs, (len(points), 1))
-    values[:, ~events] += proposal.ppf(points)
-    log_weights, reduced = -proposal.logpdf(proposal.ppf(points)).sum(axis=1), values @ away
+    units = ((away.T @ x) ** 2).mean(axis=0)
+    genes, count, rng = away.T @ x / np.sqrt(units), int((~events).sum()), np.random.default_rng(0)
+    centre, shape = np.ones(count), 0.3 * np.eye(count)
+    for _ in range(4):
+        # The roots of the excesses are nearly normal. Their proposal is tuned under a model between all the others.
+        proposal = stats.multivariate_t(centre, shape, df=8, seed=rng)
+        roots = proposal.rvs(2**13)
+        roots = roots[(roots > 0).all(axis=1)]
+        values = np.tile(logs, (len(roots), 1))
+        values[:, ~events] += roots**2
+        log_weights, reduced = np.log(roots).sum(axis=1) - proposal.logpdf(roots), values @ away
+        squares = np.vecdot(reduced @ np.linalg.inv(np.eye(n - 2) + genes @ genes.T / p), reduced)
+        shares = special.softmax(log_weights - (n - 2) / 2 * np.log(squares))
+        centre, shape = shares @ roots, np.cov(roots.T, aweights=shares)
     models, masses, slopes = np.array(list(itertools.product([0, 1], repeat=p))), [], []
     for z, h in itertools.product(models, (np.arange(40) + 0.5) / 40):
         covariance = (1 - h) * np.eye(n - 2) + (genes * (h / p + z)) @ genes.T
@@ -88,7 +95,7 @@ def test_curves_and_hazard_ratios_are_those_of_statsmodels():
     theirs, (steps, shares) = duration.SurvfuncRight(TIMES, EVENTS), survival.kaplan_meier(TIMES, EVENTS)
     np.testing.assert_allclose(shares[np.searchsorted(steps, theirs.surv_times)], theirs.surv_prob)
 
-    x, times, events, age = study(5, n=200)
+    x, times, events, age = study(5, n=200, p=40)
     times = np.ceil(4 * times)
     fit = select(x, times, {"age": age}, event=events, iterations=500)
     columns = np.column_stack([age, *(x[:, int(name[1:]) - 1] for name in fit.selected)])
