@@ -100,7 +100,7 @@ class Journal:
 def _parse(line: bytes) -> Record | None:
     """None for a damaged line, whose response is then fitted again."""
     try:
-        content: dict[str, Any] = {"family": None, **json.loads(line)}  # 0.1.0 kept no family.
+        content: dict[str, Any] = {"family": None, "further": {}, **json.loads(line)}  # 0.1.0 lacks those.
         record = Record(**{name: content[name] for name in _FIELDS})
         # Folders are written to and emptied, so none may lead out of the batch.
         return None if record.folder and ("/" in record.folder or record.folder[0] == ".") else record

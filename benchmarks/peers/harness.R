@@ -16,7 +16,8 @@ run_peer <- function(fit) {
   # R loads and compiles functions on first use, which is start-up and not the fit.
   set.seed(0)
   small <- matrix(rnorm(1000), 50)
-  fit(small, small[, 1] + rnorm(50))
+  trial <- small[, 1] + rnorm(50)
+  fit(small, if (all(y %in% 0:1)) 1 * (trial > 0) else trial)
 
   pip <- file(place("pip.bin"), "wb")
   seconds <- file(place("seconds.bin"), "wb")

@@ -183,7 +183,7 @@ def test_standard_error_matches_the_spread_between_data_sets():
 
 def test_leave_one_out_of_a_binary_response_has_no_auc():
     x, y, _ = made_up(n=12, p=3)
-    table, warnings = cv.cross_validate(
+    table, warnings, _ = cv.cross_validate(
         plan_for(x, (y > np.median(y)) * 1.0, scheme=Scheme(folds=12)), InProcess()
     )
     missing = {

@@ -125,11 +125,11 @@ def test_the_positive_level_is_the_later_one_unless_named():
     assert select(x, y, family="gaussian", iterations=10).summary["family"] == "gaussian"
 
 
-def test_more_than_two_levels_need_positive():
+def test_more_than_two_levels_are_binary_only_with_positive():
     x, _ = binary(7, 30, 5)
     labels = pd.Series(["a", "b", "c"] * 10)
     with pytest.raises(BasadError, match=r"'a', 'b', 'c'.*--positive"):
-        select(x, labels)
+        select(x, labels, family="binary")
     with pytest.raises(BasadError, match="no level 'd'"):
         select(x, labels, positive="d")
     against_rest = select(x, labels, positive="b", iterations=200)

@@ -80,7 +80,7 @@ def changed(**columns):
 
 BAD_DATA = {
     "unknown response": (changed().replace("trait", "triat"), [], "Did you mean 'triat'"),
-    "text response": (changed(trait=list("abc") * 10), [], "'a', 'b', 'c'"),
+    "text response": (changed(trait=list("abcdefghijklmno") * 2), [], "'a', 'b', 'c'"),
     "constant response": (changed(trait=2.5), [], "constant"),
     "empty": ("", [], "empty"),
     "ragged": (changed().replace("\ns7,", "\ns7,1,2,"), [], "line 9"),

@@ -130,7 +130,7 @@ def test_every_format_and_layout_holds_the_same_numbers(tmp_path, monkeypatch, g
     outs = [tmp_path / f"d.{ending}" for ending in ("csv", "tsv", "csv.gz", "tsv.gz", "parquet")]
     writing.write(data, outs, tmp_path / "traits.parquet", genes_in_rows)
     traits = read(tmp_path / "traits.parquet")
-    assert list(traits) == ["sex"] * genes_in_rows + ["GPAT", "SCD1", "status"]
+    assert list(traits) == ["sex"] * genes_in_rows + ["GPAT", "SCD1", "status", "months", "vital", "subtype"]
     for out in outs:
         table = read(out).T if genes_in_rows else read(out)
         assert list((traits if genes_in_rows else table)["sex"]) == data.annotations["sex"]
@@ -218,6 +218,7 @@ def test_the_sample_data_are_as_their_readme_says(sample_data):
     table, truth = read(sample_data / "expr.csv"), read(sample_data / "expr.truth.tsv")["variable"]
     genes = table.filter(like="gene")
     assert genes.shape == (60, 2000)
+    truth = truth[["PEPCK", "GPAT", "SCD1", "status"]]
     assert truth.is_unique and set(truth.index.value_counts()) == {4}
     assert set(truth["PEPCK"]) <= set(genes.corrwith(table["PEPCK"]).abs().nlargest(400).index)
     assert "gene1081" in set(truth["GPAT"])
