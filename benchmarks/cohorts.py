@@ -1,6 +1,6 @@
 """Cohort-sized data, for every kind of response: default options, unscreened, on one thread.
 
-python -m benchmarks.cohorts [peers] [growth] [errors]
+python -m benchmarks.cohorts [peers] [growth]
 """
 
 import json
@@ -22,7 +22,7 @@ FAMILIES = {"continuous": "gaussian", "binary": "binomial", "survival": "cox"}
 
 @dataclass(frozen=True)
 class Cohort:
-    """Co-expressed genes, of which a few explain 75% of a trait. Classes are its halves, and it is the log of a time."""
+    """Co-expressed genes, of which a few explain 75% of a trait: a number, its halves, or the log of a time."""
 
     samples: int
     genes: int
