@@ -7,6 +7,7 @@ import json
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -53,14 +54,13 @@ def fit_once(task: tuple[str, bool | None], run: int) -> dict[str, object]:
 
 
 def repeat(function: Callable[..., dict[str, object]], shared: object) -> pd.DataFrame:
+    # Workers import a function by its module's name, which must not be __main__.
+    function = getattr(import_module(sys.modules[function.__module__].__spec__.name), function.__name__)
     with open_executor(None, None, print) as executor:
         return pd.DataFrame(dict(executor.map(function, shared, range(RUNS)))).T.sort_index().infer_objects()
 
 
 def ours(name: str, robust: bool | None = None) -> pd.DataFrame:
-    # By its module's name, which the workers can import.
-    from benchmarks.robustness import fit_once
-
     return repeat(fit_once, (name, robust))
 
 
