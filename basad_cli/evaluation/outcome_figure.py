@@ -68,4 +68,4 @@ def _curves(axes: Any, y: Floats, predicted: Floats, response: str, classes: lis
         axes.step([0, *steps], [1, *shares], where="post", label=label, color=colour)
         axes.plot(times[~events], shares[np.searchsorted(steps, times[~events])], "|", ms=5, color=colour)
     axes.set(xlabel=response, ylabel="Share without the event", ylim=(0, 1.03), xlim=(0, None))
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.14))

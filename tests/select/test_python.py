@@ -123,10 +123,10 @@ def test_folder_names_are_safe_and_distinct():
     assert all("/" not in name and not name.startswith(".") and len(name) < 100 for name in safe)
 
 
-@pytest.mark.parametrize("name", ["format1-gaussian", "format1-binary"])
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.iterdir() if path.is_dir()))
 def test_stored_folders_still_open_and_predict_the_same(name, tmp_path, basad):
     fit = load(STORED / name)
-    assert fit.selected == list(pd.read_csv(STORED / name / "selected.tsv", sep="\t").variable) != []
+    assert fit.selected == list(pd.read_csv(STORED / name / "selected.tsv", sep="\t").variable.unique()) != []
     assert all(len(getattr(fit, frame)) for frame in FRAMES)
     new = pd.read_csv(STORED / "new_samples.csv", index_col=0)
     expected = pd.read_csv(STORED / f"{name}.predictions.tsv", sep="\t")
@@ -134,6 +134,15 @@ def test_stored_folders_still_open_and_predict_the_same(name, tmp_path, basad):
     shutil.copytree(STORED / name, tmp_path / "copy")
     basad("report", "copy")
     assert fit.selected[0] in (tmp_path / "copy/report.html").read_text()
+
+
+def test_a_folder_of_the_first_format_can_be_validated_but_not_rescaled():
+    fit, new = load(STORED / "format1-gaussian"), pd.read_csv(STORED / "new_samples.csv", index_col=0)
+    new = pd.concat([new] * 3, ignore_index=True)
+    y = fit.predict(new)["prediction"].rename("trait") + [1, -1, 2] * 4
+    assert fit.validate(new, y)[0].loc["mspe", "value"] == pytest.approx(2)
+    with pytest.raises(BasadError, match="rescale"):
+        fit.validate(new, y, rescale=True)
 
 
 @pytest.mark.parametrize("victim", ["summary.json", "inclusion.tsv", "model.json", "model.npz"])
