@@ -78,7 +78,8 @@ class Survival(gaussian.Gaussian):
         )
         if level is None:
             raise BasadError(f"{event.where} has no events: it is {event.levels[0]!r} in every sample.")
-        return np.column_stack([times, [label == level for label in event.labels]]), level
+        events = [label.casefold() == level.casefold() for label in event.labels]
+        return np.column_stack([times, events]), level
 
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         refuse_options(options, "a survival response")
@@ -131,11 +132,13 @@ class Survival(gaussian.Gaussian):
         assert design.event is not None
         times, events = response.given[:, 0], response.given[:, 1] == 1
         count, zeros = int(events.sum()), int(np.count_nonzero(times == 0))
+        others = sorted(set(np.array(labels(design.event, design.samples))[~events].tolist()))
+        which = f" ({listing(others, 8)})" * (len(others) > 1)
         yield note(
             "survival-response",
             f"Survival: {design.event.name!r} = {response.event!r} is the event ({counted(count, 'sample')}), and "
-            f"{len(times) - count:,} are censored. See --positive. Coefficients are on log time, so a positive one "
-            "means a longer time. Hazard ratios are from a Cox refit, and take the selection as given."
+            f"{len(times) - count:,} are censored{which}. See --positive. Coefficients are on log time, so a positive "
+            "one means a longer time. Hazard ratios are from a Cox refit, and take the selection as given."
             + f" A time of zero ({counted(zeros, 'sample')}) counts as half the shortest other time."
             * bool(zeros),
         )

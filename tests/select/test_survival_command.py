@@ -92,6 +92,13 @@ def test_a_level_without_events_and_a_wild_time_hide_no_gene():
     assert repr(TIME[DIED].idxmax()) in codes(fit)["outlying-samples"]
 
 
+def test_the_event_in_any_letter_case_among_several_values():
+    status = np.where(DIED, np.resize(["dead", "DEAD"], 80), np.resize(["alive", "lost"], 80))
+    fit = select(X, TIME, event=status, positive="dead", **QUICK)
+    pd.testing.assert_frame_equal(fit.inclusion, select(X, TIME, event=DIED, **QUICK).inclusion)
+    assert "are censored ('alive', 'lost')" in codes(fit)["survival-response"]
+
+
 def test_groups():
     twice = pd.concat([X, X + 0.1], ignore_index=True)
     pooled = select(twice, np.tile(TIME, 2), event=np.tile(DIED, 2), groups=np.tile(X.index, 2), **QUICK)
