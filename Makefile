@@ -1,15 +1,19 @@
 # Every target makes its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 COMPILED := $(wildcard basad_cli/*/*/*.pyx basad_cli/*/*/*.pxi basad_cli/*/*/*.h)
 
-.PHONY: demo test lint check-install check-lowest sample-data bench bench-accuracy study cv clean
+.PHONY: demo test test-long lint check-install check-lowest sample-data bench bench-accuracy study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
 
 test: .venv/dev.installed
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not long"
+
+test-long: .venv/dev.installed
+	$(PYTEST) -m long
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -56,5 +60,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev.installed: pyproject.toml $(COMPILED) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch .venv/core.installed $@

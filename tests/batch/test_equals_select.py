@@ -113,6 +113,7 @@ def test_the_commands_agree(basad, sample_data, tmp_path):
     assert summaries[0] == summaries[1]
 
 
+@pytest.mark.long
 def test_the_ten_clinical_traits_of_the_liver_study(basad, real_data, tmp_path):
     data, traits = (real_data / "clean" / f"liver_toxicity{end}" for end in (".csv.gz", "_traits.csv"))
     common = [data, "--phenotypes", traits, "--screen", 400]

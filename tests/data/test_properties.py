@@ -121,6 +121,7 @@ def test_arbitrary_bytes_never_give_a_traceback(write, content):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.long
 def test_truncated_or_damaged_files_never_give_a_traceback(kind, write, tmp_path, monkeypatch):
     # A trial starts a process, so each file gets one for all three of its roles.
     trial, verdicts = hdf5_trial.survives, {}

@@ -108,6 +108,7 @@ def assert_correlations(screening, genes, response):
         ("GSE3330_B6BTBRlivergenotype60mice.txt", "*PEPCK", mouse_cross),
     ],
 )
+@pytest.mark.long
 def test_real_files_give_the_direct_correlations(name, response, load, select, real_data):
     path = real_data / "wild" / name
     assert_correlations(select("screening.tsv", path, response, "--no-robust"), *load(path, response))
@@ -130,6 +131,7 @@ def test_real_traits_join_in_any_order(matrix, traits, ids, response, shuffled, 
     assert_correlations(screening, genes, known[genes.index])
 
 
+@pytest.mark.long
 def test_real_classes_and_designs_join(select, real_data):
     wild = real_data / "wild"
     screening = select(

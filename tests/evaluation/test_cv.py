@@ -95,6 +95,7 @@ def test_every_method_finds_a_strong_signal(binary):
         assert max(errors[method, "default"], errors[method, "2"]) < 0.75 * errors["intercept", "default"]
 
 
+@pytest.mark.long
 def test_shuffled_responses_do_not_beat_the_intercept_unless_screened_once():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(30, 300)), rng.normal(size=30)

@@ -12,6 +12,7 @@ def warned(prediction, text):
 
 
 @pytest.mark.parametrize("selected", [False, True])
+@pytest.mark.long
 def test_intervals_still_cover_when_a_true_gene_is_missing(selected):
     covered = []
     for seed in range(200):

@@ -211,6 +211,7 @@ def expression_data(seed):
 @pytest.mark.parametrize(
     ("make", "screen"), [(paper_data, None), (expression_data, None), (expression_data, 30)]
 )
+@pytest.mark.long
 def test_intervals_cover_92_to_98_percent(make, screen):
     covered = []
     for seed in range(40):

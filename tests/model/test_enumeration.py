@@ -185,6 +185,7 @@ def test_orthogonal_design_matches_the_papers_closed_form():
     assert np.abs(fit.inclusion.pip[[f"x{j + 1}" for j in range(p)]] - masses[1:] / masses[0]).max() < 0.005
 
 
+@pytest.mark.long
 def test_reported_monte_carlo_error_matches_the_spread_over_seeds():
     name = "near duplicates"
     fits = [fit_for(name, iterations=500, burn_in=100, seed=seed, threads=1).inclusion for seed in range(200)]

@@ -123,6 +123,7 @@ def test_diagnostics_see_chains_that_are_stuck_apart():
     assert monte_carlo_error(stuck) == pytest.approx(np.std([0, 0, 1, 1], ddof=1) / 2)
 
 
+@pytest.mark.long
 def test_a_large_true_model_is_found_or_the_fit_is_flagged():
     found = 0
     for seed in range(10):

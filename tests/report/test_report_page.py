@@ -106,6 +106,7 @@ def test_a_signal_leads_when_no_gene_is_selected():
     assert "probability >0.99. The data do not settle which." in sentence and sentence.endswith("lower y.")
 
 
+@pytest.mark.long
 def test_60000_genes_of_noise_stay_small_and_select_nothing(report_of):
     report = report_of(select(*noise(100, 60_000), burn_in=20, iterations=200, chains=2))
     assert report.path.stat().st_size < 3_000_000
@@ -114,6 +115,7 @@ def test_60000_genes_of_noise_stay_small_and_select_nothing(report_of):
     assert "The strongest candidates are" in report.text("finding")
 
 
+@pytest.mark.long
 def test_every_one_of_dozens_of_selected_genes_is_drawn(report_of):
     X, error = noise(600, 50)
     fit = select(X, X[:, :41].sum(axis=1) + error, size_bound=45, burn_in=100, iterations=100, chains=7)

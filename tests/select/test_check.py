@@ -88,6 +88,7 @@ def test_a_small_panel_full_of_true_genes_keeps_them():
     assert len(select(*correlated(1, 60, 12, (1,) * 7, noise=0.3), **QUICK).selected) == 7
 
 
+@pytest.mark.long
 def test_noise_on_small_panels_seldom_selects():
     rng, runs = np.random.default_rng(0), 200
     panels = [(rng.normal(size=(25, 40)), rng.normal(size=25)) for _ in range(runs)]
@@ -147,6 +148,7 @@ def test_a_response_scale_is_the_fit_of_the_scaled_response_with_predictions_bro
         select(x, y > 7, response_scale="rank")
 
 
+@pytest.mark.long
 def test_every_seed_finds_the_large_mode_or_warns():
     data = paper_case(PAPER_DESIGNS[5][0], 4)
     x, truth = data.block(range(100), range(500)), {gene for _, gene, _ in data.truth}
@@ -187,6 +189,7 @@ def study(real_data, name, prefix=""):
     )
 
 
+@pytest.mark.long
 def test_the_gene_that_rests_on_one_rat_falls_and_the_rat_is_named(real_data):
     x, traits = study(real_data, "scheetz_rat_eye")
     fit = select(x, traits.TRIM32, **QUICK)

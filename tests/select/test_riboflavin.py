@@ -57,6 +57,7 @@ def test_the_audit_finds_the_lost_signal_and_rescreening_recovers_it(basad, real
 
 
 @pytest.mark.parametrize("name", ["golub_leukemia", "alon_colon"])
+@pytest.mark.long
 def test_chains_agree_on_real_binary_responses(real_data, name):
     x = pd.read_csv(real_data / f"clean/{name}.csv.gz", index_col=0)
     assert select(x, x.pop("class")).summary["diagnostics"]["max_chain_gap"] < 0.05

@@ -14,6 +14,7 @@ def warned(fit, text):
     return any(text in warning for warning in fit.summary["warnings"])
 
 
+@pytest.mark.long
 def test_pure_noise_seldom_selects_anything(sample_data):
     x = pd.read_csv(sample_data / "expr.csv").filter(like="gene").to_numpy()
     rng, runs = np.random.default_rng(0), 200
@@ -86,6 +87,7 @@ def test_with_very_many_samples_the_discarded_spikes_are_left_out(monkeypatch):
     assert (fit.inclusion.pip - exact.pip).abs().max() < 0.01
 
 
+@pytest.mark.long
 def test_chains_caught_in_chance_fits_are_run_again_under_a_lower_cap():
     rng, rerun, distrusted = np.random.default_rng(0), 0, 0
     for _ in range(6):

@@ -137,6 +137,12 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
     ]
     assert tsv(basad("validate", "fit", *files).stdout)["value"][0] > 0.85
     assert tsv(basad("batch", *asked).stdout).iloc[:, 1:].equals(tsv(done.stdout))
+
+
+@pytest.mark.long
+def test_cv_beside_the_cox_lasso(basad, tsv, tmp_path):
+    X.join([TIME, DIED.astype(int)]).to_csv(tmp_path / "x.csv")
+    asked = ("x.csv", "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
     scores = tsv(basad("cv", *asked, "--folds", 3, "--sizes", 2, "--threads", 1, "-o", "cv").stdout)
     scores = scores.set_index(["method", "size"])["value"]
     assert scores["intercept", "default"] == 0.5

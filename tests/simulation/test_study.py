@@ -45,6 +45,7 @@ def test_a_replicate_scores_what_select_and_predict_give():
             assert scores[method] == pytest.approx({name: float(value) for name, value in expected.items()})
 
 
+@pytest.mark.long
 def test_case_1_is_as_good_as_published():
     table = results(PAPER_DESIGNS[1][:1], 200).loc["basad"]
     exact, fdr = table.loc["exact"], table.loc["fdr"]
@@ -54,6 +55,7 @@ def test_case_1_is_as_good_as_published():
     assert fdr.value < 0.015 + max(0.01, 2 * fdr.se)
 
 
+@pytest.mark.long
 def test_the_true_model_gains_probability_as_n_grows():
     small, _, _, large = study.growing_designs(PAPER_DESIGNS[2][0])
     low, high = (results([design], 10).loc["basad", "true_model"] for design in (small, large))
