@@ -90,6 +90,7 @@ def test_the_tables_equal_the_local_runs(basad, cluster, small, undisturbed, tmp
     assert tables(tmp_path / "out") == tables(undisturbed)
 
 
+@pytest.mark.long
 def test_a_killed_client_is_cleared_up_and_a_rerun_finishes(
     basad, cluster, launch, small, undisturbed, tmp_path
 ):
@@ -128,6 +129,7 @@ def test_a_worker_of_another_version_is_refused_at_the_start_or_later(cluster, d
         on_workers(f"sys.modules['basad_cli'] = sys.basad; sys.basad.__version__ = {__version__!r}")
 
 
+@pytest.mark.long
 def test_killed_workers_lose_nothing_and_a_new_one_takes_over(cluster, launch, small, undisturbed, tmp_path):
     out = tmp_path / "out"
     command = ["batch", small, "--all-genes", *QUICK, "--scheduler", cluster.address, "-q", "-o", out]

@@ -73,6 +73,7 @@ def test_named_responses(counts, tmp_path, covariates, changes):
         (["age"], {"missing": "drop", "prior_weights": {"g1": 5.0}}),
     ],
 )
+@pytest.mark.long
 def test_genes_that_are_candidates_for_each_other(counts, tmp_path, covariates, changes):
     assert_as_alone(counts, GENES, covariates, replace(OPTIONS, exclude=tuple(TRAITS), **changes), tmp_path)
 

@@ -122,6 +122,7 @@ def test_real_files_give_the_direct_correlations(name, response, load, select, r
         ("clean/wgcna_female_liver.csv.gz", "wild/ClinicalTraits.csv", "Mice", "length_cm"),
     ],
 )
+@pytest.mark.long
 def test_real_traits_join_in_any_order(matrix, traits, ids, response, shuffled, select, real_data, write):
     header, *rows = (real_data / traits).read_text().splitlines(True)
     text = "".join([header, *(np.random.default_rng(0).permutation(rows) if shuffled else rows)])

@@ -61,6 +61,7 @@ def test_a_split_equals_select_and_least_squares_on_its_training_set():
 
 
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.long
 def test_no_prediction_depends_on_test_responses_or_on_other_test_samples(binary):
     pytest.importorskip("skglm")
     x, y, covariates = made_up()
@@ -85,6 +86,7 @@ def test_no_prediction_depends_on_test_responses_or_on_other_test_samples(binary
 
 
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.long
 def test_every_method_finds_a_strong_signal(binary):
     pytest.importorskip("skglm")
     x, y, _ = made_up(n=80)
@@ -168,6 +170,7 @@ def test_binary_metrics_match_scikit_learn():
     )
 
 
+@pytest.mark.long
 def test_standard_error_matches_the_spread_between_data_sets():
     rng, found = np.random.default_rng(0), []
     for _ in range(300):

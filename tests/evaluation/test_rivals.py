@@ -21,7 +21,13 @@ def regression(binary=False, n=50, p=80):
 
 
 @pytest.mark.parametrize(
-    ("method", "binary"), [("lasso", False), ("elastic_net", False), ("scad", False), ("lasso", True)]
+    ("method", "binary"),
+    [
+        ("lasso", False),
+        ("elastic_net", False),
+        pytest.param("scad", False, marks=pytest.mark.long),
+        pytest.param("lasso", True, marks=pytest.mark.long),
+    ],
 )
 def test_the_path_is_optimal(method, binary):
     data = regression(binary)

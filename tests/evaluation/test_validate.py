@@ -40,6 +40,7 @@ def test_metrics_and_effects_by_direct_algebra(fit):
 
 
 @pytest.mark.parametrize("metric", ["auc", "c_index"])
+@pytest.mark.long
 def test_a_shuffled_response_gives_chance_within_its_interval(metric, monkeypatch):
     monkeypatch.setattr(validation, "RESAMPLES", 150)
 

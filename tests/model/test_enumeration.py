@@ -138,14 +138,14 @@ def test_the_schedule_for_many_genes_stays_exact(core, period, monkeypatch):
 @pytest.mark.parametrize(
     "name",
     [
-        "more samples than genes",
-        "fewer samples than genes",
+        pytest.param("more samples than genes", marks=pytest.mark.long),
+        pytest.param("fewer samples than genes", marks=pytest.mark.long),
         "covariates",
-        "near duplicates",
+        pytest.param("near duplicates", marks=pytest.mark.long),
         "screened",
-        "a cap that binds",
-        "learned",
-        "weighted",
+        pytest.param("a cap that binds", marks=pytest.mark.long),
+        pytest.param("learned", marks=pytest.mark.long),
+        pytest.param("weighted", marks=pytest.mark.long),
     ],
 )
 def test_gibbs_sampler_matches_enumeration_within_its_error(name):

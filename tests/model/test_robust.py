@@ -144,6 +144,7 @@ def test_lazy_iterations_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
 
 
 @pytest.mark.parametrize("wrong", ["width", "inclusion", "shares"])
+@pytest.mark.long
 def test_the_enumeration_rejects_a_wrong_prior(wrong, monkeypatch):
     exact, cells = exact_for("a doubtful outlier"), grid._cells
     if wrong == "width":
@@ -203,6 +204,7 @@ def prior_sampling(columns, genes, signs, p, draws=400_000):
 
 
 @pytest.mark.parametrize("flipped", [False, True])
+@pytest.mark.long
 def test_a_binary_fit_matches_weighted_draws_of_the_prior(flipped):
     x, y = correlated(8, 16, 4, (1.5, 0.4), noise=0.2)
     labels = (y > y.median()).to_numpy().copy()

@@ -59,6 +59,7 @@ def test_the_python_call_gives_the_same_fit():
     pd.testing.assert_frame_equal(given["fit"].inclusion, fit.inclusion)
 
 
+@pytest.mark.long
 def test_the_bytes_do_not_depend_on_the_home_folder_or_its_settings(basad, result, tmp_path):
     before = files(result)
     (result / "figures" / "basad-response-9.png").write_text("from an earlier report")
@@ -74,6 +75,7 @@ def test_the_bytes_do_not_depend_on_the_home_folder_or_its_settings(basad, resul
     assert files(result) == before
 
 
+@pytest.mark.long
 def test_a_fresh_fit_gives_the_report_of_its_folder(odd_fit, odd_report):
     assert report_files(odd_fit._result)["report.html"] == odd_report.path.read_bytes()
 

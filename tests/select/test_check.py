@@ -101,6 +101,7 @@ def test_noise_on_small_panels_seldom_selects():
 @pytest.mark.parametrize(
     ("binary", "words"), [(False, "follows many genes weakly"), (True, "Many genes separate")]
 )
+@pytest.mark.long
 def test_a_hidden_factor_goes_to_the_background_and_is_told_in_words(binary, words):
     x, y = factor()
     fit = select(x, y > 0 if binary else y, robust=True, **QUICK)
@@ -157,6 +158,7 @@ def test_every_seed_finds_the_large_mode_or_warns():
     assert sum(set(fit.selected) == truth for fit in fits) >= 18
 
 
+@pytest.mark.long
 def test_modes_of_like_mass_are_told_and_nothing_is_called_credible(basad, tmp_path):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(80, 200))
@@ -196,6 +198,7 @@ def test_the_gene_that_rests_on_one_rat_falls_and_the_rat_is_named(real_data):
     assert not fit.selected and "one sample, 'S058'" in said(fit)["switched-to-robust"]
 
 
+@pytest.mark.long
 def test_ages_shuffled_between_donors_select_nothing(real_data):
     x, traits = study(real_data, "neurons_age_counts")
     ages = traits.groupby("donor").age.first()
@@ -205,6 +208,7 @@ def test_ages_shuffled_between_donors_select_nothing(real_data):
 
 
 @pytest.mark.parametrize("cohort", ["nki", "vdx", "expo"])
+@pytest.mark.long
 def test_receptor_status_is_led_by_its_gene(real_data, cohort):
     x, traits = study(real_data, "breast_er_3cohorts", f"{cohort}_")
     assert "ESR1" in select(x, traits.er, **QUICK | {"iterations": 1000}).inclusion.index[:3]

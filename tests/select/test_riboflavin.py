@@ -38,6 +38,7 @@ def test_the_papers_prior_selects_nothing_and_says_why(basad, real_data):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_unscreened_pips_and_signals(riboflavin, reference, seed):
     fit, expected = select(*riboflavin, seed=seed), reference("unscreened")
     assert (fit.inclusion.pip - expected.reindex(fit.inclusion.index, fill_value=0)).abs().max() < 0.04
