@@ -92,6 +92,7 @@ def test_a_mixed_folder_from_before_the_checksums_is_refused(tmp_path):
         ("study --case 6 --replicates 1 --methods basad --threads 1 -o out/t.tsv.gz", "t.tsv.gz"),
     ],
 )
+@pytest.mark.long
 def test_a_foreign_file_stays_but_an_empty_one_and_our_own_are_replaced(basad, data, tmp_path, command, name):
     path = tmp_path / "out" / name
     path.parent.mkdir(parents=True)

@@ -148,6 +148,7 @@ def test_killed_workers_lose_nothing_and_a_new_one_takes_over(cluster, launch, s
 
 
 @pytest.mark.parametrize("command", ["cv", "study"])
+@pytest.mark.long
 def test_cv_and_study_equal_their_local_runs(basad, cluster, small, command):
     own = [small, "-r", "g00", "--folds", 3, *QUICK] if command == "cv" else ["--case", 6, "--replicates", 2]
     local, remote = (

@@ -20,6 +20,7 @@ from basad_cli.options import Options
 STORED = Path(__file__).parent / "format-1"
 
 
+@pytest.mark.long
 def test_a_killed_batch_goes_on_and_keeps_a_second_one_out(basad, launch, small, undisturbed, tmp_path):
     out = tmp_path / "out"
     command = ["batch", small, "--all-genes", *QUICK, "--threads", 2, "-o", out]

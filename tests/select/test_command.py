@@ -155,6 +155,7 @@ def test_strict_exits_with_3_and_leaves_no_summary(basad, tmp_path, earlier):
     assert (tmp_path / "out/summary.json").exists()
 
 
+@pytest.mark.long
 def test_a_rerun_removes_our_stale_report_and_nothing_else(basad, tmp_path, earlier):
     command = ["select", "data.csv", "-r", "trait", "-o", "out"]
     basad(*command, "--report")
