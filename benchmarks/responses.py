@@ -93,8 +93,9 @@ def planted() -> None:
             set(np.flatnonzero(one.pip).tolist())
             for one in GLMNET.run(cases[0][0], signed, family="cox").fits
         ]
-        pairs = [(own, case[1]) for own, case in zip(found, cases, strict=True)]
-        counts = pd.DataFrame([(len(own & truth), len(own - truth)) for own, truth in pairs])
+        counts = pd.DataFrame(
+            (len(own & truth), len(own - truth)) for own, (_, truth, *_) in zip(found, cases, strict=True)
+        )
         rows.append(("cv.glmnet", PEER_RUNS, with_error(counts[0]), with_error(counts[1])))
     show(
         "Three genes planted under proportional hazards, 61% events",

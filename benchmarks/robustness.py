@@ -126,8 +126,6 @@ def switch_once(design: object, run: int) -> dict[str, object]:
 
 
 def paper() -> None:
-    from benchmarks.robustness import switch_once
-
     designs = [design for case in (1, 2, 3, 4, 6) for design in PAPER_DESIGNS[case]]
     rows = [
         (one.case, one.samples, one.genes, count(repeat(switch_once, one), "switched")) for one in designs

@@ -110,7 +110,9 @@ def test_groups():
     assert (litters.summary["groups"]["design"], sorted(litters.selected)) == ("repeated", ["g0", "g1"])
 
 
-def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
+@pytest.fixture
+def files(tmp_path):
+    """A matrix with its patient and sample files, as cBioPortal gives them."""
     X.T.to_csv(tmp_path / "x.csv")
     patients = pd.Index([f"P-{7 * k % 80:04}" for k in range(80)], name="PATIENT_ID")
     pd.DataFrame({"PATIENT_ID": patients, "SAMPLE_ID": X.index}).to_csv(tmp_path / "s.csv", index=False)
@@ -118,9 +120,11 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
     pd.DataFrame({"OS_MONTHS": TIME.to_numpy(), "OS_STATUS": status}, patients).sort_index().to_csv(
         tmp_path / "p.csv"
     )
-    files = ("x.csv", "--phenotypes", "p.csv", "--phenotypes", "s.csv")
-    asked = (*files, "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
+    return "x.csv", "--phenotypes", "p.csv", "--phenotypes", "s.csv"
 
+
+def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path, files):
+    asked = (*files, "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
     assert "give --event 'OS_STATUS'" in basad("select", *files, "-r", "OS_MONTHS", *FLAGS).stderr
     done = basad("select", *asked, "-o", "fit", "--report")
     assert "'OS_STATUS' = '1:DECEASED' is the event" in done.stderr
@@ -140,9 +144,8 @@ def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path):
 
 
 @pytest.mark.long
-def test_cv_beside_the_cox_lasso(basad, tsv, tmp_path):
-    X.join([TIME, DIED.astype(int)]).to_csv(tmp_path / "x.csv")
-    asked = ("x.csv", "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
+def test_cv_beside_the_cox_lasso(basad, tsv, tmp_path, files):
+    asked = (*files, "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
     scores = tsv(basad("cv", *asked, "--folds", 3, "--sizes", 2, "--threads", 1, "-o", "cv").stdout)
     scores = scores.set_index(["method", "size"])["value"]
     assert scores["intercept", "default"] == 0.5
