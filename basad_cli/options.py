@@ -72,7 +72,7 @@ class Options:
     prior_weights: Mapping[str, float] | None = None
 
     burn_in: int = 1000
-    iterations: int = 5000
+    iterations: int | None = None
     chains: int = 4
     seed: int = 0
     threads: int | None = None
@@ -82,6 +82,7 @@ class Options:
     threshold: float = 0.5
     fdr: float = 0.1
     coverage: float = 0.95
+    precision: float = 0.005
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -188,6 +189,7 @@ _LIMITS: dict[str, _Whole | _Between] = {
     "spike_variance": _Between(0, 1e6),
     "slab_variance": _Between(1e-12, 1e10),
     "prior_inclusion": _Between(0, 1),
+    "precision": _Between(0, 1),
     "threshold": _Between(0, 1),
     "fdr": _Between(0, 1),
     "coverage": _Between(0, 1),

@@ -119,7 +119,12 @@ _DECLARED: dict[str, Any] = {
         "A table of variable, weight: multiplies those genes' prior odds.", metavar="FILE"
     ),
     "burn_in": _sampler("Iterations discarded from each chain.", metavar="N"),
-    "iterations": _sampler("Iterations kept from each chain.", metavar="N"),
+    "iterations": _sampler(
+        "Iterations kept from each chain.", metavar="N", show_default="as --precision needs"
+    ),
+    "precision": _sampler(
+        "Without --iterations, run until every PIP's Monte Carlo error is under this.", metavar="E"
+    ),
     "chains": _sampler("Independent chains.", metavar="N"),
     "seed": _sampler("The same seed gives the same result.", metavar="N"),
     "threads": _sampler("The result does not depend on it.", metavar="N", show_default="this job's CPUs"),

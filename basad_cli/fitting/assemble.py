@@ -105,7 +105,7 @@ def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
             "name": options.sampler,
             "chains": options.chains,
             "burn_in": options.burn_in,
-            "iterations": options.iterations,
+            "iterations": analysis.posterior.draws.iterations,
             "seed": options.seed,
             "seconds": round(inference.seconds, 6),
         },

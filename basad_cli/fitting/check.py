@@ -103,9 +103,10 @@ def _short_run(analysis: Analysis, screened: Screened) -> tuple[Ints, Regression
             [start, *_findings(analysis), ranked(analysis.pip)[:LEADING], ranked(strength)[:LEADING]]
         )
     ] = True
-    candidates, regression = np.flatnonzero(leading), screened.regression(kept)
+    candidates = np.flatnonzero(leading)
+    regression = replace(screened.regression(kept), memory=analysis.inference.regression.memory)
     prior = robust_prior(screened, regression)
-    iterations = min(max(options.iterations // 5, 200), 1000)
+    iterations = min(max((options.iterations or 5000) // 5, 200), 1000)
     sampling = Sampling(iterations // 5, iterations, 2, options.seed, options.threads, "collapsed")
     begin = Start(candidates, np.searchsorted(candidates, start)[: prior.max_size])
     posterior = screened.response.family.sample(regression, prior, sampling, no_progress, begin)

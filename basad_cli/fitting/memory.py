@@ -6,23 +6,22 @@ from pathlib import Path
 
 from basad_cli.errors import BasadError
 from basad_cli.families.response import Family
-from basad_cli.model.collapsed import cache_bytes
+from basad_cli.fitting.inputs import sampling_of
+from basad_cli.model.collapsed import CACHE_BYTES
 from basad_cli.model.draws import BATCHES
 from basad_cli.model.grid import GROUP_SHARES
-from basad_cli.model.whitened import WHOLE_GRAM
+from basad_cli.model.whitened import forms_gram
 from basad_cli.options import Options
 from basad_cli.parallel.cgroups import control_groups, number_in
-from basad_cli.parallel.threads import usable_cpus
 from basad_cli.prepare.genes import Genes, Status
 
 
 def needed_bytes(n: int, p: int, options: Options, family: Family) -> int:
     """About the most that a fit of p genes on n samples adds to the process."""
-    running = min(options.threads or usable_cpus(), options.chains)
     matrix = 8 * n * p * (3 if n > p or options.sampler == "gibbs" else 2) + 4 * n * p
-    square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if p <= max(WHOLE_GRAM, n) else 0)
-    caches = running * min(cache_bytes(p), 8 * p * (p + 1024))
-    draws = options.chains * (3 * 8 * BATCHES * p + 120 * options.iterations)
+    square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if forms_gram(p, n) else 0)
+    caches = min(CACHE_BYTES, options.chains * 8 * p * (p + 1024))
+    draws = options.chains * (3 * 8 * BATCHES * p + 120 * sampling_of(options).most_iterations)
     if options.group is not None:
         matrix += 4 * n * p * GROUP_SHARES
     return matrix + square + caches + draws

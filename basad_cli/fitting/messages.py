@@ -195,7 +195,7 @@ def _not_converged(analysis: Analysis, said: set[str]) -> Message:
         faults.append(f"a PIP has a Monte Carlo error of {checks.mcse.max():.3f}")
     if checks.rhat is None or checks.rhat > diagnostics.MAX_RHAT:
         faults.append(f"R-hat is {'undefined' if checks.rhat is None else format(checks.rhat, '.2f')}")
-    longer = f"--iterations {max(4 * options.iterations, 5000)} --burn-in {max(4 * options.burn_in, 1000)}"
+    longer = f"--iterations {max(4 * checks.iterations, 5000)} --burn-in {max(4 * options.burn_in, 1000)}"
     advice = f"Run with {longer}."
     if options.sampler == "gibbs":
         advice = f"Use --sampler collapsed, or run with {longer}."

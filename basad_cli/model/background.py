@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Floats, inverse_cholesky, row_squares
-from basad_cli.model.regression import FixedColumns
+from basad_cli.model.regression import FixedColumns, Regression
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class DenseBackground(Background):
         self.spike, self._matrix = spike, inverse_cholesky(np.eye(len(outer_sum)) + spike * outer_sum)
 
     def whiten(self, rows: Floats) -> Floats:
-        return rows @ self._matrix.T
+        return rows @ self._matrix.T.astype(rows.dtype, copy=False)
 
     def precision_times(self, whitened: Floats) -> Floats:
         return whitened @ self._matrix
@@ -104,8 +104,7 @@ class LowRankBackground(Background):
         return diagonal
 
 
-def spike_background(genes: Floats, spike: float, outer_sum: Floats | None = None) -> Background:
-    """Of `genes`, or of all the genes whose sum of xx' is `outer_sum`."""
-    if outer_sum is None and genes.shape[1] > len(genes):
-        return LowRankBackground(genes, spike)
-    return DenseBackground(genes.T @ genes if outer_sum is None else outer_sum, spike)
+def spike_background(regression: Regression, spike: float) -> Background:
+    if regression.outer_sum is None and len(regression.response) > len(regression.genes):
+        return LowRankBackground(regression.genes, spike)
+    return DenseBackground(regression.spikes, spike)

@@ -7,12 +7,13 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.chains import Chains
-from basad_cli.model.collapsed import cache_bytes, record
-from basad_cli.model.draws import Batch, Draws
+from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.draws import Draws
 from basad_cli.model.grid import Grid
 from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import Problem
-from basad_cli.model.posterior import stored_draws
+from basad_cli.model.kernel.problem import Problem, Rows, stored_rows
+from basad_cli.model.scouting import Scout
+from basad_cli.model.settling import FROM_AFAR, settle
 
 HEADROOM = 30.0
 """How far above its bound a censored value may lie, in units of the response's spread. No data reach it, but it
@@ -22,34 +23,31 @@ keeps the posterior proper when every sample of a covariate's level is censored.
 class CensoredLayout(NamedTuple):
     """See `_censored.pxi`."""
 
-    directions: Floats
+    directions: Rows
     floors: Floats
     excess: Floats
     headroom: float = HEADROOM
 
 
 def sample_censored(
-    problem: Problem, grid: Grid, p: int, chains: Chains, starts: Sequence[Ints]
+    problem: Problem, grid: Grid, chains: Chains, starts: Sequence[Ints]
 ) -> tuple[Draws, Floats]:
     """The draws, and what each stored one adds to the response."""
     regression, sampling = grid.space.regression, chains.sampling
     assert regression.slack is not None
     indicators, slack = regression.indicators(regression.censored), regression.slack[regression.censored]
     layout = CensoredLayout(
-        np.array([frame.rotate(indicators) for frame in grid.frames]),
+        stored_rows(*(frame.rotate(indicators) for frame in grid.frames)),
         np.array([frame.rotate(regression.response - slack @ indicators) for frame in grid.frames]),
         slack,
     )
-    stride, positions = stored_draws(sampling.chains, sampling.iterations)
-
-    def run(index: int) -> tuple[list[Batch], Floats]:
-        opening = chains.generators[index], starts[index], chains.controls[index], cache_bytes(p) // 2
-        chain = _sweep.CensoredChain(problem, *opening, censored=layout)
-        chain.advance(sampling.burn_in)
-        excess = chain.keep_latent(len(positions) // sampling.chains, stride)
-        return record(chain, sampling.iterations), excess
-
-    batches, excesses = zip(*chains.each(run), strict=True)
-    added = np.zeros((len(positions), len(regression.response)))
-    added[:, regression.censored] = np.concatenate(excesses) - slack
-    return Draws.gather(batches, p), added
+    cache = CACHE_BYTES // max(len(starts), 4)
+    opened = [
+        _sweep.CensoredChain(problem, *own, cache, censored=layout)
+        for own in zip(chains.generators, starts, chains.controls, strict=True)
+    ]
+    settle(chains, opened, Scout(problem, sampling), sampling.burn_in, FROM_AFAR)
+    draws = chains.keep(opened, problem.count, problem.cost)
+    added = np.zeros((len(draws.stored), len(regression.response)))
+    added[:, regression.censored] = draws.latent - slack
+    return draws, added

@@ -1,53 +1,51 @@
 """The exact collapsed sampler: β and σ² are integrated out, and the chain moves over models alone."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from basad_cli.arrays import Ints
 from basad_cli.model.burn_in import find_starts
 from basad_cli.model.chains import Chains
-from basad_cli.model.draws import Batch, Draws, batch_lengths
+from basad_cli.model.draws import Draws
 from basad_cli.model.kernel import _sweep
 from basad_cli.model.kernel.problem import Problem
+from basad_cli.model.scouting import Scout
+from basad_cli.model.settling import FROM_A_MODE, settle
 
 SMALL_MODEL, LARGEST_SMALL_MODEL = 5, 7
-GENES_PER_PERIOD = 15_000
+CACHE_BYTES = 96 * 2**20
+"""For all chains together: columns of G, and the odds under models that they have visited."""
 
 
-def cache_bytes(p: int) -> int:
-    """For each running chain: columns of G, and the odds under models that it has visited."""
-    return min(max(4096 * p, 48 * 2**20), 192 * 2**20)
+def sample_collapsed(
+    problem: Problem,
+    chains: Chains,
+    others: Iterable[Ints] = (),
+    start: Ints | None = None,
+    hopeless: Callable[[Draws], bool] = lambda _: False,
+) -> Draws:
+    """From `start`, or else after a search for modes, in which `others` are further models to look from."""
+    scout, count = Scout(problem, chains.sampling), chains.sampling.chains
+    cache = CACHE_BYTES // max(count, 4) // 2
 
-
-def record(chain: _sweep.Chain, iterations: int) -> list[Batch]:
-    return [Batch(*chain.record(length)) for length in batch_lengths(iterations)]
-
-
-def sample_collapsed(problem: Problem, p: int, chains: Chains, others: Iterable[Ints] = ()) -> Draws:
-    """`others` are further models from which to look for a mode."""
-    period, half = max(1, int(p / GENES_PER_PERIOD)), cache_bytes(p) // 2
-
-    # A chain is opened afresh for each stage, so that only the running ones hold caches.
     def open_chain(
-        generator: np.random.Generator, control: Ints, start: Ints, schedule: _sweep.Schedule | None = None
+        generator: np.random.Generator, control: Ints, model: Ints, small: int = 0
     ) -> _sweep.Chain:
-        return _sweep.Chain(problem, generator, start, control, half, half, schedule)
+        return _sweep.Chain(problem, generator, model, control, cache, cache, small)
 
-    starts, rest = find_starts(problem, chains, open_chain, period, others)
+    starts, rest = [(start, len(start))] * count if start is not None else [], chains.sampling.burn_in
+    if start is None:
+        modes, rest = find_starts(problem, chains, open_chain, scout, others)
+        starts = [(mode.model, mode.core_size) for mode in modes]
+    opened = [
+        open_chain(generator, control, model, small_size(core, problem.gram is None))
+        for generator, control, (model, core) in zip(chains.generators, chains.controls, starts, strict=True)
+    ]
+    settle(chains, opened, scout, rest, FROM_A_MODE)
+    return chains.keep(opened, problem.count, problem.cost, hopeless)
 
-    def keep(index: int) -> list[Batch]:
-        schedule = schedule_for(starts[index].core_size, period, problem.gram is None)
-        chain = open_chain(chains.generators[index], chains.controls[index], starts[index].model, schedule)
-        chain.advance(rest)
-        return record(chain, chains.sampling.iterations)
 
-    return Draws.gather(chains.each(keep), p)
-
-
-def schedule_for(core_size: int, period: int, many_genes: bool) -> _sweep.Schedule:
+def small_size(core_size: int, many_genes: bool) -> int:
     """Swaps are nearly free in the models that a chain keeps returning to, so there every member gets one."""
-    small = min(max(core_size, 1 if many_genes else SMALL_MODEL), LARGEST_SMALL_MODEL)
-    if many_genes and 0 < core_size <= small:
-        return _sweep.Schedule(small, period, min(1, period / 3))
-    return _sweep.Schedule(small)
+    return min(max(core_size, 1 if many_genes else SMALL_MODEL), LARGEST_SMALL_MODEL)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from basad_cli.arrays import Floats, Ints
 
 Keys = NDArray[np.uint64]
 BATCHES = 10
-"""Each chain's kept iterations are averaged in this many batches, for the Monte Carlo error."""
+"""Each chain's kept iterations are averaged in this many batches, or half as many more, for the Monte Carlo error."""
 
 
 def gene_tags(count: int) -> Keys:
@@ -21,8 +21,8 @@ def gene_tags(count: int) -> Keys:
     return np.asarray(np.random.PCG64(0).random_raw(count), np.uint64)
 
 
-def batch_lengths(iterations: int) -> list[int]:
-    batches = min(BATCHES, iterations)
+def batch_lengths(iterations: int, batches: int = BATCHES) -> list[int]:
+    batches = min(batches, iterations)
     return [(iterations + batch) // batches for batch in range(batches)]
 
 
@@ -96,6 +96,25 @@ class Batch:
     members: NDArray[np.intc]
     points: Ints
     """The background's place on its grid."""
+    stored: Ints
+    """The draws that are kept whole."""
+    latent: Floats
+    """Their latent values, if the response has any."""
+
+    def join(self, later: Batch) -> Batch:
+        """With an equally long batch, and half the stored draws of both."""
+        both = Draws.gather([[self, later]], len(self.inclusion))
+        return Batch(
+            both.batch_inclusion[0].mean(axis=0),
+            both.keys,
+            both.log_posterior[0],
+            both.every.starts,
+            both.every.sizes,
+            both.every.members,
+            both.points,
+            both.stored[::2],
+            both.latent[::2].copy(),
+        )
 
 
 @dataclass(frozen=True)
@@ -110,6 +129,8 @@ class Draws:
     every: Models
     """The draws one by one, chain after chain."""
     points: Ints
+    stored: Ints
+    latent: Floats
 
     @classmethod
     def gather(cls, chains: Sequence[Sequence[Batch]], p: int) -> Draws:
@@ -124,7 +145,21 @@ class Draws:
         )
         inclusion = np.array([[batch.inclusion[:p] for batch in chain] for chain in chains])
         log_posterior = np.concatenate([batch.log_posterior for batch in batches]).reshape(len(chains), -1)
-        return cls(inclusion, log_posterior, keys, every, np.concatenate([batch.points for batch in batches]))
+        firsts = np.cumsum([0] + [len(batch.keys) for batch in batches[:-1]])
+        return cls(
+            inclusion,
+            log_posterior,
+            keys,
+            every,
+            np.concatenate([batch.points for batch in batches]),
+            np.concatenate([batch.stored + first for batch, first in zip(batches, firsts, strict=True)]),
+            np.concatenate([batch.latent for batch in batches]),
+        )
+
+    @property
+    def iterations(self) -> int:
+        """Of each chain."""
+        return len(self.log_posterior[0])
 
     def of_first(self, count: int) -> Draws:
         """The same draws, as if no candidate but the first `count` had been in any model."""
@@ -137,12 +172,12 @@ class Draws:
         )
         every = Models(ends - sizes, sizes, member.astype(np.intc), self.every.weights)
         keys = running[ends] ^ running[ends - sizes]
-        return Draws(self.batch_inclusion[..., :count], self.log_posterior, keys, every, self.points)
+        return replace(self, batch_inclusion=self.batch_inclusion[..., :count], keys=keys, every=every)
 
     @cached_property
     def chain_inclusion(self) -> Floats:
         """(chains, genes)."""
-        lengths = batch_lengths(self.log_posterior.shape[1])
+        lengths = batch_lengths(self.iterations, self.batch_inclusion.shape[1])
         means: Floats = np.einsum("b,cbj->cj", np.divide(lengths, sum(lengths)), self.batch_inclusion)
         return np.clip(means, 0, 1)
 

@@ -5,13 +5,15 @@ It targets the same posterior as the collapsed sampler but mixes slowly, because
 """
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.model.background import DenseBackground
 from basad_cli.model.chains import DONE, STOP, Chains
-from basad_cli.model.draws import Batch, Draws, batch_lengths, gene_tags
+from basad_cli.model.draws import Draws, gene_tags
 from basad_cli.model.noise import ALPHA
 from basad_cli.model.prior import Prior
 from basad_cli.model.regression import Regression
@@ -112,7 +114,7 @@ class _GibbsChain:
             self.take_model(inside)
         return chance
 
-    def record(self, iterations: int) -> Batch:
+    def record(self, iterations: int, stored: Iterable[int] = ()) -> tuple[Any, ...]:
         inclusion, log_posterior = np.zeros(len(self.inside)), np.zeros(iterations)
         keys = np.zeros(iterations, np.uint64)
         starts, sizes = np.zeros((2, iterations), np.int64)
@@ -132,9 +134,9 @@ class _GibbsChain:
                 len(self.members),
             )
         members = np.concatenate(models).astype(np.intc)
-        return Batch(
-            inclusion / max(iterations, 1), keys, log_posterior, starts, sizes, members, np.zeros_like(sizes)
-        )
+        whole = np.array(stored, np.int64)
+        draws = keys, log_posterior, starts, sizes, members, np.zeros_like(sizes)
+        return inclusion / max(iterations, 1), *draws, whole, np.empty((len(whole), 0))
 
 
 def _logistic(log_odds: Floats) -> Floats:
@@ -143,10 +145,6 @@ def _logistic(log_odds: Floats) -> Floats:
 
 def sample_gibbs(regression: Regression, prior: Prior, chains: Chains) -> Draws:
     data = _Turned(regression, prior)
-
-    def run(index: int) -> list[Batch]:
-        chain = _GibbsChain(data, chains.generators[index], chains.controls[index])
-        chain.record(chains.sampling.burn_in)
-        return [chain.record(length) for length in batch_lengths(chains.sampling.iterations)]
-
-    return Draws.gather(chains.each(run), len(regression.genes))
+    opened = [_GibbsChain(data, *own) for own in zip(chains.generators, chains.controls, strict=True)]
+    chains.each(lambda index: opened[index].record(chains.sampling.burn_in))
+    return chains.keep(opened, len(regression.genes))

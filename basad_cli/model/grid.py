@@ -39,7 +39,9 @@ class Frame:
     """Dimensions beyond the span, which hold noise alone."""
 
     def rotate(self, rows: Floats) -> Floats:
-        return (rows if self.span is None else rows @ self.span.T) @ self.turn.T
+        return (rows if self.span is None else rows @ self.span.T) @ self.turn.T.astype(
+            rows.dtype, copy=False
+        )
 
     def beyond(self, genes: Floats) -> Floats:
         """Each gene's sum of squares in the dimensions left out."""
@@ -55,10 +57,6 @@ def _cells(count: int) -> tuple[Floats, Floats]:
     """The middles and edges of cells on (0, 1) that narrow towards both ends."""
     marks = np.sin(np.linspace(0, np.pi / 2, 2 * count + 1)) ** 2
     return marks[1::2], marks[::2]
-
-
-def _outer_sum(regression: Regression) -> Floats:
-    return regression.genes.T @ regression.genes if regression.outer_sum is None else regression.outer_sum
 
 
 class ObservedSpace:
@@ -80,7 +78,7 @@ class ObservedSpace:
             self._spikes = genes.T @ genes
         else:
             self._span = np.linalg.qr(regression.fixed.T, mode="complete")[0].T[len(regression.fixed) :]
-            self._spikes, self._dense = self._span @ _outer_sum(regression) @ self._span.T, True
+            self._spikes, self._dense = self._span @ regression.spikes @ self._span.T, True
         self._intercepts = intercepts @ self._span.T
 
     @cached_property
@@ -143,7 +141,7 @@ class LatentSpace:
         """Its `turn` is orthogonal, with the widest directions last."""
         regression, covariates = self.regression, COVARIATE_VARIANCE * self._fixed.T @ self._fixed
         away = np.eye(self.observations) - np.linalg.pinv(self._fixed, 1e-10) @ self._fixed
-        spikes = away @ regression.observed(regression.observed(_outer_sum(regression)).T) @ away
+        spikes = away @ regression.observed(regression.observed(regression.spikes).T) @ away
         turn = settled_signs(np.linalg.eigh(spikes / regression.n_candidates + covariates)[1]).T
         values, fixed = (np.einsum("ij,ij->i", turn @ part, turn) for part in (spikes, covariates))
         values, fixed = (np.where(part > 1e-11 * part.max(), part, 0) for part in (values, fixed))

@@ -1,20 +1,22 @@
 """Running the chains of a latent normal response u, whose sign is the class."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.chains import Chains
-from basad_cli.model.collapsed import cache_bytes, record
-from basad_cli.model.draws import Batch, Draws
+from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.draws import Draws
 from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import Problem
-from basad_cli.model.posterior import stored_draws
+from basad_cli.model.kernel.problem import Problem, Rows, stored_rows
+from basad_cli.model.scouting import Scout, ranks
+from basad_cli.model.settling import FROM_AFAR, settle
 
-FOCUS_GENES = 24
-JUMPS = 128
+FOCUS_GENES, JUMPS = 32, 48
+WALKED_DIRECTIONS = 6
+MARGINAL_RANK = 4
 
 
 class LatentLayout(NamedTuple):
@@ -22,42 +24,64 @@ class LatentLayout(NamedTuple):
 
     signs: Floats
     genes: Floats
-    basis: Floats
-    """U', its widest directions last."""
-    by_sample: Floats
-    """U."""
     roots: Floats
     """(points, samples): the square roots of Λ."""
     noises: Floats
+    basis: Rows
+    """U', its widest directions last."""
+    by_sample: Rows
+    """U."""
+    widest: Floats
+
+    @classmethod
+    def of(cls, signs: Floats, genes: Floats, roots: Floats, noises: Floats, basis: Floats) -> Self:
+        widest = np.ascontiguousarray(basis[-WALKED_DIRECTIONS:])
+        return cls(signs, genes, roots, noises, stored_rows(basis), stored_rows(basis.T), widest)
 
 
-def sample_latent(
-    problem: Problem, layout: LatentLayout, chains: Chains, starts: Sequence[Ints], jumps: int = JUMPS
-) -> tuple[Draws, Floats]:
-    """The draws, and the whitened u of the stored ones."""
-    sampling, p, genes = chains.sampling, len(layout.genes), problem.first_shift
-    first = focus(np.abs(layout.genes[:genes] @ layout.signs), jumps)
-    stride, positions = stored_draws(sampling.chains, sampling.iterations)
+def sample_latent(problem: Problem, layout: LatentLayout, chains: Chains, starts: Sequence[Ints]) -> Draws:
+    """Their latent values are the whitened u."""
+    cache = CACHE_BYTES // max(len(starts), 4)
+    opened = [
+        _sweep.ProbitChain(problem, *own, cache, latent=layout)
+        for own in zip(chains.generators, starts, chains.controls, strict=True)
+    ]
+    # u is shaped by the members, and so hides their rivals from the scout. Those follow the classes themselves.
+    marginal = MARGINAL_RANK * ranks(
+        np.abs(layout.genes @ layout.signs) * (np.arange(problem.count) < problem.first_shift)
+    )
 
-    def run(index: int) -> tuple[list[Batch], Floats]:
-        opening = chains.generators[index], starts[index], chains.controls[index], cache_bytes(p) // 2
-        chain = _sweep.ProbitChain(problem, *opening, latent=layout, focus=first)
-        # The focus moves to the genes that are most in doubt, and is fixed before any draw is kept.
-        seen = np.zeros(p)
-        for stage, length in enumerate(np.diff(np.arange(4) * sampling.burn_in // 3).tolist(), 1):
-            if length:
-                seen += chain.record(length)[0][:p]
-                chain.refocus(focus((seen / stage * (1 - seen / stage))[:genes], jumps))
-        latent = chain.keep_latent(len(positions) // sampling.chains, stride)
-        return record(chain, sampling.iterations), latent
+    def refocus(pip: Floats) -> Floats:
+        # In single precision, so that rounding does not order ties.
+        doubt = np.abs(pip * (1 - pip))[: problem.first_shift].astype(np.float32).astype(np.float64) + 1e-12
+        leaders = np.argsort(-doubt, kind="stable")[:FOCUS_GENES]
+        jumps = leaders[_in_proportion(doubt[leaders], min(JUMPS, 8 * len(leaders)))]
+        pairs = _pairs(
+            layout.genes,
+            np.argsort(-(doubt + (pip > 0.5)[: len(doubt)]), kind="stable")[: 2 * FOCUS_GENES],
+            doubt,
+            len(jumps),
+        )
+        for chain in opened:
+            chain.refocus(jumps, pairs)
+        worst = marginal.copy()
+        worst[np.append(jumps, pairs[:, :2])] = 1
+        return worst
 
-    batches, latents = zip(*chains.each(run), strict=True)
-    return Draws.gather(batches, p), np.concatenate(latents)
+    settle(chains, opened, Scout(problem, chains.sampling), chains.sampling.burn_in, FROM_AFAR, refocus)
+    return chains.keep(opened, problem.count, problem.cost)
 
 
-def focus(interest: Floats, jumps: int) -> Ints:
-    """The genes that each iteration proposes to add or drop: the most interesting, repeated in proportion."""
-    interest = interest.astype(np.float32).astype(np.float64) + 1e-12
-    leaders = np.argsort(-interest, kind="stable")[:FOCUS_GENES]
-    points = np.arange(1, min(jumps, 8 * len(leaders)) + 1) * (5**0.5 - 1) / 2 % 1
-    return leaders[np.searchsorted(np.cumsum(interest[leaders]) / interest[leaders].sum(), points)]
+def _pairs(genes: Floats, leaders: Ints, doubt: Floats, count: int) -> Ints:
+    """Those likely to stand in for each other. Against random pairs, they halve the variance of the worst PIP."""
+    rows = genes[leaders] / np.maximum(np.linalg.norm(genes[leaders], axis=1, keepdims=True), 1e-100)
+    correlation, roots = rows @ rows.T, np.sqrt(doubt[leaders] + 1e-6)
+    weights = np.triu(correlation**6 * np.outer(roots, roots), 1) + 1e-100
+    one, other = np.divmod(_in_proportion(weights.ravel(), count), len(leaders))
+    return np.column_stack([leaders[one], leaders[other], np.where(correlation[one, other] < 0, -1, 1)])
+
+
+def _in_proportion(weights: Floats, count: int) -> Ints:
+    """Places repeated in proportion to their weights, and evenly mixed."""
+    points = np.arange(1, count + 1) * (5**0.5 - 1) / 2 % 1
+    return np.searchsorted(np.cumsum(weights) / weights.sum(), points)

@@ -9,7 +9,7 @@ from basad_cli.model.collapsed import sample_collapsed
 from basad_cli.model.diagnostics import diagnose
 from basad_cli.model.draws import Draws
 from basad_cli.model.gibbs import sample_gibbs
-from basad_cli.model.kernel.problem import lay_out
+from basad_cli.model.kernel.problem import lay_out, whitened
 from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.posterior import FixedPosterior, Posterior
 from basad_cli.model.prior import Prior, trusted_size
@@ -17,11 +17,12 @@ from basad_cli.model.regression import Regression
 from basad_cli.model.robust import sample_observed
 from basad_cli.model.settings import Sampling, Start
 from basad_cli.model.starts import sparse_starts
-from basad_cli.model.whitened import Whitened
 from basad_cli.parallel.threads import Progress
 
 FEW_GENES = 50
 """Among this few, a longer run does visit every model that matters."""
+PATIENCE = 4000
+"""Iterations after which a run that chooses its length gives up on trapped chains."""
 
 
 def sample_linear(
@@ -29,20 +30,23 @@ def sample_linear(
 ) -> Posterior:
     if prior.shift_variances or regression.groups is not None or len(regression.censored):
         return sample_observed(regression, prior, Chains(sampling, progress), start)
-    background = spike_background(regression.genes, prior.spike_variance, regression.outer_sum)
-    genes, response = background.whiten(regression.genes), background.whiten(regression.response)
-    data = Whitened(genes, response, UnknownNoise(regression.degrees))
+    background = spike_background(regression, prior.spike_variance)
+    data = whitened(background, regression.genes, regression.response, UnknownNoise(regression.degrees))
     posterior = partial(FixedPosterior, noise=data.noise, background=background, data=data)
     if sampling.sampler == "gibbs":
         return posterior(prior=prior, draws=sample_gibbs(regression, prior, Chains(sampling, progress)))
 
+    trusted = trusted_size(regression.degrees, regression.n_candidates)
+
     def sample(prior: Prior) -> Draws:
-        problem, chains = lay_out(data, prior, regression.log_weights), Chains(sampling, progress)
         return sample_collapsed(
-            problem, len(genes), chains, sparse_starts(genes, response, regression, prior, sampling)
+            lay_out(data, prior, regression.log_weights),
+            Chains(sampling, progress),
+            sparse_starts(data.genes, data.response, regression, prior, sampling),
+            hopeless=lambda draws: draws.iterations >= PATIENCE and _trapped(draws, trusted),
         )
 
-    draws, trusted = sample(prior), trusted_size(regression.degrees, regression.n_candidates)
+    draws = sample(prior)
     trapped = _trapped(draws, trusted)
     if trapped and not prior.cap_given:
         prior = replace(prior, max_size=trusted)

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Floats
 from basad_cli.model.background import Background
 from basad_cli.model.draws import Draws
 from basad_cli.model.mixture import Components, Mixture
 from basad_cli.model.noise import Noise
 from basad_cli.model.prior import Prior
 from basad_cli.model.whitened import Whitened
-
-STORED_DRAWS = 4000
-"""About how many draws are kept whole, for summaries that need more of a draw than its model."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,16 +49,13 @@ class FixedPosterior(Posterior):
         return Components(models, np.zeros(len(models), np.int64))
 
     def mixtures(self, components: Components) -> Iterator[Mixture]:
-        candidates, places = np.arange(len(self.data.genes)), np.arange(len(components.models))
-        yield Mixture(self.background, self.data, candidates, self.prior.excess, components.models, places)
+        models, data, candidates = components.models, self.data, np.arange(len(self.data.genes))
+        if data.rows is not None:
+            candidates = np.flatnonzero(np.bincount(models.entries[1]))
+            data = data.only(candidates)
+        yield Mixture(self.background, data, candidates, self.prior.excess, models, np.arange(len(models)))
 
 
-def stored_draws(chains: int, iterations: int) -> tuple[int, Ints]:
-    """The stride at which draws are stored, and their positions among all."""
-    stride = -(-chains * iterations // STORED_DRAWS)
-    return stride, (np.arange(chains)[:, None] * iterations + np.arange(0, iterations, stride)).ravel()
-
-
-def stored_components(draws: Draws, positions: Ints, most: int) -> Components:
-    chosen = np.linspace(0, len(positions) - 1, min(most, len(positions))).astype(np.int64)
-    return Components(draws.every.subset(positions[chosen], np.full(len(chosen), 1 / len(chosen))), chosen)
+def stored_components(draws: Draws, most: int) -> Components:
+    chosen = np.linspace(0, len(draws.stored) - 1, min(most, len(draws.stored))).astype(np.int64)
+    return Components(draws.every.subset(draws.stored[chosen], np.full(len(chosen), 1 / len(chosen))), chosen)

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints, row_squares
+from basad_cli.arrays import Floats, row_squares
 from basad_cli.model.background import DenseBackground, FixedPrior
 from basad_cli.model.chains import Chains
 from basad_cli.model.grid import settled_signs
-from basad_cli.model.kernel.problem import lay_out
+from basad_cli.model.kernel.problem import lay_out, whitened
 from basad_cli.model.latent import LatentLayout, sample_latent
 from basad_cli.model.mixture import Components, LatentMixture, Mixture
 from basad_cli.model.noise import Noise
-from basad_cli.model.posterior import FixedPosterior, Posterior, stored_components, stored_draws
+from basad_cli.model.posterior import FixedPosterior, Posterior, stored_components
 from basad_cli.model.prior import COVARIATE_VARIANCE, Prior
 from basad_cli.model.regression import FixedColumns, Regression
 from basad_cli.model.robust import sample_hidden
 from basad_cli.model.settings import Sampling, Start
-from basad_cli.model.whitened import Whitened
 from basad_cli.parallel.threads import Progress
 
 
@@ -27,15 +26,11 @@ class LatentBackground(DenseBackground):
 
     def __init__(self, regression: Regression, spike: float) -> None:
         genes, fixed, self.spike = regression.genes, regression.fixed, spike
-        outer_sum = genes.T @ genes if regression.outer_sum is None else regression.outer_sum
-        values, vectors = np.linalg.eigh(spike * outer_sum + COVARIATE_VARIANCE * fixed.T @ fixed)
+        values, vectors = np.linalg.eigh(spike * regression.spikes + COVARIATE_VARIANCE * fixed.T @ fixed)
         # Rounding decides the directions in which the variance is nil, so it is made exactly that.
         roots, vectors = np.sqrt(1 + np.where(values > 1e-12 * values[-1], values, 0)), settled_signs(vectors)
-        basis, vectors = np.ascontiguousarray(vectors.T), np.ascontiguousarray(vectors)
-        self.layout = LatentLayout(
-            2 * regression.response - 1, genes, basis, vectors, roots[None], np.ones(1)
-        )
-        self._matrix = basis / roots[:, None]
+        self.layout = LatentLayout.of(2 * regression.response - 1, genes, roots[None], np.ones(1), vectors.T)
+        self._matrix = vectors.T / roots[:, None]
 
     def fixed_prior(self, fixed: FixedColumns, response: Floats) -> FixedPrior:
         covariance = COVARIATE_VARIANCE * self.whiten(fixed.to_units @ fixed.standardised)
@@ -48,16 +43,12 @@ class LatentBackground(DenseBackground):
 
 @dataclass(frozen=True, kw_only=True)
 class LatentPosterior(FixedPosterior):
-    positions: Ints
-    """The draws whose whitened latent response is stored in `latent`."""
-    latent: Floats
-
     def components(self, most: int) -> Components:
-        return stored_components(self.draws, self.positions, most)
+        return stored_components(self.draws, most)
 
     def mixtures(self, components: Components) -> Iterator[Mixture]:
         for mixture in super().mixtures(components):
-            yield LatentMixture(**vars(mixture), latent=self.latent[components.sources])
+            yield LatentMixture(**vars(mixture), latent=self.draws.latent[components.sources])
 
 
 def sample_probit(
@@ -67,16 +58,7 @@ def sample_probit(
     if prior.shift_variances or regression.contrasts is not None:
         return sample_hidden(regression, prior, chains, start)
     background = LatentBackground(regression, prior.spike_variance)
-    data = Whitened(background.whiten(regression.genes), background.whiten(regression.response), Noise())
-    problem, empty = lay_out(data, prior, regression.log_weights, tiled=True), np.empty(0, np.int64)
-    draws, latent = sample_latent(problem, background.layout, chains, [empty] * sampling.chains)
-    positions = stored_draws(sampling.chains, sampling.iterations)[1]
-    return LatentPosterior(
-        prior=prior,
-        noise=data.noise,
-        draws=draws,
-        background=background,
-        data=data,
-        positions=positions,
-        latent=latent,
-    )
+    data = whitened(background, regression.genes, regression.response, Noise())
+    problem, empty = lay_out(data, prior, regression.log_weights), np.empty(0, np.int64)
+    draws = sample_latent(problem, background.layout, chains, [empty] * sampling.chains)
+    return LatentPosterior(prior=prior, noise=data.noise, draws=draws, background=background, data=data)

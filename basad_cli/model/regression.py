@@ -1,6 +1,6 @@
 """The regression that the samplers are given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -39,6 +39,17 @@ class Regression:
     """How far each censored sample's `response`, a guess, lies above its bound. NaN for the other samples."""
     outcomes: Floats | None = None
     """The response as it was given, for methods that model it in another way."""
+    memory: dict[str, Floats] = field(default_factory=dict, compare=False)
+    """For `spikes`. Regressions on the same genes may share it."""
+
+    @property
+    def spikes(self) -> Floats:
+        """The sum of xx' over the genes that have a spike."""
+        if self.outer_sum is not None:
+            return self.outer_sum
+        if self.memory.get("genes") is not self.genes:
+            self.memory.update(sum=self.genes.T @ self.genes, genes=self.genes)
+        return self.memory["sum"]
 
     @property
     def censored(self) -> Ints:
@@ -68,4 +79,6 @@ class Regression:
             self.observed(rows)[..., keep] for rows in (self.genes[genes], self.response, self.fixed)
         )
         slack = None if self.slack is None else self.slack[keep]
-        return replace(self, genes=kept, response=response, fixed=fixed, contrasts=None, slack=slack)
+        return replace(
+            self, genes=kept, response=response, fixed=fixed, contrasts=None, slack=slack, memory={}
+        )

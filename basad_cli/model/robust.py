@@ -13,15 +13,14 @@ from basad_cli.arrays import Floats, Ints
 from basad_cli.model.background import spike_background
 from basad_cli.model.censored import sample_censored
 from basad_cli.model.chains import Chains
-from basad_cli.model.collapsed import record, sample_collapsed, schedule_for
-from basad_cli.model.draws import Batch, Draws, gene_tags
+from basad_cli.model.collapsed import sample_collapsed
+from basad_cli.model.draws import Draws
 from basad_cli.model.grid import Grid, GridPoint, LatentSpace, ObservedSpace
-from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import BLOCK, STEP, GridLayout, Problem, padded_weights, put_tiles
+from basad_cli.model.kernel.problem import STEP, GridLayout, Problem, blank_rows, padded_weights, to_rotate
 from basad_cli.model.latent import LatentLayout, sample_latent
 from basad_cli.model.mixture import Components, LatentMixture, Mixture
-from basad_cli.model.noise import ALPHA, Noise, UnknownNoise
-from basad_cli.model.posterior import Posterior, stored_components, stored_draws
+from basad_cli.model.noise import Noise, UnknownNoise
+from basad_cli.model.posterior import Posterior, stored_components
 from basad_cli.model.prior import Prior, log_shift_prior
 from basad_cli.model.regression import Regression
 from basad_cli.model.rules import ranked
@@ -33,8 +32,7 @@ MOST_SUSPECTS = 256
 """Samples that may be outliers. With more, those with the largest residuals of a ridge regression."""
 MOST_OUTLIERS = 50
 """In one draw, and at most a quarter of the samples."""
-JUMPS = 64
-INTERVALS, LATENT_INTERVALS = (1, 20), (1, 4)
+INTERVALS, LATENT_INTERVALS = (1, 20), (1, 5)
 
 
 class Candidates:
@@ -49,14 +47,15 @@ class Candidates:
     def columns(self, places: Ints) -> Floats:
         """For ascending places."""
         genes, shifts = np.split(places, [np.searchsorted(places, len(self.genes))])
-        return np.vstack(
-            [self.regression.genes[self.genes[genes]], self.grid.shifts(shifts - len(self.genes))]
-        )
+        columns = np.empty((len(places), len(self.regression.response)))
+        self.regression.genes.take(self.genes[genes], axis=0, out=columns[: len(genes)], mode="clip")
+        columns[len(genes) :] = self.grid.shifts(shifts - len(self.genes))
+        return columns
 
     def whitened(self, point: GridPoint, places: Ints) -> Floats:
         """From the sampler's own copy, which is already rotated."""
-        tiles = self._tiles[self.grid.frames.index(point.frame)]
-        return np.asarray(tiles[places // BLOCK, :, places % BLOCK] * point.scales)
+        rows = self._rows[self.grid.frames.index(point.frame)]
+        return np.asarray(rows[places, : len(point.scales)] * point.scales)
 
     def lay_out(self, prior: Prior, noise: Noise, intervals: tuple[int, int]) -> Problem:
         """The chain draws a point within `intervals` iterations: the dearer a new one is, the rarer."""
@@ -65,34 +64,28 @@ class Candidates:
             np.concatenate([regression.log_weights[self.genes], np.zeros(self.count - p)])
         )
         n = len(grid.frames[0].turn)
-        self._tiles = tiles = _sweep.aligned((len(grid.frames), len(weights) // BLOCK, n, BLOCK), np.float32)
-        step = STEP if len(regression.response) <= 2048 else 2 * BLOCK
+        self._rows = blank_rows(len(grid.frames), len(weights), n)
+        step = STEP if len(regression.response) <= 2048 else 64
         for first in range(0, self.count, step):
-            columns = self.columns(np.arange(first, min(first + step, self.count)))
-            for frame, stored in zip(grid.frames, tiles, strict=True):
-                put_tiles(stored, first, frame.rotate(columns))
+            columns = to_rotate(self.columns(np.arange(first, min(first + step, self.count))))
+            for frame, stored in zip(grid.frames, self._rows, strict=True):
+                stored[first : first + len(columns), :n] = frame.rotate(columns)
         layout = GridLayout(
-            tiles=tiles,
             responses=np.array([frame.rotate(regression.response) for frame in grid.frames]),
             scales=np.array([point.scales for point in grid.points]),
             log_masses=np.array([point.log_mass for point in grid.points]),
-            prior_total=2 * ALPHA * bool(noise.shape),
             interval=int(np.clip(n * self.count // 2500, *intervals)),
             first_draws=20 * bool(noise.shape),
         )
         observations, widths = grid.space.observations, self.shift_layout[0]
         most = min(max(observations // 4, 1), MOST_OUTLIERS) if widths else 0
         return Problem(
-            diagonal=np.zeros(len(weights)),
-            products=np.zeros(len(weights)),
-            gram=None,
-            tiles=tiles[0],
-            total=0.0,
+            response=np.zeros(n),
+            rows=self._rows,
             shape=noise.shape,
             slab=prior.excess,
             log_weights=weights,
             size_prior=prior.log_model_prior(min(prior.max_size, p)),
-            tags=gene_tags(len(weights)),
             first_shift=p,
             shift_layout=self.shift_layout,
             shift_prior=log_shift_prior(observations, widths, most),
@@ -105,15 +98,13 @@ class GridPosterior(Posterior):
     candidates: Candidates
     whole: Draws
     """With the shifts."""
-    positions: Ints
-    latent: Floats | None
 
     def components(self, most: int) -> Components:
-        return stored_components(self.whole, self.positions, most)
+        return stored_components(self.whole, most)
 
     def mixtures(self, components: Components) -> Iterator[Mixture]:
         points, response = (
-            self.whole.points[self.positions[components.sources]],
+            self.whole.points[self.whole.stored[components.sources]],
             self.candidates.regression.response,
         )
         for point in np.flatnonzero(np.bincount(points)).tolist():
@@ -129,12 +120,11 @@ class GridPosterior(Posterior):
                 residuals = self.candidates.regression.residuals(self.added[sources])
                 yield LatentMixture(*parts, data.response + background.whiten(residuals))
             else:
-                yield Mixture(*parts) if self.latent is None else LatentMixture(*parts, self.latent[sources])
+                latent = self.whole.latent
+                yield LatentMixture(*parts, latent[sources]) if latent.size else Mixture(*parts)
 
 
-def _posterior(
-    candidates: Candidates, prior: Prior, noise: Noise, draws: Draws, latent: Floats | None
-) -> Posterior:
+def _posterior(candidates: Candidates, prior: Prior, noise: Noise, draws: Draws) -> Posterior:
     grid, p, outliers, shares = candidates.grid, len(candidates.genes), None, None
     if prior.shift_variances:
         chances = np.minimum(draws.inclusion[p:].reshape(candidates.shift_layout).sum(axis=0), 1)
@@ -152,8 +142,6 @@ def _posterior(
         shares=shares,
         candidates=candidates,
         whole=draws,
-        positions=stored_draws(*draws.log_posterior.shape)[1],
-        latent=latent,
     )
 
 
@@ -164,7 +152,7 @@ def _grid(space: ObservedSpace | LatentSpace, prior: Prior) -> Grid:
 def _suspects(regression: Regression) -> Ints:
     if len(regression.response) <= MOST_SUSPECTS:
         return np.arange(len(regression.response))
-    ridge = spike_background(regression.genes, 1 / regression.n_candidates, regression.outer_sum)
+    ridge = spike_background(regression, 1 / regression.n_candidates)
     residuals = np.abs(ridge.precision_times(ridge.whiten(regression.response)))
     return np.sort(np.argsort(-residuals.astype(np.float32), kind="stable")[:MOST_SUSPECTS])
 
@@ -189,8 +177,8 @@ def sample_observed(regression: Regression, prior: Prior, chains: Chains, start:
     if len(regression.censored):
         problem = candidates.lay_out(prior, noise, LATENT_INTERVALS)
         starts = _dispersed(candidates, regression.genes @ regression.response, prior, chains, start)
-        draws, added = sample_censored(problem, grid, candidates.count, chains, starts)
-        return replace(_posterior(candidates, prior, noise, draws, None), added=added)
+        draws, added = sample_censored(problem, grid, chains, starts)
+        return replace(_posterior(candidates, prior, noise, draws), added=added)
     problem = candidates.lay_out(prior, noise, INTERVALS)
 
     def others() -> Iterator[Ints]:
@@ -199,35 +187,22 @@ def sample_observed(regression: Regression, prior: Prior, chains: Chains, start:
             genes, response = point.whiten(regression.genes), point.whiten(regression.response)
             yield from sparse_starts(genes, response, regression, prior, chains.sampling)
 
-    def resume(index: int) -> list[Batch]:
-        assert start is not None
-        schedule = schedule_for(len(start.members), 1, many_genes=True)
-        chain = _sweep.Chain(
-            problem, chains.generators[index], start.members, chains.controls[index], 2**22, 2**20, schedule
-        )
-        chain.advance(chains.sampling.burn_in)
-        return record(chain, chains.sampling.iterations)
-
-    if start is None:
-        return _posterior(
-            candidates, prior, noise, sample_collapsed(problem, candidates.count, chains, others()), None
-        )
-    return _posterior(candidates, prior, noise, Draws.gather(chains.each(resume), candidates.count), None)
+    draws = sample_collapsed(problem, chains, others(), None if start is None else start.members)
+    return _posterior(candidates, prior, noise, draws)
 
 
 def sample_hidden(regression: Regression, prior: Prior, chains: Chains, start: Start | None) -> Posterior:
     """For a latent response."""
     grid = _grid(LatentSpace(regression), prior)
     candidates, turn = Candidates(grid, start), grid.frames[0].turn
-    layout = LatentLayout(
+    layout = LatentLayout.of(
         signs=np.where(regression.observed(regression.response) > 0.5, 1.0, -1.0),
         genes=np.ascontiguousarray(regression.observed(candidates.columns(np.arange(candidates.count)))),
         basis=turn,
-        by_sample=np.ascontiguousarray(turn.T),
         roots=np.array([1 / point.scales for point in grid.points]),
         noises=np.array([point.noise for point in grid.points]),
     )
     centred = layout.signs - layout.signs.mean() * (regression.contrasts is None)
     starts = _dispersed(candidates, layout.genes[: len(candidates.genes)] @ centred, prior, chains, start)
     problem = candidates.lay_out(prior, Noise(), LATENT_INTERVALS)
-    return _posterior(candidates, prior, Noise(), *sample_latent(problem, layout, chains, starts, JUMPS))
+    return _posterior(candidates, prior, Noise(), sample_latent(problem, layout, chains, starts))

@@ -41,7 +41,7 @@ def sparse_starts(
     for dispersion in DISPERSIONS:
         rows, variances = allowed, generator.lognormal(0, dispersion, len(allowed)) / len(allowed)
         for _ in range(STEPS):
-            some = genes[rows]
+            some = genes[rows].astype(np.float64)
             weighed = some @ np.linalg.inv((some.T * variances) @ some + NOISE * np.eye(n))
             variances = variances * (weighed @ response) ** 2 / np.einsum("ji,ji->j", weighed, some)
             alive = variances >= 1e-4 * variances.max()

@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.noise import ALPHA, Noise
 
 WHOLE_GRAM = 1024
 """G = X'X is formed when there are no more genes than this, or than samples."""
+
+
+def forms_gram(p: int, n: int) -> bool:
+    return p <= max(WHOLE_GRAM, n)
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,11 @@ class Whitened:
     genes: Floats
     response: Floats
     noise: Noise
+    rows: NDArray[np.float32] | None = None
+    """The sampler's single-precision store, if `genes` is only a view of it. Then compute with `only`."""
+
+    def only(self, genes: Ints) -> Self:
+        return type(self)(self.genes[genes].astype(np.float64), self.response, self.noise)
 
     @cached_property
     def total(self) -> float:
@@ -29,8 +42,7 @@ class Whitened:
 
     @cached_property
     def gram(self) -> Floats | None:
-        p, n = self.genes.shape
-        return self.genes @ self.genes.T if p <= max(WHOLE_GRAM, n) else None
+        return self.genes @ self.genes.T if forms_gram(*self.genes.shape) else None
 
     def gram_blocks(self, models: Ints) -> Floats:
         """G_zz for each row z of `models`."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
-from basad_cli.model.burn_in import SHORTEST as SHORTEST_SEARCH
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
+from basad_cli.model.settings import SHORTEST_TUNING
 from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
 from basad_cli.prepare.genes import MOST_MISSING
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
@@ -157,7 +157,7 @@ def _sampling(content: Content) -> Iterator[str]:
         f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
         f"{sampler['burn_in']:,} (seed {sampler['seed']})."
     )
-    if sampler["name"] == "collapsed" and content.words.searches and sampler["burn_in"] >= SHORTEST_SEARCH:
+    if sampler["name"] == "collapsed" and content.words.searches and sampler["burn_in"] >= SHORTEST_TUNING:
         moved = (
             "" if single else ", after which any chain in a much less probable mode was moved to the best one"
         )

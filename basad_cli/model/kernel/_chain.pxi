@@ -1,37 +1,39 @@
-# One Markov chain over models. An iteration is a Gibbs sweep over the candidates' indicators, and then
-# swaps, which exchange a member for an outsider. A background that is learned is redrawn first.
+# One Markov chain over models. An iteration is a Gibbs sweep over the working set's indicators, and then swaps,
+# which exchange a member for an outsider. A learned background and a random working set are redrawn first.
+#
+# In a model of at most `small` genes, every member gets a swap. In a larger one, a random member does.
 
 cdef class Chain:
-    cdef object generator
-    cdef BitGenerator* random
+    cdef Random random
     cdef Members model
+    cdef WorkingSet working
+    cdef Gram gram
     cdef Odds odds
-    cdef Schedule schedule
     cdef Inclusion inclusion
     cdef Shares shares
-    cdef Py_ssize_t p
+    cdef int small, interval
+    cdef int64_t age
+    # Whether the background or the working set has changed since the odds were last worked out.
+    cdef bint stale
     cdef int[::1] order
     cdef int64_t[::1] control
-    # What a chain with a latent response keeps of it, for every `stride`-th draw.
+    # What a chain with a latent response keeps of it.
     cdef double[::1] latent
-    cdef double[:, ::1] store
-    cdef Py_ssize_t seen, stride
 
-    def __init__(self, problem, generator, start, control, gram_bytes, memo_bytes, schedule=None, instructions=None):
-        self.generator, self.control, self.p = generator, control, len(problem.diagonal)
-        self.random = <BitGenerator*>PyCapsule_GetPointer(generator.bit_generator.capsule, "BitGenerator")
-        self.model, self.schedule = Members(problem), schedule or Schedule()
-        gram = Gram(problem, gram_bytes, instructions or instruction_sets()[0])
-        self.odds = Odds(problem, self.model, gram, memo_bytes, self.schedule.period > 1)
-        self.inclusion, self.order = Inclusion(self.odds, self.schedule), np.zeros_like(self.model.genes)
+    def __init__(self, problem, generator, start, control, gram_bytes, memo_bytes, small=0, instructions=None):
+        self.random, self.control, self.small, self.model = Random(generator), control, small, Members(problem)
+        self.working = WorkingSet(problem, self.model)
+        self.gram = Gram(problem, self.working, gram_bytes, instructions or instruction_sets()[0])
+        self.odds, self.latent = Odds(problem, self.model, self.gram, memo_bytes), np.empty(0)
+        self.inclusion, self.order = Inclusion(self.odds, small), np.zeros_like(self.model.genes)
         for j in start:
             self.model.flip(j)
         if problem.grid is not None:
-            self.shares = Shares(problem, self.model, gram)
-            self.shares.random = self.random
+            self.shares = Shares(problem, self.model, self.gram, self.random)
             for _ in range(problem.grid.first_draws):
                 self.shares.draw()
-            self.shares.apply(self.odds)
+            self.shares.apply()
+        self.stale = True
 
     def members(self):
         return np.sort(np.asarray(self.model.genes)[: self.model.k]).astype(np.int64)
@@ -41,16 +43,34 @@ cdef class Chain:
         self.odds.bonus, self.odds.cap = bonus, min(cap, self.odds.size_prior.shape[0] - 1)
         self.odds.sweeps.forget()
 
-    def conditionals(self):
-        """Each candidate's probability of inclusion given the rest of the current model."""
-        chance = np.array(self.odds.sweeps.values[self.odds.for_sweep(False)], np.float64)
-        return chance + (chance < 0)
+    def narrow(self, chances, int interval, phases=None):
+        """Go on in a random working set. `chances` and uniform `phases` are for each candidate, without the padding."""
+        self.working.narrow(chances, self.random.generator.random(len(chances)) if phases is None else phases)
+        self.interval = interval
+        self.renew()
 
-    def keep_latent(self, Py_ssize_t draws, Py_ssize_t stride):
-        """An array that will get the latent values of every `stride`-th draw recorded from now on."""
-        store = np.zeros((draws, self.latent.shape[0]))
-        self.store, self.stride, self.seen = store, stride, 0
-        return store
+    def data(self):
+        """The frame of stored rows, their scales, and the whitened response."""
+        return self.gram.frame, np.array(self.gram.scales), np.array(self.gram.response)
+
+    def pull(self):
+        """The frame, and the vector whose product with a stored row is that candidate's r."""
+        cdef int i
+        cdef double[::1] residual = np.array(self.gram.response)
+        cdef const double* b
+        with nogil:
+            self.catch_up()
+            self.odds.state.become(self.model)
+            b = self.odds.state.coefficients()
+            for i in range(self.model.k):
+                self.gram.add(self.odds.state.members[i], -b[i], &residual[0])
+        return self.gram.frame, np.multiply(residual, self.gram.scales)
+
+    def conditionals(self):
+        """For each place in the working set, the probability of inclusion given the rest of the current model."""
+        self.catch_up()
+        chance = np.array(self.odds.sweeps.values[self.odds.for_sweep(), : self.working.size], np.float64)
+        return chance + (chance < 0)
 
     def advance(self, Py_ssize_t iterations):
         """Run without keeping anything."""
@@ -61,14 +81,18 @@ cdef class Chain:
                     break
                 self.iterate()
 
-    def record(self, Py_ssize_t iterations):
-        """Run and keep each draw: the fields of a `Batch`. A model that stays is stored once."""
+    def record(self, Py_ssize_t iterations, stored=()):
+        """Run and keep each draw: the fields of a `Batch`. A model that stays is kept once.
+
+        The latent values are kept for the `stored` iterations, which ascend.
+        """
         cdef uint64_t[::1] keys = np.zeros(iterations, np.uint64)
         cdef double[::1] log_posterior = np.zeros(iterations)
         cdef int64_t[::1] starts = np.zeros(iterations, np.int64), sizes = np.zeros(iterations, np.int64)
-        cdef int64_t[::1] points = np.zeros(iterations, np.int64)
+        cdef int64_t[::1] points = np.zeros(iterations, np.int64), wanted = np.array([*stored, -1], np.int64)
         cdef int[::1] members = np.empty(4 * iterations + self.model.genes.shape[0], np.intc)
-        cdef Py_ssize_t i, end = 0
+        cdef double[:, ::1] latent = np.zeros((len(stored), self.latent.shape[0]))
+        cdef Py_ssize_t i, end = 0, kept = 0
         cdef int slot
         self.inclusion.counting = True
         with nogil:
@@ -76,13 +100,15 @@ cdef class Chain:
                 if not self.tick():
                     break
                 self.iterate()
-                slot = self.sweep_odds()
+                slot = self.odds.for_sweep()
                 keys[i], sizes[i], log_posterior[i] = self.model.key, self.model.k, self.odds.sweeps.scalars[slot]
                 if self.shares is not None:
                     points[i] = self.shares.point
                     log_posterior[i] += self.shares.log_masses[points[i]]
                 self.inclusion.count_draw(slot)
-                self.kept()
+                if i == wanted[kept]:
+                    memcpy(&latent[kept, 0], &self.latent[0], 8 * latent.shape[1])
+                    kept += 1
                 if i and keys[i - 1] == keys[i]:
                     starts[i] = starts[i - 1]
                     continue
@@ -93,58 +119,67 @@ cdef class Chain:
                 starts[i], end = end, end + sizes[i]
         self.inclusion.counting = False
         pip = self.inclusion.take() / iterations
-        return pip, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end], points))
+        return pip, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end], points, wanted[: len(stored)], latent))
 
     cdef inline bint tick(self) noexcept nogil:
         """Count an iteration for the progress bar. False once the chain has been told to stop."""
         self.control[1] += 1
+        self.age += 1
         return not self.control[0]
 
-    cdef void kept(self) noexcept nogil:
-        if self.stride and self.seen % self.stride == 0 and self.seen // self.stride < self.store.shape[0]:
-            memcpy(&self.store[self.seen // self.stride, 0], &self.latent[0], 8 * self.store.shape[1])
-        self.seen += 1
+    cdef void renew(self) noexcept nogil:
+        self.inclusion.collect()
+        self.working.draw()
+        self.stale = True
+
+    cdef bint catch_up(self) noexcept nogil:
+        """True if there was a change to catch up with."""
+        if not self.stale:
+            return False
+        self.odds.restart()
+        self.stale = False
+        return True
 
     cdef void iterate(self) noexcept nogil:
-        if self.shares is not None and self.shares.due() and self.shares.draw():
-            self.shares.apply(self.odds)
-        self.move()
+        if self.shares is not None and self.shares.due(self.age) and self.shares.draw():
+            self.shares.apply()
+            self.stale = True
+        self.move(False)
 
-    cdef void move(self) noexcept nogil:
+    cdef void move(self, bint responded) noexcept nogil:
+        """The moves of the model. `responded` says that the response has changed."""
         cdef int i, place
-        self.schedule.begin_iteration()
-        if self.schedule.bars_entry(self.model.k - 1):
-            return
+        if self.interval and self.age % self.interval == 0:
+            self.renew()
+        if not self.catch_up() and responded:
+            self.odds.state.respond()
+            self.odds.forget()
         self.sweep()
-        if self.model.k > self.schedule.small:
-            if not self.schedule.lazy and uniform(self.random) < self.schedule.swap_chance:
-                self.swap(self.model.any(self.random))
+        if self.model.k > self.small:
+            self.swap(self.model.any(self.random))
             return
         # Every member in turn, shuffled: the list's own order remembers the chain's past.
         for i in range(self.model.k):
-            place = <int>(uniform(self.random) * (i + 1))
+            place = self.random.below(i + 1)
             self.order[i] = self.order[place]
             self.order[place] = self.model.genes[i]
         for i in range(self.model.k):
             self.inclusion.count_swap(self.swap(self.order[i]))
 
-    cdef inline int sweep_odds(self) noexcept nogil:
-        return self.odds.for_sweep(self.schedule.bars_entry(self.model.k))
-
     cdef void sweep(self) noexcept nogil:
-        """A Gibbs update of every candidate in turn."""
-        cdef Py_ssize_t j = self.next_change(0)
-        while j < self.p:
-            self.model.flip(j)
-            j = self.next_change(j + 1)
+        """A Gibbs update of every place in turn."""
+        cdef Py_ssize_t place = self.next_change(0)
+        while place < self.working.size:
+            self.model.flip(self.working.candidates[place])
+            place = self.next_change(place + 1)
 
     cdef Py_ssize_t next_change(self, Py_ssize_t j) noexcept nogil:
-        """The first candidate from j on whose update changes the model, or p. One uniform decides it."""
-        cdef int slot = self.sweep_odds()
+        """The first place from j on whose update changes the model, or the end. One uniform decides it."""
+        cdef int slot = self.odds.for_sweep()
         cdef const float* chance = &self.odds.sweeps.values[slot, 0]
         cdef const double* survival = &self.odds.sweeps.blocks[slot, 0]
-        cdef double level = uniform(self.random), unchanged = 1
-        cdef size_t block = j // BLOCK, blocks = self.p // BLOCK
+        cdef double level = self.random.uniform(), unchanged = 1
+        cdef size_t block = j // BLOCK, blocks = self.working.size // BLOCK
         # `unchanged` is the chance that no update so far changed anything. Whole blocks are passed at once.
         while True:
             if j % BLOCK == 0:
@@ -153,7 +188,7 @@ cdef class Chain:
                     block += 1
                 j = block * BLOCK
             if block == blocks:
-                return self.p
+                return self.working.size
             block += 1
             while j < <Py_ssize_t>block * BLOCK:
                 unchanged *= 1 - fabs(chance[j])
@@ -171,9 +206,10 @@ cdef class Chain:
         cdef int slot = self.odds.for_swap()
         cdef const float* odds = &self.odds.swaps.values[slot, 0]
         cdef const double* totals = &self.odds.swaps.blocks[slot, 0]
-        cdef Py_ssize_t j, middle, low = 0, high = self.p // BLOCK - 1, home = leaver // BLOCK
-        cdef double own = odds[leaver], total = totals[high]
-        cdef double level = uniform(self.random) * (total - own), accept = uniform(self.random)
+        cdef Py_ssize_t j, middle, low = 0, high = self.working.size // BLOCK - 1
+        cdef Py_ssize_t place = self.working.places[leaver], home = place // BLOCK
+        cdef double own = odds[place], total = totals[high]
+        cdef double level = self.random.uniform() * (total - own), accept = self.random.uniform()
         if total - own < 1e-12 * total:
             self.model.flip(leaver)
             return slot
@@ -187,12 +223,12 @@ cdef class Chain:
         if low:
             level -= totals[low - 1] - (own if low > home else 0)
         for j in range(low * BLOCK, (low + 1) * BLOCK):
-            if j == leaver:
+            if j == place:
                 continue
             level -= odds[j]
             if level < 0:
                 if accept * (total - odds[j]) < total - own:
-                    leaver = j
+                    leaver = self.working.candidates[j]
                 break
         self.model.flip(leaver)
         return slot

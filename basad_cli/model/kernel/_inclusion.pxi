@@ -10,11 +10,12 @@
 @cython.final
 cdef class Inclusion:
     cdef Odds odds
-    cdef Schedule schedule
+    cdef int small
     cdef bint counting
+    cdef double[::1] totals
 
-    def __init__(self, Odds odds, Schedule schedule):
-        self.odds, self.schedule = odds, schedule
+    def __init__(self, Odds odds, int small):
+        self.odds, self.small, self.totals = odds, small, np.zeros(odds.state.gram.p)
 
     cdef inline void count_swap(self, int slot) noexcept nogil:
         """Count the base that is left when a member of a small model is taken out."""
@@ -23,16 +24,21 @@ cdef class Inclusion:
 
     cdef inline void count_draw(self, int slot) noexcept nogil:
         """Count the current model, whose sweep odds are in `slot`."""
-        cdef int k = self.odds.model.k, small = self.schedule.small
-        if k < small:
-            if k < self.odds.model.genes.shape[0] - 1:
-                self.count_swap(self.odds.for_swap())
-            return
-        # Lazy iterations leave out the outsiders of a large model, so the others count those `period` times.
-        cdef double weight = self.schedule.period if k > small and not self.schedule.lazy else 1
-        self.odds.sweeps.visits[slot] += weight
-        self.odds.sweeps.member_share[slot] = (k > small) / weight
+        cdef int k = self.odds.model.k
+        if k >= self.small:
+            self.odds.sweeps.visits[slot] += 1
+            self.odds.sweeps.member_share[slot] = k > self.small
+        elif k < self.odds.model.genes.shape[0] - 1:
+            self.count_swap(self.odds.for_swap())
+
+    cdef void collect(self) noexcept nogil:
+        """Before the working set changes."""
+        self.odds.sweeps.hand_over(&self.totals[0])
+        self.odds.swaps.hand_over(&self.totals[0])
 
     cdef take(self):
         """The sums so far, which start again from zero."""
-        return self.odds.sweeps.take() + self.odds.swaps.take()
+        with nogil:
+            self.collect()
+        totals, self.totals = np.asarray(self.totals), np.zeros(self.totals.shape[0])
+        return totals

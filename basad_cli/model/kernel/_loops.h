@@ -3,34 +3,90 @@
  * Rounding can leave s just under 0 for a copy of a member, hence its absolute value. */
 
 #define EACH_BLOCK for (ptrdiff_t start = 0; start < p; start += BLOCK)
-/* Not unrolled before it is vectorised, or the compiler would vectorise the loop around it instead. */
-#define LANES(count) _Pragma("GCC unroll 8") for (int lane = 0; lane < (count); lane++)
+#define EACH_LINE for (ptrdiff_t start = 0; start < width; start += LINE)
 
-/* out = X'v, with X stored block by block as [p / BLOCK][n][BLOCK], so that it is read in one stream. */
-TARGET static void NAME(project)(const float *restrict tiles, const double *restrict v, ptrdiff_t n,
-                                 ptrdiff_t p, double *restrict out) {
-    EACH_BLOCK {
-        const float *tile = tiles + start * n;
-        double sum[BLOCK] = {0};
-        for (ptrdiff_t i = 0; i < n; i++) {
-            __builtin_prefetch(tile + i * BLOCK + 512);
-            __builtin_prefetch(tile + i * BLOCK + 528);
-            LANES(BLOCK) sum[lane] += v[i] * tile[i * BLOCK + lane];
+/* The product with v of each of `count` rows: those in `index`, or without one the first. */
+TARGET static void NAME(project)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
+                                 ptrdiff_t count, const double *restrict v, double *restrict out) {
+    for (ptrdiff_t j = 0; j < count; j++) {
+        ptrdiff_t ahead = j + 2 < count ? j + 2 : j;
+        const float *row = rows + width * (index ? index[j] : j), *next = rows + width * (index ? index[ahead] : ahead);
+        double sum[LINE] = {0};
+        EACH_LINE {
+            __builtin_prefetch(next + start);
+            LANES(LINE) sum[lane] += v[start + lane] * row[start + lane];
         }
-        LANES(BLOCK) out[start + lane] = sum[lane];
+        LANES(8) sum[lane] += sum[lane + 8];
+        out[j] = sum_of_8(sum);
     }
 }
 
-/* The weighted sum of squares of each column of X, stored as for `project`. */
-TARGET static void NAME(squares)(const float *restrict tiles, const double *restrict weights, ptrdiff_t n,
-                                 ptrdiff_t p, double *restrict out) {
-    EACH_BLOCK {
-        const float *tile = tiles + start * n;
-        double sum[BLOCK] = {0};
-        for (ptrdiff_t i = 0; i < n; i++)
-            LANES(BLOCK) sum[lane] += weights[i] * tile[i * BLOCK + lane] * tile[i * BLOCK + lane];
-        LANES(BLOCK) out[start + lane] = sum[lane];
+/* The same in single precision, whose errors are about as large as the rounding of the rows. Four rows share
+ * each load of v, so `out` needs room for a multiple of four. */
+TARGET static void NAME(project_single)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
+                                        ptrdiff_t count, const float *restrict v, double *restrict out) {
+    for (ptrdiff_t j = 0; j < count; j += 4) {
+        const Eight *row[4];
+        Eight sum[4] = {{0}};
+        LANES(4) {
+            ptrdiff_t own = j + lane < count ? j + lane : j;
+            row[lane] = (const Eight *)(rows + width * (index ? index[own] : own));
+        }
+        for (ptrdiff_t i = 0; i < width / 8; i++) {
+            Eight part = ((const Eight *)v)[i];
+            sum[0] += part * row[0][i], sum[1] += part * row[1][i];
+            sum[2] += part * row[2][i], sum[3] += part * row[3][i];
+        }
+        Eight left = PAIRS(sum[0], sum[1]), right = PAIRS(sum[2], sum[3]), all = PAIRS(left, right);
+        LANES(4) out[j + lane] = (double)all[lane] + all[lane + 4];
     }
+}
+
+/* The weighted sum of squares of each row, chosen as for `project`. */
+TARGET static void NAME(squares)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
+                                 ptrdiff_t count, const double *restrict weights, double *restrict out) {
+    for (ptrdiff_t j = 0; j < count; j++) {
+        ptrdiff_t ahead = j + 2 < count ? j + 2 : j;
+        const float *row = rows + width * (index ? index[j] : j), *next = rows + width * (index ? index[ahead] : ahead);
+        double sum[LINE] = {0};
+        EACH_LINE {
+            __builtin_prefetch(next + start);
+            LANES(LINE) sum[lane] += weights[start + lane] * row[start + lane] * row[start + lane];
+        }
+        LANES(8) sum[lane] += sum[lane + 8];
+        out[j] = sum_of_8(sum);
+    }
+}
+
+/* out += factor x weights x row. */
+TARGET static void NAME(add_row)(const float *restrict row, const double *restrict weights, double factor,
+                                 ptrdiff_t width, double *restrict out) {
+    for (ptrdiff_t i = 0; i < width; i++) out[i] += factor * weights[i] * row[i];
+}
+
+/* The sum of log Phi over `moved` = margins + step x signs x direction. Every term is negative, so the sum is
+ * given up once it is under `needed`. */
+TARGET static double NAME(probit)(const double *restrict margins, const double *restrict signs,
+                                  const double *restrict direction, double step, ptrdiff_t n, double needed,
+                                  double *restrict moved) {
+    double total = 0;
+    for (ptrdiff_t first = 0; first < n && total >= needed; first += 8 * LINE) {
+        ptrdiff_t width = n - first < 8 * LINE ? n - first : 8 * LINE;
+        float products[LINE], squares[LINE];
+        double product[8], square[8];
+        for (ptrdiff_t i = first; i < first + width; i++) moved[i] = margins[i] + step * signs[i] * direction[i];
+        LANES(LINE) products[lane] = 1, squares[lane] = 0;
+        EACH_LINE LANES(LINE) {
+            float x = moved[first + start + lane], t = fabsf(x), half = 0.5f * x * x, tail = scaled_tail(t);
+            float above = 1 - tail * series_exp(half < 20 ? -half : -20);
+            products[lane] *= x < 0 ? tail : above;
+            squares[lane] += x < 0 ? half : 0;
+        }
+        LANES(8) product[lane] = (double)products[lane] * products[lane + 8];
+        LANES(8) square[lane] = (double)squares[lane] + squares[lane + 8];
+        total += log(product_of_8(product)) - sum_of_8(square);
+    }
+    return total;
 }
 
 /* With u the weighted sum of k columns: s += s_step u², r += r_step u. */
@@ -94,8 +150,7 @@ TARGET static void NAME(survivals)(const float *restrict chance, ptrdiff_t p, do
         double stay[BLOCK], part[8];
         LANES(BLOCK) stay[lane] = 1 - (double)fabsf(chance[start + lane]);
         LANES(8) part[lane] = (stay[lane] * stay[lane + 8]) * (stay[lane + 16] * stay[lane + 24]);
-        out[start / BLOCK] =
-            ((part[0] * part[4]) * (part[2] * part[6])) * ((part[1] * part[5]) * (part[3] * part[7]));
+        out[start / BLOCK] = product_of_8(part);
     }
 }
 
@@ -106,7 +161,7 @@ TARGET static void NAME(totals)(const float *restrict odds, ptrdiff_t p, double 
         double wide[BLOCK], part[8];
         LANES(BLOCK) wide[lane] = odds[start + lane];
         LANES(8) part[lane] = (wide[lane] + wide[lane + 8]) + (wide[lane + 16] + wide[lane + 24]);
-        total += ((part[0] + part[4]) + (part[2] + part[6])) + ((part[1] + part[5]) + (part[3] + part[7]));
+        total += sum_of_8(part);
         out[start / BLOCK] = total;
     }
 }
@@ -121,8 +176,9 @@ TARGET static void NAME(accumulate)(const float *restrict chance, double visits,
     }
 }
 
-static const Kernels NAME(kernels) = {NAME(project), NAME(squares),   NAME(update), NAME(gains),     NAME(largest),
-                                      NAME(odds),    NAME(survivals), NAME(totals), NAME(accumulate)};
+static const Kernels NAME(kernels) = {
+    NAME(project), NAME(project_single), NAME(squares), NAME(add_row),   NAME(probit), NAME(update),    NAME(gains),
+    NAME(largest), NAME(odds),    NAME(survivals), NAME(totals), NAME(accumulate)};
 
 #undef NAME
 #undef TARGET

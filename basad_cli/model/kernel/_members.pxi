@@ -31,5 +31,5 @@ cdef class Members:
         self.k -= 1
         self.genes[place] = self.genes[self.k]
 
-    cdef inline int any(self, BitGenerator* random) noexcept nogil:
-        return self.genes[<int>(uniform(random) * self.k)]
+    cdef inline int any(self, Random random) noexcept nogil:
+        return self.genes[random.below(self.k)]

@@ -1,10 +1,10 @@
 # Odds already worked out, by model. A chain spends most of its time in models it has seen before.
-# A slot holds a value for each candidate, one for each block of them, and a scalar.
+# A slot holds a value for each place in the working set, one for each block of them, and a scalar.
 
 @cython.final
 cdef class Memo:
     cdef const Kernels* kernels
-    cdef Py_ssize_t p
+    cdef WorkingSet working
     cdef int slots, used, hand
     cdef uint64_t mask
     cdef float[:, ::1] values
@@ -14,7 +14,7 @@ cdef class Memo:
     cdef int[::1] index
 
     def __init__(self, Gram gram, Py_ssize_t budget):
-        self.kernels, self.p, p = gram.kernels, gram.p, gram.p
+        self.kernels, self.working, p = gram.kernels, gram.working, gram.p
         self.slots = min(max(budget // (4 * p), 4), 4096)
         self.mask = (8 << int(self.slots).bit_length()) - 1
         self.values = aligned((self.slots, p), np.float32)
@@ -42,7 +42,8 @@ cdef class Memo:
         """Add a model's visits to the sum of inclusion probabilities, all in one pass."""
         if self.visits[slot]:
             self.kernels.accumulate(
-                &self.values[slot, 0], self.visits[slot], self.member_share[slot], self.p, &self.inclusion[0]
+                &self.values[slot, 0], self.visits[slot], self.member_share[slot], self.working.size,
+                &self.inclusion[0],
             )
             self.visits[slot] = 0
 
@@ -51,14 +52,15 @@ cdef class Memo:
         for slot in range(self.used):
             self.settle(slot)
 
-    cdef take(self):
-        """The sum so far, which starts again from zero."""
-        with nogil:
-            self.settle_all()
-        total = np.array(self.inclusion)
-        self.inclusion[:] = 0
-        return total
+    cdef void hand_over(self, double* totals) noexcept nogil:
+        """Add the sums by place to `totals` by candidate, and start them again from zero."""
+        cdef Py_ssize_t place
+        self.settle_all()
+        for place in range(self.working.count):
+            totals[self.working.candidates[place]] += self.inclusion[place]
+            self.inclusion[place] = 0
 
     cdef void forget(self) noexcept nogil:
         self.settle_all()
         self.used = self.hand = 0
+        self.values.strides[0] = 4 * self.working.size

@@ -8,40 +8,55 @@ ctypedef struct BitGenerator:
     void* next_raw
 
 
-cdef inline double uniform(BitGenerator* random) noexcept nogil:
-    return random.next_double(random.state)
+@cython.final
+cdef class Random:
+    cdef object generator
+    cdef BitGenerator* bits
+    cdef double spare
 
+    def __init__(self, generator):
+        self.generator = generator
+        self.bits = <BitGenerator*>PyCapsule_GetPointer(generator.bit_generator.capsule, "BitGenerator")
 
-cdef double normal(BitGenerator* random) noexcept nogil:
-    """Marsaglia's polar method."""
-    cdef double x, y, square
-    while True:
-        x, y = 2 * uniform(random) - 1, 2 * uniform(random) - 1
-        square = x * x + y * y
-        if 0 < square < 1:
-            return x * sqrt(-2 * log(square) / square)
+    cdef inline double uniform(self) noexcept nogil:
+        return self.bits.next_double(self.bits.state)
 
+    cdef inline int below(self, Py_ssize_t count) noexcept nogil:
+        return <int>(self.uniform() * count)
 
-cdef double normal_above(BitGenerator* random, double bound) noexcept nogil:
-    """A standard normal given that it exceeds `bound`; in the tail, by Robert's exponential proposal."""
-    cdef double x, rate
-    while bound < 0:
-        x = normal(random)
-        if x > bound:
-            return x
-    rate = (bound + sqrt(bound * bound + 4)) / 2
-    while True:
-        x = bound - log1p(-uniform(random)) / rate
-        if uniform(random) < exp(-(x - rate) * (x - rate) / 2):
-            return x
+    cdef inline double exponential(self) noexcept nogil:
+        return -log(1 - self.uniform())
 
+    cdef double normal(self) noexcept nogil:
+        """Marsaglia's polar method, which makes two at a time."""
+        cdef double x = self.spare, y, square, length
+        self.spare = 0
+        while x == 0:
+            x, y = 2 * self.uniform() - 1, 2 * self.uniform() - 1
+            square = x * x + y * y
+            length = sqrt(-2 * log(square) / square) if 0 < square < 1 else 0
+            x, self.spare = x * length, y * length
+        return x
 
-cdef double chi(BitGenerator* random, double degrees) noexcept nogil:
-    """The root of a chi-squared with at least 2 degrees of freedom, by Marsaglia and Tsang's method."""
-    cdef double x, cube, d = degrees / 2.0 - 1.0 / 3
-    while True:
-        x = normal(random)
-        cube = 1 + x / sqrt(9 * d)
-        cube = cube * cube * cube
-        if cube > 0 and log1p(-uniform(random)) < x * x / 2 + d * (1 - cube + log(cube)):
-            return sqrt(2 * d * cube)
+    cdef double normal_above(self, double bound) noexcept nogil:
+        """A standard normal given that it exceeds `bound`; in the tail, by Robert's exponential proposal."""
+        cdef double x, rate
+        while bound < 0:
+            x = self.normal()
+            if x > bound:
+                return x
+        rate = (bound + sqrt(bound * bound + 4)) / 2
+        while True:
+            x = bound + self.exponential() / rate
+            if 2 * self.exponential() > (x - rate) * (x - rate):
+                return x
+
+    cdef double chi(self, double degrees) noexcept nogil:
+        """The root of a chi-squared with at least 2 degrees of freedom, by Marsaglia and Tsang's method."""
+        cdef double x, cube, d = degrees / 2.0 - 1.0 / 3
+        while True:
+            x = self.normal()
+            cube = 1 + x / sqrt(9 * d)
+            cube = cube * cube * cube
+            if cube > 0 and -self.exponential() < x * x / 2 + d * (1 - cube + log(cube)):
+                return sqrt(2 * d * cube)

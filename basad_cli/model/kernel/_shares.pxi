@@ -5,40 +5,37 @@
 
 @cython.final
 cdef class Shares:
-    cdef BitGenerator* random
+    cdef Random random
     cdef Members model
     cdef Gram gram
-    cdef const float[:, :, :, ::1] tiles
     cdef const double[:, ::1] scales
     cdef const double[::1] log_masses
     # By row, before rescaling. A latent chain writes its own here.
     cdef double[:, ::1] responses
     cdef double[:, ::1] columns, lower
-    cdef double[::1] weighted, whitened, chances
+    cdef double[::1] weighted, chances
     cdef double ridge, shape
-    cdef int point, per_row, loaded_row, interval, wait
+    cdef int point, per_row, loaded_row, interval
 
-    def __init__(self, problem, Members model, Gram gram):
-        grid, room = problem.grid, problem.most_members + 1
+    def __init__(self, problem, Members model, Gram gram, Random random):
+        grid, room, rows = problem.grid, problem.most_members + 1, len(problem.rows)
         self.model, self.gram, self.ridge, self.shape = model, gram, 1 / problem.slab, problem.shape
-        self.tiles, self.scales, self.log_masses = grid.tiles, grid.scales, grid.log_masses
-        self.responses, self.interval, gram.prior_total = grid.responses.copy(), grid.interval, grid.prior_total
-        self.per_row = len(grid.scales) // len(grid.tiles)
-        self.point = len(grid.tiles) // 2 * self.per_row + self.per_row // 2
+        self.scales, self.log_masses, self.random = grid.scales, grid.log_masses, random
+        self.responses, self.interval, self.per_row = grid.responses.copy(), grid.interval, len(grid.scales) // rows
+        self.point = rows // 2 * self.per_row + self.per_row // 2
         self.columns, self.lower = np.empty((room, gram.n)), np.empty((room, room))
-        self.weighted, self.whitened, self.chances = np.empty(gram.n), np.empty(gram.n), np.empty(len(grid.scales))
+        self.weighted, self.chances = np.empty(gram.n), np.empty(len(grid.scales))
 
-    cdef inline bint due(self) noexcept nogil:
+    cdef inline bint due(self, int64_t age) noexcept nogil:
         """A new point voids every cache, so one is drawn only every `interval` iterations."""
-        self.wait = (self.wait + 1) % self.interval
-        return self.wait == 0
+        return age % self.interval == 0
 
     cdef bint draw(self) noexcept nogil:
         """A Gibbs update of the place in the row, then of the row. True if the point has changed."""
         cdef int before = self.point
         self.loaded_row = -1
         self.draw_along(1, self.per_row)
-        self.draw_along(self.per_row, self.tiles.shape[0])
+        self.draw_along(self.per_row, self.responses.shape[0])
         return self.point != before
 
     cdef void draw_along(self, int stride, int count) noexcept nogil:
@@ -48,7 +45,7 @@ cdef class Shares:
             return
         # A large model is costly to weigh, and leaves little doubt: a random window of four points will do.
         if self.model.k > 12:
-            first = place - <int>(4 * uniform(self.random))
+            first = place - self.random.below(4)
             first, end = max(first, 0), min(first + 4, count)
         for i in range(first, end):
             self.chances[i] = self.log_posterior(origin + i * stride)
@@ -56,7 +53,7 @@ cdef class Shares:
         for i in range(first, end):
             total += exp(self.chances[i] - top)
             self.chances[i] = total
-        total *= uniform(self.random)
+        total *= self.random.uniform()
         while first + 1 < end and self.chances[first] <= total:
             first += 1
         self.point = origin + first * stride
@@ -70,7 +67,7 @@ cdef class Shares:
             self.loaded_row = row
             for a in range(k):
                 for i in range(n):
-                    self.columns[a, i] = tile_value(&self.tiles[row, 0, 0, 0], n, self.model.genes[a], i)
+                    self.columns[a, i] = self.gram.frames[row, self.model.genes[a], i]
             memcpy(&self.columns[k, 0], &self.responses[row, 0], 8 * n)
         for a in range(k + 1):
             for i in range(n):
@@ -85,11 +82,9 @@ cdef class Shares:
         entry = max(entry, 1e-300) + self.gram.prior_total
         return total - (self.shape * log(entry) if self.shape else entry / 2)
 
-    cdef void apply(self, Odds odds) noexcept nogil:
+    cdef void apply(self) noexcept nogil:
         """Make the chain's data those of the current point."""
         cdef Py_ssize_t i, row = self.point // self.per_row
+        self.gram.rescale(row, &self.scales[self.point, 0])
         for i in range(self.gram.n):
-            self.whitened[i] = self.responses[row, i] * self.scales[self.point, i]
-        self.gram.rescale(&self.tiles[row, 0, 0, 0], &self.scales[self.point, 0])
-        self.gram.respond(&self.whitened[0])
-        odds.restart()
+            self.gram.response[i] = self.responses[row, i] * self.gram.scales[i]

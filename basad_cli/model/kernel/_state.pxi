@@ -5,15 +5,13 @@
 #
 # When a gene is last in L, w = L'⁻¹ e_last and u = G_·z w hold all that it contributes: s moves by u²,
 # r by u t_last and v by w². So adding and dropping are one pass over the members' columns of G.
-# Without `outsiders`, a state does without s and r, and so without any work on all the genes.
 
 @cython.final
 cdef class State:
     cdef const Kernels* kernels
     cdef Gram gram
-    cdef Py_ssize_t p
+    cdef WorkingSet working
     cdef int k, steps
-    cdef bint outsiders
     cdef double ridge
     cdef double[::1] s, r, t, v, w, b
     cdef double[:, ::1] L
@@ -21,25 +19,23 @@ cdef class State:
     cdef unsigned char[::1] inside
     cdef uintptr_t[::1] columns
 
-    def __init__(self, problem, Gram gram, bint outsiders):
-        self.kernels, self.outsiders, room = gram.kernels, outsiders, problem.most_members + 1
-        self.gram, self.p, self.ridge = gram, gram.p, 1 / problem.slab
-        self.s, self.r = aligned((2, self.p), np.float64)
+    def __init__(self, problem, Gram gram):
+        self.kernels, self.working, room = gram.kernels, gram.working, problem.most_members + 1
+        self.gram, self.ridge = gram, 1 / problem.slab
+        self.s, self.r = aligned((2, gram.p), np.float64)
         self.t, self.v, self.w, self.b = np.zeros((4, room))
         self.L = np.empty((room, room))
         self.members = np.zeros(room, np.intc)
         self.columns = np.zeros(room, np.uintp)
-        self.inside = np.zeros(self.p, np.uint8)
-        self.clear()
+        self.inside = np.zeros(gram.p, np.uint8)
 
     cdef void clear(self) noexcept nogil:
         cdef int i
         for i in range(self.k):
             self.inside[self.members[i]] = 0
         self.k = self.steps = 0
-        if self.outsiders:
-            memcpy(&self.s[0], &self.gram.diagonal[0], 8 * self.p)
-            memcpy(&self.r[0], &self.gram.products[0], 8 * self.p)
+        memcpy(&self.s[0], &self.gram.diagonal[0], 8 * self.working.size)
+        memcpy(&self.r[0], &self.gram.products[0], 8 * self.working.size)
 
     cdef void become(self, Members model) noexcept nogil:
         """Move to another model by the fewest steps, or afresh once rounding errors may have gathered."""
@@ -57,15 +53,14 @@ cdef class State:
                 self.add(model.genes[i])
 
     cdef void add(self, int j) noexcept nogil:
-        cdef int i, k = self.k
-        cdef const double* column = self.gram.column(j, &self.inside[0]) if self.outsiders else NULL
+        cdef int i, k = self.k, place = self.working.places[j]
+        cdef const double* column = self.gram.column(j, &self.inside[0])
         cdef double* row = &self.L[k, 0]
         for i in range(k):
-            row[i] = column[self.members[i]] if self.outsiders else self.gram.entry(j, self.members[i])
+            row[i] = column[self.working.places[self.members[i]]]
         self.forward(row)
-        row[k] = (column[j] if self.outsiders else self.gram.diagonal[j]) - dot(row, row, k)
-        row[k] = sqrt(max(row[k], 0) + self.ridge)
-        self.t[k] = (self.gram.products[j] - dot(row, &self.t[0], k)) / row[k]
+        row[k] = sqrt(max(column[place] - dot(row, row, k), 0) + self.ridge)
+        self.t[k] = (self.gram.products[place] - dot(row, &self.t[0], k)) / row[k]
         self.members[k], self.columns[k], self.v[k] = j, <uintptr_t>column, 0
         self.inside[j] = 1
         self.k += 1
@@ -112,23 +107,22 @@ cdef class State:
         self.backward(&self.w[0])
         for i in range(self.k):
             self.v[i] -= sign * self.w[i] * self.w[i]
-        if self.outsiders:
-            self.spread(&self.w[0], sign, sign * self.t[last])
+        self.spread(&self.w[0], sign, sign * self.t[last])
         self.steps += 1
 
     cdef void spread(self, const double* weights, double s_step, double r_step) noexcept nogil:
         self.kernels.update(
-            <const double**>&self.columns[0], weights, self.k, s_step, r_step, self.p, &self.s[0], &self.r[0]
+            <const double**>&self.columns[0], weights, self.k, s_step, r_step, self.working.size, &self.s[0], &self.r[0]
         )
 
-    cdef void respond(self, const double* response) noexcept nogil:
-        """Take a new whitened response, keeping the model."""
+    cdef void respond(self) noexcept nogil:
+        """After a change of the whitened response."""
         cdef int i
-        self.gram.respond(response)
+        self.gram.respond()
         for i in range(self.k):
-            self.t[i] = self.gram.products[self.members[i]]
+            self.t[i] = self.gram.products[self.working.places[self.members[i]]]
         self.forward(&self.t[0])
-        memcpy(&self.r[0], &self.gram.products[0], 8 * self.p)
+        memcpy(&self.r[0], &self.gram.products[0], 8 * self.working.size)
         self.spread(self.coefficients(), 0, -1)
 
     cdef void forward(self, double* x) noexcept nogil:
