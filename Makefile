@@ -33,6 +33,7 @@ sample-data: .venv/core.installed
 # The long runs behind the figures in docs/. Those on real data need BASAD_REAL_DATA: see docs/benchmarks.md.
 bench: .venv/dev.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.cohorts
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.batch
 

@@ -22,7 +22,7 @@ def select(
     `y`, `covariates`, `groups` and `event` hold the values themselves; with `event`, `y` is a survival time.
     pandas inputs are aligned by index, arrays by position.
     The keywords are the options of `basad select` with underscores: `screen`, `prior`, `size_bound`,
-    `burn_in`, `iterations`, `chains`, `seed`, `rule` and the rest (see `docs/python.md`).
+    `burn_in`, `precision`, `chains`, `seed`, `rule` and the rest (see `docs/python.md`).
 
     Prints nothing, leaves its arguments unchanged, and raises `BasadError`. Warnings about the result are
     in `fit.summary["warnings"]`.

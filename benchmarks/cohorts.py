@@ -1,22 +1,26 @@
 """Cohort-sized data, for every kind of response: default options, unscreened, on one thread.
 
-python -m benchmarks.cohorts [peers] [growth]
+python -m benchmarks.cohorts [peers] [growth] [errors]
 """
 
 import json
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from basad_cli import select
 from basad_cli.simulation.expression import Study, StudyDesign
 from benchmarks.measure import compare, run_sections, show
 from benchmarks.peers import GLMNET, SUSIE
 
 DATA_SETS = 3
+RUNS, LONG_RUN = 20, 100_000
 FAMILIES = {"continuous": "gaussian", "binary": "binomial", "survival": "cox"}
 
 
@@ -142,5 +146,48 @@ def growth() -> None:
     show(f"Growth, with 3 true genes; means of {DATA_SETS} data sets", header, rows)
 
 
+def _errors(cohort: Cohort, robust: bool, seed: int) -> list[list[float]]:
+    """For each run on one data set: its length, and of the genes in doubt how many there are and are covered."""
+    x, y, _ = cohort.draw(seed)
+    censored = {"event": y > 0} if cohort.response == "survival" else {}
+    fit = partial(select, x, abs(y), threads=1, robust=robust, **censored)
+    long = fit(iterations=LONG_RUN, seed=RUNS).inclusion.query("0.05 < pip < 0.95")
+    rows = []
+    for one in (fit(seed=run) for run in range(RUNS)):
+        own = one.inclusion.loc[long.index]
+        distance = (own.pip - long.pip).abs()
+        covered = distance <= 2 * np.hypot(own.mcse, long.mcse)
+        checks = one.summary["diagnostics"]
+        rows.append([one.summary["sampler"]["iterations"], checks["max_mcse"], len(long), covered.sum()])
+    return rows
+
+
+def errors() -> None:
+    rows = []
+    for response, robust in [
+        ("continuous", False),
+        ("continuous", True),
+        ("binary", False),
+        ("survival", True),
+    ]:
+        work = partial(_errors, Cohort(60, 2000, response, 3), robust)
+        with ProcessPoolExecutor() as pool:
+            lengths, largest, genes, covered = np.concatenate(list(pool.map(work, range(10)))).T
+        share = covered.sum() / genes.sum()
+        error = np.linalg.norm(covered - share * genes) / genes.sum()
+        rows.append(
+            (
+                response + ", robust" * (robust and response != "survival"),
+                len(lengths),
+                f"{np.median(lengths):,.0f}",
+                f"{np.median(largest):.4f}",
+                f"{genes.sum():.0f}",
+                f"{share:.3f} ± {error:.3f}",
+            )
+        )
+    header = ["response", "runs", "median length", "median of the largest error", "PIPs", "within two errors"]
+    show(f"60 x 2,000 against {LONG_RUN:,} iterations, for PIPs of 0.05 to 0.95", header, rows)
+
+
 if __name__ == "__main__":
-    run_sections(peers, growth)
+    run_sections(peers, growth, errors)

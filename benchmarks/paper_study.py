@@ -105,8 +105,8 @@ def compare_modes(design: PaperDesign, number: int) -> list[float]:
         problem, np.random.default_rng(seed), data.truth, np.zeros(32, np.int64), 2**24, 2**24
     )
     chain.advance(options.burn_in)
-    from_truth = np.flatnonzero(chain.record(options.iterations)[0][: design.genes] > 0.5)
     draws = inference.posterior.draws
+    from_truth = np.flatnonzero(chain.record(draws.iterations)[0][: design.genes] > 0.5)
     best = draws.every.genes(int(draws.log_posterior.argmax()))
     return [
         set(inference.selected) == set(data.truth),

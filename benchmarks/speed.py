@@ -58,7 +58,8 @@ def efficiency() -> None:
     truth, scores = reference("screen400_paper", screen=400, prior="paper"), {}
     for sampler in ("gibbs", "collapsed"):
         fits = [
-            fit(screen=400, prior="paper", sampler=sampler, threads=1, seed=seed) for seed in range(SEEDS)
+            fit(screen=400, prior="paper", sampler=sampler, iterations=5000, threads=1, seed=seed)
+            for seed in range(SEEDS)
         ]
         error = statistics.mean(((one.inclusion.pip - truth) ** 2).sum() for one in fits)
         scores[sampler] = error, statistics.median(one.summary["sampler"]["seconds"] for one in fits)
@@ -145,7 +146,7 @@ from basad_cli import select
 data = numpy.load(sys.argv[1] + "/data.npz")
 x, y = data["x"], data["y"]
 started = time.perf_counter()
-fit = select(x, y, sampler=sys.argv[2], threads=1, robust=False)
+fit = select(x, y, sampler=sys.argv[2], iterations=5000 if sys.argv[2] == "gibbs" else None, threads=1, robust=False)
 seconds = time.perf_counter() - started
 numpy.save(sys.argv[1] + "/out.npy", [seconds, *fit.inclusion.pip[[f"x{j + 1}" for j in range(x.shape[1])]]])
 """
@@ -189,7 +190,7 @@ def burn_in() -> None:
             data = draw(design, np.random.default_rng(seed))
             fit = partial(select, data.x, data.y, threads=1, robust=False)
             searching = seconds(fit)
-            with mock.patch.object(burn_in_module, "SHORTEST", 10**9):
+            with mock.patch.object(burn_in_module, "SHORTEST_TUNING", 10**9):
                 times.append((searching, seconds(fit)))
         searching, plain = np.median(times, axis=0)
         rows.append(

@@ -71,13 +71,13 @@ def open_folder(
                 ]
             )
         journal.load()
-        if journal.fingerprint is not None and (changed := differences(journal.fingerprint, fingerprint)):
+        if changed := differences(journal.fingerprint or fingerprint, fingerprint):
             what = f"{path}: its results are from before a change in {', '.join(changed)}."
             if not overwrite:
                 raise BasadError(f"{what} Replace them with --overwrite, or choose another --out.")
             say([warning("results-replaced", f"{what} Replacing them.")])
         with Writer(path, ours, inputs, "Once that is mended, the same command goes on from here.") as writer:
-            if journal.fingerprint != fingerprint:
+            if changed or not journal.fingerprint:
                 writer.install(
                     lambda _: [
                         *_joint_paths(path),

@@ -52,6 +52,10 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """What has changed between two fingerprints, in the user's words."""
+    if "precision" in new.keys() - old.keys():
+        # From before runs chose their length. Its default of 5,000 iterations stands for today's.
+        chosen = old.get("iterations") == 5000 and new["iterations"] is None
+        old = {**old, "precision": Options.precision} | ({"iterations": None} if chosen else {})
     changed = [name for name in {**new, **old} if old.get(name) != new.get(name)]
     if "version" in changed:
         changed = ["version"]

@@ -32,7 +32,7 @@ basad study --consistency
 
 _OPTIONS = {
     *("robust", "prior", "size_bound", "max_size", "spike_variance", "slab_variance", "prior_inclusion"),
-    *("burn_in", "iterations", "chains", "seed", "threads", "sampler", "threshold"),
+    *("burn_in", "iterations", "precision", "chains", "seed", "threads", "sampler", "threshold"),
 }
 """Those of `select` that mean something for simulated data."""
 _study = partial(option, "Study")

@@ -21,7 +21,7 @@ def needed_bytes(n: int, p: int, options: Options, family: Family) -> int:
     matrix = 8 * n * p * (3 if n > p or options.sampler == "gibbs" else 2) + 4 * n * p
     square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if forms_gram(p, n) else 0)
     caches = min(CACHE_BYTES, options.chains * 8 * p * (p + 1024))
-    draws = options.chains * (3 * 8 * BATCHES * p + 120 * sampling_of(options).most_iterations)
+    draws = options.chains * (3 * 8 * 2 * BATCHES * p + 120 * sampling_of(options).most_iterations)
     if options.group is not None:
         matrix += 4 * n * p * GROUP_SHARES
     return matrix + square + caches + draws

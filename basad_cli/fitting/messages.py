@@ -17,6 +17,7 @@ from basad_cli.model import diagnostics
 from basad_cli.model.rules import BIC_FLOOR, ranked
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.design import Design
+from basad_cli.options import Options
 from basad_cli.prepare.genes import MOST_MISSING, Status
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 
@@ -40,11 +41,9 @@ def messages(analysis: Analysis, check: Check | None) -> list[Message]:
         *robust_messages(analysis, check),
         *_size_warnings(analysis),
     ]
-    return (
-        said
-        if analysis.diagnostics.converged
-        else [*said, _not_converged(analysis, {one.code for one in said})]
-    )
+    if analysis.diagnostics.converged:
+        return [*said, *_imprecise(analysis)]
+    return [*said, _not_converged(analysis, {one.code for one in said})]
 
 
 def left_out_samples(design: Design) -> Iterator[Message]:
@@ -179,6 +178,19 @@ def _size_warnings(analysis: Analysis) -> Iterator[Message]:
             "size-cap",
             f"{at_cap:.1%} of the draws reached the size cap of {counted(cap, 'gene')}, so it shapes the result. "
             f"Raise --max-size if larger models are plausible{'' if analysis.screened.robust else ', or lower -K'}.",
+        )
+
+
+def _imprecise(analysis: Analysis) -> Iterator[Message]:
+    options, checks = analysis.screened.genes.options, analysis.diagnostics
+    error = float(checks.mcse.max())
+    if error >= options.precision and (options.iterations is None or options.precision != Options.precision):
+        needed = 1.2 * checks.iterations * (error / options.precision) ** 2
+        yield note(
+            "imprecise",
+            f"The chains converged, and stopped at their limit of {checks.iterations:,} iterations. A PIP has a "
+            f"Monte Carlo error of {error:.2g}; for {options.precision:g}, give about --iterations "
+            f"{float(f'{needed:.2g}'):.0f}.",
         )
 
 

@@ -69,7 +69,7 @@ def split_rhat(traces: Floats) -> float | None:
     if half < 2:
         return None
     # A model met twice can differ in its last digits, and that is not movement.
-    if np.ptp(traces) < 1e-2:
+    if np.ptp(traces) < 1e-6:
         return 1.0
     halves = np.concatenate([traces[:, :half], traces[:, -half:]])
     within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)

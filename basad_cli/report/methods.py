@@ -157,6 +157,11 @@ def _sampling(content: Content) -> Iterator[str]:
         f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
         f"{sampler['burn_in']:,} (seed {sampler['seed']})."
     )
+    if content.options["iterations"] is None:
+        yield (
+            "The length was chosen from the draws, aiming at a Monte Carlo error under "
+            f"{content.options['precision']:g}."
+        )
     if sampler["name"] == "collapsed" and content.words.searches and sampler["burn_in"] >= SHORTEST_TUNING:
         moved = (
             "" if single else ", after which any chain in a much less probable mode was moved to the best one"

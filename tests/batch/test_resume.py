@@ -14,6 +14,7 @@ from basad_cli.batch.folder import check_out, open_folder
 from basad_cli.batch.identity import differences, fingerprint
 from basad_cli.batch.records import Output
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
+from basad_cli.batch.identity import differences
 from basad_cli.errors import BasadError
 from basad_cli.options import Options
 
@@ -133,6 +134,15 @@ def test_a_folder_of_format_1_opens(tmp_path):
         for then, now in zip(rows(STORED / name), rows(out / name), strict=True):
             assert then.items() <= now.items()
     assert load(out / "y").selected == ["a"]
+
+
+def test_a_batch_from_before_runs_chose_their_length_resumes():
+    old = {"iterations": 5000, "seed": 0}
+    new = old | {"precision": Options().precision}
+    assert differences(old, new) == differences(old, new | {"iterations": None}) == []
+    assert differences(old, new | {"iterations": None, "precision": 0.001}) == ["--precision"]
+    assert differences(old | {"iterations": 200}, new | {"iterations": None}) == ["--iterations"]
+    assert differences(new, new | {"iterations": None}) == ["--iterations"]
 
 
 def test_a_folder_of_a_later_format_is_left_alone(tmp_path):

@@ -9,7 +9,7 @@ from oracle import ALPHA, correlated, default_prior, enumerate_posterior, pip_er
 from scipy import integrate, stats
 
 from basad_cli import select
-from basad_cli.model import collapsed, whitened
+from basad_cli.model import collapsed
 
 
 def with_twins(distance):
@@ -110,27 +110,19 @@ def test_models_table_has_the_exact_probabilities():
 
 @pytest.mark.parametrize("name", ["near duplicates", "screened with covariates", "large models", "learned"])
 def test_tiny_caches_and_computed_gram_columns_stay_exact(name, monkeypatch):
-    monkeypatch.setattr(whitened.Whitened, "gram", None)
-    monkeypatch.setattr(collapsed, "cache_bytes", lambda p: 0)
+    monkeypatch.setattr("basad_cli.model.kernel.problem.forms_gram", lambda p, n: False)
+    monkeypatch.setattr(collapsed, "CACHE_BYTES", 0)
     fit, exact = fit_for(name, iterations=30_000), exact_for(name)
     assert pip_error(fit, exact) < 0.01
     assert ((fit.inclusion["mean"] - exact.mean).abs() / exact.sd).max() < 0.02
 
 
-@pytest.mark.parametrize("period", [1, 2, 4])
-@pytest.mark.parametrize("core", [1, 3])
-def test_the_schedule_for_many_genes_stays_exact(core, period, monkeypatch):
-    """The burn-in plans the schedule as in any run, but ten genes pass for 15,000, 30,000 or 60,000."""
-    planned, schedule_for = [], collapsed.schedule_for
-    monkeypatch.setattr(whitened.Whitened, "gram", None)
-    monkeypatch.setattr(collapsed, "GENES_PER_PERIOD", 10 / period)
-    monkeypatch.setattr(collapsed, "schedule_for", lambda *a: planned.append(schedule_for(*a)) or planned[-1])
-    # Some sure genes, one of them with a twin, beside others that come and go.
-    x, y = correlated(15, 50, 10, (2.0,) * core + (0.3,))
-    x["g9"] = x["g0"] + 0.05 * x["g0"].std() * np.random.default_rng(0).normal(size=50)
-    fit, exact = select(x, y, size_bound=3, iterations=50_000), enumerate_posterior(x, y, size_bound=3)
-    assert [schedule.period for schedule in planned] == [period] * 4
-    assert exact.probability @ (exact.models.sum(axis=1) > max(one.small for one in planned) + 1) > 0.01
+@pytest.mark.parametrize(
+    "name", ["near duplicates", "a cap that binds", "large models", "learned", "weighted"]
+)
+@pytest.mark.usefixtures("small_working_set")
+def test_a_random_working_set_stays_exact(name):
+    fit, exact = fit_for(name, iterations=50_000), exact_for(name)
     assert pip_error(fit, exact) < 0.01
     assert fit.models.probability[0] == pytest.approx(exact.probability.max(), abs=0.01)
 

@@ -7,10 +7,10 @@ from scipy import special, stats
 from basad_cli.model.background import DenseBackground, LowRankBackground
 from basad_cli.model.distributions import log_inverse_gamma, student
 from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import lay_out
+from basad_cli.model.kernel.problem import lay_out, stored_rows
 from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.prior import Prior
-from basad_cli.model.whitened import Whitened
+from basad_cli.model.whitened import Whitened, forms_gram
 
 
 def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
@@ -19,14 +19,15 @@ def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
     genes[p // 2 : p // 2 + 5] = genes[:5] + twins * rng.normal(size=(5, n))
     # Single precision already, so that both ways of holding G describe the same genes.
     genes = genes.astype(np.float32).astype(float)
-    data = Whitened(genes, effect * genes[:5].sum(axis=0) + rng.normal(size=n), UnknownNoise(n))
+    rows = None if forms_gram(p, n) else stored_rows(np.pad(genes, [(0, -p % _sweep.BLOCK_SIZE), (0, 0)]))
+    data = Whitened(genes, effect * genes[:5].sum(axis=0) + rng.normal(size=n), UnknownNoise(n), rows)
     prior = Prior(0.0, slab, inclusion, None, n // 2, p)
     return data, prior, lay_out(data, prior, np.zeros(p))
 
 
 def open_chain(problem, cache=2**24, instructions=None):
     generator, control = np.random.default_rng(0), np.zeros(2, np.int64)
-    return _sweep.Chain(problem, generator, [], control, cache, cache, _sweep.Schedule(6), instructions)
+    return _sweep.Chain(problem, generator, [], control, cache, cache, 6, instructions)
 
 
 def log_posterior(data, prior, members):
@@ -45,7 +46,13 @@ def log_posterior(data, prior, members):
 
 @pytest.mark.parametrize(
     ("n", "p", "slab", "inclusion", "effect"),
-    [(40, 70, 10.0, 0.2, 1), (40, 70, 1e6, 0.99, 1), (30, 1500, 100.0, 0.005, 1), (3000, 40, 10.0, 0.5, 20)],
+    [
+        (40, 70, 10.0, 0.2, 1),
+        (40, 70, 1e6, 0.99, 1),
+        (30, 1500, 100.0, 0.005, 1),
+        (30, 1500, 1e6, 0.3, 1),
+        (3000, 40, 10.0, 0.5, 20),
+    ],
 )
 def test_conditionals_do_not_drift_from_direct_algebra(n, p, slab, inclusion, effect):
     data, prior, problem = problem_of(n, p, slab, inclusion, effect)

@@ -102,6 +102,14 @@ def test_weighted_probit_matches_importance_sampling():
     assert (fit.inclusion.pip - exact_probit(x, y, weights=weights)[0]).abs().max() < 0.02
 
 
+@pytest.mark.usefixtures("small_working_set")
+def test_probit_in_a_random_working_set_stays_exact(monkeypatch):
+    monkeypatch.setattr("basad_cli.model.latent.FOCUS_GENES", 1)
+    x, y = with_twin()
+    fit = select(x, y, prior_inclusion=0.3, iterations=20_000, robust=False)
+    assert (fit.inclusion.pip - exact_probit(x, y)[0]).abs().max() < 0.02
+
+
 @pytest.mark.parametrize("rule", ["median", "bic", "ebic"])
 def test_perfect_separation_gives_finite_results(rule):
     x, y = binary(5, 40, 30, effects=(1.0,), noise=0.0)

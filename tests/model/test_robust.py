@@ -11,7 +11,7 @@ from scipy import linalg, special, stats
 
 from basad_cli import select
 from basad_cli.families import FAMILIES
-from basad_cli.model import collapsed, grid
+from basad_cli.model import grid
 
 WIDTHS = (100.0, 1e6)
 
@@ -137,8 +137,8 @@ def test_pips_outliers_and_means_match_enumeration(name):
     assert name == "clean" or exact[1].max() > 0.05
 
 
-def test_lazy_iterations_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
-    monkeypatch.setattr(collapsed, "GENES_PER_PERIOD", 10)
+@pytest.mark.usefixtures("small_working_set")
+def test_a_working_set_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
     monkeypatch.setattr("basad_cli.model.robust.INTERVALS", (20, 20))
     assert largest_error(fit_for("two outliers", iterations=150_000), exact_for("two outliers")) < 0.01
 

@@ -58,8 +58,10 @@ def study(seed, n=24, p=5, end=0.6):
     return x, np.exp(np.minimum(logs, ends)), logs <= ends, age
 
 
-@pytest.mark.parametrize(("seed", "end"), [(1, 0.8), (3, 0.5)])
-def test_pips_match_numerical_integration(seed, end):
+@pytest.mark.parametrize(("seed", "end", "narrowed"), [(1, 0.8, False), (3, 0.5, False), (3, 0.5, True)])
+def test_pips_match_numerical_integration(seed, end, narrowed, request):
+    if narrowed:
+        request.getfixturevalue("small_working_set")
     x, times, events, age = study(seed, end=end)
     pips, slope = integrated(x, np.log(times), events, age)
     fit = select(x, times, {"age": age}, event=events, iterations=20_000)

@@ -70,8 +70,9 @@ class Problem:
 
     @property
     def single(self) -> bool:
-        """Whether G may be summed in single precision: its errors must be small beside the ridge, 1 / slab."""
-        return self.slab * len(self.response) <= 1e5
+        """Whether G may be summed in single precision. Its errors must be small beside the ridge, 1 / slab, and
+        beside R, which only a known noise keeps from vanishing."""
+        return not self.shape and self.slab * len(self.response) <= 1e4
 
     @property
     def most_members(self) -> int:
