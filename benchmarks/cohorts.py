@@ -20,7 +20,7 @@ from benchmarks.measure import compare, run_sections, show
 from benchmarks.peers import GLMNET, SUSIE
 
 DATA_SETS = 3
-RUNS, LONG_RUN = 20, 100_000
+RUNS, LONG_RUN = 20, 60_000
 FAMILIES = {"continuous": "gaussian", "binary": "binomial", "survival": "cox"}
 
 
@@ -103,7 +103,8 @@ def peers() -> None:
             print(f"Skipped {cohort}: {peer.remedy}.\n")
             continue
         own, robust, theirs = [], [], []
-        for seed in range(DATA_SETS):
+        # The Cox lasso takes many minutes.
+        for seed in range(1 if cohort.response == "survival" else DATA_SETS):
             x, y, truth = cohort.draw(seed)
             [fit] = peer.run(x, y, family=FAMILIES[cohort.response]).fits
             theirs.append(Timed(fit.cpu_seconds, 0, *_counts(np.flatnonzero(fit.pip > 0.5), truth)))
@@ -130,7 +131,7 @@ def peers() -> None:
         "peer true / false",
         "peak MB",
     ]
-    show(f"Means of {DATA_SETS} data sets", [*header, "--robust / default"], rows)
+    show(f"Means of {DATA_SETS} data sets; one for survival", [*header, "--robust / default"], rows)
 
 
 def growth() -> None:
@@ -138,19 +139,18 @@ def growth() -> None:
     for response in FAMILIES:
         base, *larger = (
             _mean([ours(Cohort(n, p, response, 3), seed) for seed in range(DATA_SETS)])
-            for n, p in [(150, 5000), (1500, 5000), (150, 50_000)]
+            for n, p in [(100, 5000), (1000, 5000), (100, 50_000)]
         )
         ratios = (f"{one.seconds / base.seconds:.1f} / {one.peak_mb / base.peak_mb:.1f}" for one in larger)
         rows.append((response, f"{base.seconds:.2f} / {base.peak_mb:.0f}", *ratios))
-    header = ["response", "150 x 5,000: CPU s / MB", "tenfold samples: ratios", "tenfold genes: ratios"]
+    header = ["response", "100 x 5,000: CPU s / MB", "tenfold samples: ratios", "tenfold genes: ratios"]
     show(f"Growth, with 3 true genes; means of {DATA_SETS} data sets", header, rows)
 
 
 def _errors(cohort: Cohort, robust: bool, seed: int) -> list[list[float]]:
     """For each run on one data set: its length, and of the genes in doubt how many there are and are covered."""
     x, y, _ = cohort.draw(seed)
-    censored = {"event": y > 0} if cohort.response == "survival" else {}
-    fit = partial(select, x, abs(y), threads=1, robust=robust, **censored)
+    fit = partial(select, x, y, threads=1, robust=robust)
     long = fit(iterations=LONG_RUN, seed=RUNS).inclusion.query("0.05 < pip < 0.95")
     rows = []
     for one in (fit(seed=run) for run in range(RUNS)):
@@ -164,12 +164,7 @@ def _errors(cohort: Cohort, robust: bool, seed: int) -> list[list[float]]:
 
 def errors() -> None:
     rows = []
-    for response, robust in [
-        ("continuous", False),
-        ("continuous", True),
-        ("binary", False),
-        ("survival", True),
-    ]:
+    for response, robust in [("continuous", False), ("continuous", True), ("binary", False)]:
         work = partial(_errors, Cohort(60, 2000, response, 3), robust)
         with ProcessPoolExecutor() as pool:
             lengths, largest, genes, covered = np.concatenate(list(pool.map(work, range(10)))).T
@@ -177,7 +172,7 @@ def errors() -> None:
         error = np.linalg.norm(covered - share * genes) / genes.sum()
         rows.append(
             (
-                response + ", robust" * (robust and response != "survival"),
+                response + ", robust" * robust,
                 len(lengths),
                 f"{np.median(lengths):,.0f}",
                 f"{np.median(largest):.4f}",

@@ -64,10 +64,13 @@ class Analysis:
         return find_signals(self.posterior.draws.distinct, self.pip, self.kept.values, coverage)
 
 
-def analyse(screened: Screened, progress: Progress) -> Analysis:
-    """Fit the genes that pass screening, and again with those that rescreening brings back."""
+def analyse(screened: Screened, progress: Progress, known: Kept | None = None) -> Analysis:
+    """Fit the genes that pass screening, and again with those that rescreening brings back.
+
+    `known` are genes already gathered, which may be the same.
+    """
     options = screened.genes.options
-    analysis = _analyse(screened, screened.order[: options.screen], progress)
+    analysis = _analyse(screened, screened.order[: options.screen], progress, known)
     for _ in range(options.rescreen):
         if not len(analysis.audit.promising):
             break
@@ -77,10 +80,14 @@ def analyse(screened: Screened, progress: Progress) -> Analysis:
     return analysis
 
 
-def _analyse(screened: Screened, rows: Ints, progress: Progress) -> Analysis:
+def _analyse(screened: Screened, rows: Ints, progress: Progress, known: Kept | None = None) -> Analysis:
     """Fit these rows of the matrix, with all other candidates discarded."""
     response, covariates = screened.response, screened.genes.design.covariates
-    kept = gather(screened.genes, rows, progress)
+    kept = (
+        known
+        if known and np.array_equal(known.rows, np.sort(rows))
+        else gather(screened.genes, rows, progress)
+    )
     if np.isinf(screened.log_weights[kept.rows]).all():
         raise BasadError("--prior-weights gives every kept gene a weight of 0.")
     inference = run_inference(screened, screened.regression(kept), progress)

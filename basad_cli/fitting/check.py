@@ -1,5 +1,6 @@
 """The check of a fit under the robust model, and the switch to that model when the findings do not hold."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ LEADING = 48
 LOST_ODDS, LOST_ODDS_BESIDE_OTHERS = 6.0, 20.0
 """By what factor a finding's odds must fall. Beside a finding that holds, a weak one comes and goes
 with any change of prior, and that alone is no sign of misfit."""
+MANY_SAMPLES = 256
 CLEAR_EFFECT = 4.0
 """Posterior standard deviations from zero."""
 
@@ -61,17 +63,30 @@ def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     if analysis.screened.genes.options.fixing_the_prior or not (fallen or short.outliers.max() > OUTLYING):
         return analysis, Check(short, regression, fallen)
 
-    robust = analyse(screened, progress)
+    if not fallen and len(analysis.design.samples) > MANY_SAMPLES:
+        # Among so many, one often looks outlying by chance, and a whole fit is dear.
+        genes = copy(screened.genes)
+        genes.options = replace(genes.options, chains=2, iterations=_short_length(screened))
+        brief = analyse(replace(screened, genes=genes), progress, analysis.kept)
+        if not _hidden(analysis, brief):
+            return analysis, Check(brief.posterior, brief.inference.regression, [])
+        del brief
+
+    robust = analyse(screened, progress, analysis.kept)
     fallen = fallen and _fallen(analysis, robust.kept.rows, robust.inference.regression, robust.posterior)
-    outliers = robust.posterior.outliers
-    hidden = []
-    if outliers is not None and outliers.max() > OUTLYING:
-        before = _changes(robust, analysis.kept.rows, analysis.posterior.draws)
-        hidden = [Change(rows, old, new) for rows, new, old in before if _falls(new, old, LOST_ODDS)]
+    hidden = _hidden(analysis, robust)
     switched = bool(fallen or hidden)
     return robust if switched else analysis, Check(
         robust.posterior, robust.inference.regression, fallen, hidden, switched
     )
+
+
+def _hidden(analysis: Analysis, robust: Analysis) -> list[Change]:
+    outliers = robust.posterior.outliers
+    if outliers is None or outliers.max() <= OUTLYING:
+        return []
+    before = _changes(robust, analysis.kept.rows, analysis.posterior.draws)
+    return [Change(rows, old, new) for rows, new, old in before if _falls(new, old, LOST_ODDS)]
 
 
 def _fallen(analysis: Analysis, rows: Ints, regression: Regression, robust: Posterior) -> list[Change]:
@@ -106,11 +121,16 @@ def _short_run(analysis: Analysis, screened: Screened) -> tuple[Ints, Regression
     candidates = np.flatnonzero(leading)
     regression = replace(screened.regression(kept), memory=analysis.inference.regression.memory)
     prior = robust_prior(screened, regression)
-    iterations = min(max((options.iterations or 5000) // 5, 200), 1000)
+    iterations = _short_length(screened)
     sampling = Sampling(iterations // 5, iterations, 2, options.seed, options.threads, "collapsed")
     begin = Start(candidates, np.searchsorted(candidates, start)[: prior.max_size])
     posterior = screened.response.family.sample(regression, prior, sampling, no_progress, begin)
     return kept.rows[candidates], replace(regression, genes=regression.genes[candidates]), posterior
+
+
+def _short_length(screened: Screened) -> int:
+    given = screened.genes.options.iterations
+    return 1000 if given is None else min(max(given // 5, 200), 1000)
 
 
 def _findings(analysis: Analysis) -> list[Ints]:

@@ -15,9 +15,9 @@ from basad_cli.fitting.grouping import group_messages
 from basad_cli.messages import Message, note, warning
 from basad_cli.model import diagnostics
 from basad_cli.model.rules import BIC_FLOOR, ranked
+from basad_cli.options import Options
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.design import Design
-from basad_cli.options import Options
 from basad_cli.prepare.genes import MOST_MISSING, Status
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 

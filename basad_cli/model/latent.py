@@ -14,7 +14,9 @@ from basad_cli.model.kernel.problem import Problem, Rows, stored_rows
 from basad_cli.model.scouting import Scout, ranks
 from basad_cli.model.settling import FROM_AFAR, settle
 
-FOCUS_GENES, JUMPS = 32, 48
+FOCUS_GENES = 32
+JUMPS, JUMP_WORK = (48, 112), 16_000
+"""In an iteration: the work over the number of samples, within these bounds."""
 WALKED_DIRECTIONS = 6
 MARGINAL_RANK = 4
 
@@ -51,11 +53,13 @@ def sample_latent(problem: Problem, layout: LatentLayout, chains: Chains, starts
         np.abs(layout.genes @ layout.signs) * (np.arange(problem.count) < problem.first_shift)
     )
 
+    most = int(np.clip(JUMP_WORK // len(layout.signs), *JUMPS))
+
     def refocus(pip: Floats) -> Floats:
         # In single precision, so that rounding does not order ties.
         doubt = np.abs(pip * (1 - pip))[: problem.first_shift].astype(np.float32).astype(np.float64) + 1e-12
         leaders = np.argsort(-doubt, kind="stable")[:FOCUS_GENES]
-        jumps = leaders[_in_proportion(doubt[leaders], min(JUMPS, 8 * len(leaders)))]
+        jumps = leaders[_in_proportion(doubt[leaders], min(most, 8 * len(leaders)))]
         pairs = _pairs(
             layout.genes,
             np.argsort(-(doubt + (pip > 0.5)[: len(doubt)]), kind="stable")[: 2 * FOCUS_GENES],

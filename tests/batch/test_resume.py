@@ -14,7 +14,6 @@ from basad_cli.batch.folder import check_out, open_folder
 from basad_cli.batch.identity import differences, fingerprint
 from basad_cli.batch.records import Output
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
-from basad_cli.batch.identity import differences
 from basad_cli.errors import BasadError
 from basad_cli.options import Options
 

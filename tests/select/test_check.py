@@ -110,6 +110,16 @@ def test_a_hidden_factor_goes_to_the_background_and_is_told_in_words(binary, wor
     assert words in page(fit)
 
 
+@pytest.mark.parametrize("hides", [False, True])
+def test_among_many_samples_an_outlier_switches_the_model_only_if_it_hides_a_gene(hides):
+    x, y = correlated(4, 300, 40, (3, 0.5) if hides else (3,))
+    y[7] += 400
+    fit = select(x, y, **QUICK)
+    assert fit.summary["check"]["switched"] == hides and fit.samples.outlier.iloc[7] > 0.99
+    assert fit.selected == ["g0", "g1"][: 1 + hides]
+    assert same_tables(fit, select(x, y, robust=hides, **QUICK))
+
+
 def test_the_variance_shares_cover_the_truth():
     rng, groups = np.random.default_rng(0), np.arange(240) // 4
     x = rng.normal(size=(240, 60))
