@@ -19,6 +19,7 @@ JUMPS, JUMP_WORK = (48, 112), 16_000
 """In an iteration: the work over the number of samples, within these bounds."""
 WALKED_DIRECTIONS = 6
 MARGINAL_RANK = 4
+"""A gene's rank for the working set is at worst this many times that of its correlation with the classes."""
 
 
 class LatentLayout(NamedTuple):
@@ -49,10 +50,8 @@ def sample_latent(problem: Problem, layout: LatentLayout, chains: Chains, starts
         for own in zip(chains.generators, starts, chains.controls, strict=True)
     ]
     # u is shaped by the members, and so hides their rivals from the scout. Those follow the classes themselves.
-    marginal = MARGINAL_RANK * ranks(
-        np.abs(layout.genes @ layout.signs) * (np.arange(problem.count) < problem.first_shift)
-    )
-
+    strength = np.abs(layout.genes @ layout.signs) * (np.arange(problem.count) < problem.first_shift)
+    marginal = MARGINAL_RANK * ranks(strength)
     most = int(np.clip(JUMP_WORK // len(layout.signs), *JUMPS))
 
     def refocus(pip: Floats) -> Floats:
@@ -60,12 +59,8 @@ def sample_latent(problem: Problem, layout: LatentLayout, chains: Chains, starts
         doubt = np.abs(pip * (1 - pip))[: problem.first_shift].astype(np.float32).astype(np.float64) + 1e-12
         leaders = np.argsort(-doubt, kind="stable")[:FOCUS_GENES]
         jumps = leaders[_in_proportion(doubt[leaders], min(most, 8 * len(leaders)))]
-        pairs = _pairs(
-            layout.genes,
-            np.argsort(-(doubt + (pip > 0.5)[: len(doubt)]), kind="stable")[: 2 * FOCUS_GENES],
-            doubt,
-            len(jumps),
-        )
+        likely = np.argsort(-(doubt + (pip > 0.5)[: len(doubt)]), kind="stable")[: 2 * FOCUS_GENES]
+        pairs = _pairs(layout.genes, likely, doubt, len(jumps))
         for chain in opened:
             chain.refocus(jumps, pairs)
         worst = marginal.copy()

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from oracle import correlated
 from scipy import special, stats
 
+from basad_cli import select
 from basad_cli.model.background import DenseBackground, LowRankBackground
 from basad_cli.model.distributions import log_inverse_gamma, student
 from basad_cli.model.kernel import _sweep
@@ -83,6 +85,15 @@ def test_every_instruction_set_gives_the_same_bits(p):
     assert len(set(portable[1])) > 20
     for other in others:
         assert all(np.array_equal(ours, theirs) for ours, theirs in zip(portable, other, strict=True))
+
+
+def test_a_probit_chain_has_the_same_bits_in_every_instruction_set(monkeypatch):
+    x, y = correlated(1, 37, 900, (2, 1))
+    fits = []
+    for name in _sweep.instruction_sets():
+        monkeypatch.setattr(_sweep, "instruction_sets", lambda name=name: [name])
+        fits.append(select(x, y > y.median(), robust=False, chains=1, burn_in=100, iterations=100).inclusion)
+    assert all(fit.equals(fits[0]) for fit in fits) and fits[0].pip.nunique() > 100
 
 
 def test_a_chain_stops_when_told():

@@ -21,7 +21,8 @@ cdef class CensoredChain(Chain):
     def __init__(self, problem, generator, start, control, gram_bytes, censored):
         super().__init__(problem, generator, start, control, gram_bytes, 0)
         self.directions, self.floors = Directions(self.gram, censored.directions), censored.floors
-        self.state, self.n, self.latent, self.headroom = self.odds.state, self.gram.n, censored.excess.copy(), censored.headroom
+        self.state, self.n = self.odds.state, self.gram.n
+        self.latent, self.headroom = censored.excess.copy(), censored.headroom
         self.rise, self.fitted, self.column = np.zeros((3, self.n))
         self.scores = np.zeros((2, problem.most_members + 1))
         self.directions.rescale()
@@ -45,7 +46,9 @@ cdef class CensoredChain(Chain):
             response = &self.shares.responses[row, 0]
             memcpy(response, &self.floors[row, 0], 8 * self.n)
             for m in range(self.latent.shape[0]):
-                self.gram.kernels.add_row(&self.directions.frames[row, m, 0], &self.column[0], self.latent[m], self.n, response)
+                self.gram.kernels.add_row(
+                    &self.directions.frames[row, m, 0], &self.column[0], self.latent[m], self.n, response
+                )
         return self.shares.draw()
 
     cdef void stretch(self) noexcept nogil:
@@ -73,11 +76,11 @@ cdef class CensoredChain(Chain):
         # R = a + 2 b factor + c factor².
         cdef double a = self.gram.prior_total + dot(base, base, n) - dot(theta, theta, k)
         cdef double b = dot(base, rise, n) - dot(theta, lifted, k), c = dot(rise, rise, n) - dot(lifted, lifted, k)
-        cdef double total = a + 2 * b + c, new
+        cdef double total = a + 2 * b + c, new, root = sqrt(min(count, max(2 * self.odds.shape - count, 0) + 4))
         for m in range(count):
             largest = max(largest, self.latent[m])
         for i in range(STRETCHES):
-            proposed = factor * exp(self.random.normal() * 2 / sqrt(min(count, max(2 * self.odds.shape - count, 0) + 4)))
+            proposed = factor * exp(self.random.normal() * 2 / root)
             new = a + (2 * b + c * proposed) * proposed
             if proposed * largest < self.headroom and (
                 -self.random.exponential() < count * log(proposed / factor) - self.odds.shape * log(new / total)
@@ -103,7 +106,8 @@ cdef class CensoredChain(Chain):
         for m in range(self.latent.shape[0]):
             if self.directions.precisions[m] < 1e-12:  # The sample is alone in its covariate level.
                 continue
-            centre, spread = self.latent[m] - self.directions.offset(m), self.sigma / sqrt(self.directions.precisions[m])
+            centre = self.latent[m] - self.directions.offset(m)
+            spread = self.sigma / sqrt(self.directions.precisions[m])
             drawn = centre + spread * self.random.normal_above(-centre / spread)
             if drawn < self.headroom:
                 self.directions.move(m, drawn - self.latent[m])

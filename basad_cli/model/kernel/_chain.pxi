@@ -118,8 +118,8 @@ cdef class Chain:
                 memcpy(&members[end], &self.model.genes[0], sizes[i] * sizeof(int))
                 starts[i], end = end, end + sizes[i]
         self.inclusion.counting = False
-        pip = self.inclusion.take() / iterations
-        return pip, *map(np.asarray, (keys, log_posterior, starts, sizes, members[:end], points, wanted[: len(stored)], latent))
+        draws = keys, log_posterior, starts, sizes, members[:end], points, wanted[: len(stored)], latent
+        return self.inclusion.take() / iterations, *map(np.asarray, draws)
 
     cdef inline bint tick(self) noexcept nogil:
         """Count an iteration for the progress bar. False once the chain has been told to stop."""

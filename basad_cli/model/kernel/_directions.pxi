@@ -27,7 +27,9 @@ cdef class Directions:
     cdef inline double offset(self, Py_ssize_t sample) noexcept nogil:
         """How far the sample's value lies above its mean."""
         cdef double slope
-        self.gram.kernels.project(&self.frames[self.gram.frame, sample, 0], self.gram.width, NULL, 1, &self.pull[0], &slope)
+        self.gram.kernels.project(
+            &self.frames[self.gram.frame, sample, 0], self.gram.width, NULL, 1, &self.pull[0], &slope
+        )
         return slope / self.precisions[sample]
 
     cdef inline void move(self, Py_ssize_t sample, double step) noexcept nogil:

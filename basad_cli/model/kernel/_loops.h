@@ -177,8 +177,8 @@ TARGET static void NAME(accumulate)(const float *restrict chance, double visits,
 }
 
 static const Kernels NAME(kernels) = {
-    NAME(project), NAME(project_single), NAME(squares), NAME(add_row),   NAME(probit), NAME(update),    NAME(gains),
-    NAME(largest), NAME(odds),    NAME(survivals), NAME(totals), NAME(accumulate)};
+    NAME(project), NAME(project_single), NAME(squares), NAME(add_row), NAME(probit), NAME(update),
+    NAME(gains), NAME(largest), NAME(odds), NAME(survivals), NAME(totals), NAME(accumulate)};
 
 #undef NAME
 #undef TARGET

@@ -34,7 +34,9 @@ cdef class Margins:
         return self.step(direction, step, self.log_likelihood - log_prior_ratio - self.random.exponential())
 
     cdef bint step(self, const double* direction, double step, double needed) noexcept nogil:
-        cdef double total = self.kernels.probit(self.values, &self.signs[0], direction, step, self.n, needed, self.moved)
+        cdef double total = self.kernels.probit(
+            self.values, &self.signs[0], direction, step, self.n, needed, self.moved
+        )
         if total < needed:
             return False
         self.values, self.moved, self.log_likelihood = self.moved, self.values, total

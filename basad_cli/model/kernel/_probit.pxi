@@ -28,7 +28,8 @@ cdef class ProbitChain(Chain):
     def __init__(self, problem, generator, start, control, gram_bytes, latent):
         # Odds are void once u has changed, so few are remembered.
         super().__init__(problem, generator, start, control, gram_bytes, 0)
-        self.basis, self.by_sample, self.genes, self.widest = latent.basis, latent.by_sample, latent.genes, latent.widest
+        self.basis, self.by_sample = latent.basis, latent.by_sample
+        self.genes, self.widest = latent.genes, latent.widest
         self.every_roots, self.noises, self.focus = latent.roots, latent.noises, np.empty(0, np.int64)
         self.n, self.margins, self.state = self.gram.n, Margins(self.gram, self.random, latent.signs), self.odds.state
         self.directions = None if self.shares is None else Directions(self.gram, self.by_sample)
