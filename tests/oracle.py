@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import linalg, optimize, special, stats
 
 ALPHA = 1e-4
+
+
+def mostly_long(names, *quick):
+    """Parameters of which only the `quick` ones run in `make test`."""
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.long) for name in names]
 
 
 def correlated(seed, n, p, effects=(1.0, -0.6, 0.35), rho=0.3, noise=1.0):

@@ -39,6 +39,7 @@ def test_a_killed_batch_goes_on_and_keeps_a_second_one_out(basad, launch, small,
     assert sorted(os.listdir(out)) == sorted(os.listdir(undisturbed))
 
 
+@pytest.mark.long
 def test_tables_only_resumes_after_ctrl_c_without_a_file_per_response(
     basad, launch, small, undisturbed, tmp_path
 ):

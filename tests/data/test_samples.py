@@ -103,6 +103,7 @@ def extras(rng, clean):
     return table
 
 
+@pytest.mark.long
 def test_extras_give_the_clean_table_or_are_named(write):
     rng, clean_reads = np.random.default_rng(12), 0
     for _ in range(200):

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import ALPHA, correlated, default_prior, enumerate_posterior, pip_error
+from oracle import ALPHA, correlated, default_prior, enumerate_posterior, mostly_long, pip_error
 from scipy import integrate, stats
 
 from basad_cli import select
@@ -127,19 +127,10 @@ def test_a_random_working_set_stays_exact(name):
     assert fit.models.probability[0] == pytest.approx(exact.probability.max(), abs=0.01)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("more samples than genes", marks=pytest.mark.long),
-        pytest.param("fewer samples than genes", marks=pytest.mark.long),
-        "covariates",
-        pytest.param("near duplicates", marks=pytest.mark.long),
-        "screened",
-        pytest.param("a cap that binds", marks=pytest.mark.long),
-        pytest.param("learned", marks=pytest.mark.long),
-        pytest.param("weighted", marks=pytest.mark.long),
-    ],
-)
+GIBBS = ["more samples than genes", "fewer samples than genes", "covariates", "near duplicates", "screened"]
+
+
+@pytest.mark.parametrize("name", mostly_long([*GIBBS, "a cap that binds", "learned", "weighted"], "screened"))
 def test_gibbs_sampler_matches_enumeration_within_its_error(name):
     fit, exact = fit_for(name, sampler="gibbs", iterations=8000, burn_in=500, threads=1), exact_for(name)
     assert ((fit.inclusion.pip - exact.pip).abs() - 4 * fit.inclusion.mcse).max() < 0.002

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import correlated, default_prior
+from oracle import correlated, default_prior, mostly_long
 from scipy import linalg, optimize, special, stats
 
 from basad_cli import BasadError, select
@@ -84,7 +84,7 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", mostly_long(PROBLEMS, "separated", "screened, with a covariate"))
 def test_probit_matches_importance_sampling(name):
     data, options = PROBLEMS[name]
     pip, coefficients = exact_probit(*data, **options)
@@ -95,6 +95,7 @@ def test_probit_matches_importance_sampling(name):
     assert ((fit.posterior.sd / coefficients.sd - 1).abs()).max() < 0.08
 
 
+@pytest.mark.long
 def test_weighted_probit_matches_importance_sampling():
     x, y = with_twin()
     weights = np.array([0.2, 1, 1, 6, 3])

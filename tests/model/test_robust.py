@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import ALPHA, correlated, default_prior
+from oracle import ALPHA, correlated, default_prior, mostly_long
 from scipy import linalg, special, stats
 
 from basad_cli import select
@@ -128,7 +128,7 @@ def largest_error(fit, exact):
     return max((fit.inclusion.pip - exact[0]).abs().max(), np.abs(fit.samples.outlier - exact[1]).max())
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", mostly_long(PROBLEMS, "a covariate and weights", "screened", "groups"))
 def test_pips_outliers_and_means_match_enumeration(name):
     fit, exact = fit_for(name), exact_for(name)
     assert largest_error(fit, exact) < 0.01

@@ -58,7 +58,10 @@ def study(seed, n=24, p=5, end=0.6):
     return x, np.exp(np.minimum(logs, ends)), logs <= ends, age
 
 
-@pytest.mark.parametrize(("seed", "end", "narrowed"), [(1, 0.8, False), (3, 0.5, False), (3, 0.5, True)])
+@pytest.mark.parametrize(
+    ("seed", "end", "narrowed"),
+    [(3, 0.5, True), *(pytest.param(*one, False, marks=pytest.mark.long) for one in [(1, 0.8), (3, 0.5)])],
+)
 def test_pips_match_numerical_integration(seed, end, narrowed, request):
     if narrowed:
         request.getfixturevalue("small_working_set")

@@ -53,6 +53,7 @@ def test_a_small_level_counts_among_the_rest_and_numbers_need_asking():
         fit.validate(X, np.resize([1, 2, 7], 60))
 
 
+@pytest.mark.long
 def test_every_command(basad, tsv, tmp_path):
     X.assign(kind=KIND, weight=X["g5"] + X["g6"] / 3).to_csv(tmp_path / "x.csv")
     asked = ("x.csv", "-r", "kind", "--trait", "weight", *FLAGS)

@@ -128,6 +128,7 @@ def test_cv_keeps_each_group_on_one_side(table, response, scheme):
         assert errors.value.iloc[1] < errors.value.iloc[0]
 
 
+@pytest.mark.long
 def test_the_commands_take_a_numbered_group_and_agree(basad, table, tmp_path):
     table.assign(donor=table.donor.str[1:].astype(int)).to_csv(tmp_path / "d.csv")
     common = ["d.csv", "--group", "donor", "--transform", "log2", *FLAGS]

@@ -123,6 +123,7 @@ def files(tmp_path):
     return "x.csv", "--phenotypes", "p.csv", "--phenotypes", "s.csv"
 
 
+@pytest.mark.long
 def test_every_command_with_sample_and_patient_files(basad, tsv, tmp_path, files):
     asked = (*files, "-r", "OS_MONTHS", "--event", "OS_STATUS", *FLAGS)
     assert "give --event 'OS_STATUS'" in basad("select", *files, "-r", "OS_MONTHS", *FLAGS).stderr
