@@ -7,7 +7,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.chains import Chains
-from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.draws import Draws
 from basad_cli.model.grid import Grid
 from basad_cli.model.kernel import _sweep
@@ -41,7 +41,7 @@ def sample_censored(
         np.array([frame.rotate(regression.response - slack @ indicators) for frame in grid.frames]),
         slack,
     )
-    cache = CACHE_BYTES // max(len(starts), 4)
+    cache = cache_bytes(len(starts))
     opened = [
         _sweep.CensoredChain(problem, *own, cache, censored=layout)
         for own in zip(chains.generators, starts, chains.controls, strict=True)

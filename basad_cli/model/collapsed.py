@@ -18,6 +18,11 @@ CACHE_BYTES = 96 * 2**20
 """For all chains together: columns of G, and the odds under models that they have visited."""
 
 
+def cache_bytes(chains: int) -> int:
+    """For each of them."""
+    return CACHE_BYTES // max(chains, 4)
+
+
 def sample_collapsed(
     problem: Problem,
     chains: Chains,
@@ -27,17 +32,18 @@ def sample_collapsed(
 ) -> Draws:
     """From `start`, or else after a search for modes, in which `others` are further models to look from."""
     scout, count = Scout(problem, chains.sampling), chains.sampling.chains
-    cache = CACHE_BYTES // max(count, 4) // 2
+    cache = cache_bytes(count) // 2
 
     def open_chain(
         generator: np.random.Generator, control: Ints, model: Ints, small: int = 0
     ) -> _sweep.Chain:
         return _sweep.Chain(problem, generator, model, control, cache, cache, small)
 
-    starts, rest = [(start, len(start))] * count if start is not None else [], chains.sampling.burn_in
     if start is None:
         modes, rest = find_starts(problem, chains, open_chain, scout, others)
         starts = [(mode.model, mode.core_size) for mode in modes]
+    else:
+        starts, rest = [(start, len(start))] * count, chains.sampling.burn_in
     opened = [
         open_chain(generator, control, model, small_size(core, problem.gram is None))
         for generator, control, (model, core) in zip(chains.generators, chains.controls, starts, strict=True)

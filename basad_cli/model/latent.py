@@ -7,7 +7,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.model.chains import Chains
-from basad_cli.model.collapsed import CACHE_BYTES
+from basad_cli.model.collapsed import cache_bytes
 from basad_cli.model.draws import Draws
 from basad_cli.model.kernel import _sweep
 from basad_cli.model.kernel.problem import Problem, Rows, stored_rows
@@ -44,7 +44,7 @@ class LatentLayout(NamedTuple):
 
 def sample_latent(problem: Problem, layout: LatentLayout, chains: Chains, starts: Sequence[Ints]) -> Draws:
     """Their latent values are the whitened u."""
-    cache = CACHE_BYTES // max(len(starts), 4)
+    cache = cache_bytes(len(starts))
     opened = [
         _sweep.ProbitChain(problem, *own, cache, latent=layout)
         for own in zip(chains.generators, starts, chains.controls, strict=True)

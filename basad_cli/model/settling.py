@@ -12,9 +12,9 @@ from basad_cli.model.draws import batch_lengths
 from basad_cli.model.kernel import _sweep
 from basad_cli.model.scouting import Pull, Scout, ranks
 
-FROM_AFAR = (0, 0.005, 0.02, 0.06, 0.15, 0.35, 0.65, 0.97, 1)
-FROM_A_MODE = (0, 0.4, 0.97, 1)
-"""Where the stages begin and end, as shares of the iterations."""
+FROM_AFAR = (0.005, 0.02, 0.06, 0.15, 0.35, 0.65, 0.97, 1)
+FROM_A_MODE = (0.4, 0.97, 1)
+"""Where the stages end, as shares of the iterations."""
 GLANCES, SHORTEST_STEP = 30, 5
 """The most states of a stage that the scout glances at, and the fewest iterations between them."""
 
@@ -45,7 +45,7 @@ def settle(
             pulls[index].append(chain.pull())
         return sums
 
-    for start, end in pairwise([0, *sorted({round(mark * iterations) for mark in marks[1:]} - {0} or {0})]):
+    for start, end in pairwise([0, *sorted({round(mark * iterations) for mark in marks} - {0} or {0})]):
         if not scout.looks or (start and scout.needed):
             chains.each(lambda index: scout.look(opened[index], pulls[index]))
         pip = total / start if start else np.minimum(scout.interest, 0.5)

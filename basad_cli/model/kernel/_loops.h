@@ -5,23 +5,33 @@
 #define EACH_BLOCK for (ptrdiff_t start = 0; start < p; start += BLOCK)
 #define EACH_LINE for (ptrdiff_t start = 0; start < width; start += LINE)
 
-/* The product with v of each of `count` rows: those in `index`, or without one the first. */
-TARGET static void NAME(project)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
-                                 ptrdiff_t count, const double *restrict v, double *restrict out) {
+/* The product with v of each of `count` rows, or of its squares: those in `index`, or without one the first. */
+TARGET INLINE void NAME(row_sums)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
+                                  ptrdiff_t count, const double *restrict v, int squared, double *restrict out) {
     for (ptrdiff_t j = 0; j < count; j++) {
         ptrdiff_t ahead = j + 2 < count ? j + 2 : j;
         const float *row = rows + width * (index ? index[j] : j), *next = rows + width * (index ? index[ahead] : ahead);
         double sum[LINE] = {0};
         EACH_LINE {
             __builtin_prefetch(next + start);
-            LANES(LINE) sum[lane] += v[start + lane] * row[start + lane];
+            LANES(LINE) sum[lane] += v[start + lane] * row[start + lane] * (squared ? row[start + lane] : 1);
         }
         LANES(8) sum[lane] += sum[lane + 8];
         out[j] = sum_of_8(sum);
     }
 }
 
-/* The same in single precision, whose errors are about as large as the rounding of the rows. Four rows share
+TARGET static void NAME(project)(const float *rows, ptrdiff_t width, const int *index, ptrdiff_t count,
+                                 const double *v, double *out) {
+    NAME(row_sums)(rows, width, index, count, v, 0, out);
+}
+
+TARGET static void NAME(squares)(const float *rows, ptrdiff_t width, const int *index, ptrdiff_t count,
+                                 const double *weights, double *out) {
+    NAME(row_sums)(rows, width, index, count, weights, 1, out);
+}
+
+/* `project` in single precision, whose errors are about as large as the rounding of the rows. Four rows share
  * each load of v, so `out` needs room for a multiple of four. */
 TARGET static void NAME(project_single)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
                                         ptrdiff_t count, const float *restrict v, double *restrict out) {
@@ -39,22 +49,6 @@ TARGET static void NAME(project_single)(const float *restrict rows, ptrdiff_t wi
         }
         Eight left = PAIRS(sum[0], sum[1]), right = PAIRS(sum[2], sum[3]), all = PAIRS(left, right);
         LANES(4) out[j + lane] = (double)all[lane] + all[lane + 4];
-    }
-}
-
-/* The weighted sum of squares of each row, chosen as for `project`. */
-TARGET static void NAME(squares)(const float *restrict rows, ptrdiff_t width, const int *restrict index,
-                                 ptrdiff_t count, const double *restrict weights, double *restrict out) {
-    for (ptrdiff_t j = 0; j < count; j++) {
-        ptrdiff_t ahead = j + 2 < count ? j + 2 : j;
-        const float *row = rows + width * (index ? index[j] : j), *next = rows + width * (index ? index[ahead] : ahead);
-        double sum[LINE] = {0};
-        EACH_LINE {
-            __builtin_prefetch(next + start);
-            LANES(LINE) sum[lane] += weights[start + lane] * row[start + lane] * row[start + lane];
-        }
-        LANES(8) sum[lane] += sum[lane + 8];
-        out[j] = sum_of_8(sum);
     }
 }
 
