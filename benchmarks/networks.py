@@ -14,54 +14,60 @@ from benchmarks.measure import BASAD, real_data, run, run_sections, show
 
 GENIE3 = (0.154, 0.155, 0.231, 0.208, 0.197)
 """Huynh-Thu et al., 2010, table 1."""
+SHORT = ("--chains", 2, "--burn-in", 200, "--iterations", 1000)
+HEADER = ["basad", "--no-robust", "correlation", "chance"]
 
 
-def areas(expression: Path, regulators: list[str] | None, gold: pd.DataFrame) -> tuple[float, float, float]:
-    """Average precision of the edges, of absolute correlation and of chance. Edges not listed tie for last.
-
-    The pairs are those of a regulator and another gene, both with some known edge if `regulators` are given.
-    """
-    x = pd.read_csv(expression, index_col=0)
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "list").write_text("\n".join(regulators or x.columns))
-        options = ["--all-genes", "--candidates", f"{folder}/list", "--tables-only", "-o", f"{folder}/out"]
-        run(*BASAD, "batch", expression, "--layout", "samples-in-rows", *options)
-        edges = pd.read_csv(f"{folder}/out/edges.tsv", sep="\t", index_col=["source", "target"])
-    ends = [gold.regulator[gold.regulator.isin(regulators)], gold.target] if regulators else [x.columns] * 2
-    pairs = pd.MultiIndex.from_product([x.columns.intersection(pd.Index(end).unique()) for end in ends])
+def areas(
+    x: pd.DataFrame, pairs: pd.MultiIndex, gold: pd.DataFrame, regulators: pd.Index, *options: object
+) -> list[float]:
+    """Average precision over these pairs of a regulator and a target, as in `HEADER`. Unlisted edges tie for last."""
     pairs = pairs[pairs.get_level_values(0) != pairs.get_level_values(1)]
     true = pairs.isin(pd.MultiIndex.from_frame(gold[["regulator", "target"]]))
-    ours = pd.Series(np.arange(len(edges), 0, -1), edges.index).reindex(pairs, fill_value=0)
-    plain = np.abs(np.corrcoef(x.T))[
-        tuple(x.columns.get_indexer(pairs.get_level_values(end)) for end in (0, 1))
+    ends = tuple(x.columns.get_indexer(pairs.get_level_values(end)) for end in (0, 1))
+    scores = [
+        ranks(x, regulators, *options, *model).reindex(pairs, fill_value=0)
+        for model in ((), ("--no-robust",))
     ]
-    return average_precision_score(true, ours), average_precision_score(true, plain), true.mean()
+    scores.append(np.abs(np.corrcoef(x.T))[ends])
+    return [*(average_precision_score(true, score) for score in scores), true.mean()]
+
+
+def ranks(x: pd.DataFrame, regulators: pd.Index, *options: object) -> pd.Series:
+    """Of the edges listed, with 1 for the last."""
+    with tempfile.TemporaryDirectory() as folder:
+        x.to_csv(f"{folder}/x.csv")
+        Path(folder, "list").write_text("\n".join(regulators))
+        network = ["--all-genes", "--candidates", f"{folder}/list", "--tables-only", "-o", f"{folder}/out"]
+        run(*BASAD, "batch", f"{folder}/x.csv", "--layout", "samples-in-rows", *network, *options)
+        edges = pd.read_csv(f"{folder}/out/edges.tsv", sep="\t", index_col=["source", "target"])
+    return pd.Series(np.arange(len(edges), 0, -1), edges.index)
 
 
 def dream4() -> None:
     if folder := real_data("../studies/dream4_multifactorial"):
-        table = pd.DataFrame(
-            (
-                *areas(
-                    folder / f"net{net}_expression.csv.gz",
-                    None,
-                    pd.read_csv(folder / f"net{net}_gold.csv.gz").query("edge == 1"),
-                ),
+        table = pd.DataFrame(columns=[*HEADER, "GENIE3"], dtype=float)
+        for net, published in enumerate(GENIE3, 1):
+            x = pd.read_csv(folder / f"net{net}_expression.csv.gz", index_col=0)
+            gold = pd.read_csv(folder / f"net{net}_gold.csv.gz").query("edge == 1")
+            table.loc[net] = [
+                *areas(x, pd.MultiIndex.from_product([x.columns] * 2), gold, x.columns),
                 published,
-            )
-            for net, published in enumerate(GENIE3, 1)
-        )
-        rows = [(net + 1, *row.round(3)) for net, row in table.iterrows()] + [
-            ("mean", *table.mean().round(3))
-        ]
-        show("DREAM4 multifactorial: AUPR", ["network", "basad", "correlation", "chance", "GENIE3"], rows)
+            ]
+        table.loc["mean"] = table.mean()
+        show("DREAM4 multifactorial: AUPR", ["network", *table.columns], list(table.round(3).itertuples()))
 
 
 def bsubtilis() -> None:
+    """All regulators are candidates, but only regulators and targets with some known edge can be scored."""
     if folder := real_data("../studies/bsubtilis_network"):
-        regulators = pd.read_csv(folder / "regulators.csv.gz").regulator.tolist()
-        found = areas(folder / "expression.csv.gz", regulators, pd.read_csv(folder / "gold.csv.gz"))
-        show("B. subtilis: AUPR", ["basad", "correlation", "chance"], [np.round(found, 3)])
+        x, gold = pd.read_csv(folder / "expression.csv.gz", index_col=0), pd.read_csv(folder / "gold.csv.gz")
+        regulators = x.columns.intersection(pd.read_csv(folder / "regulators.csv.gz").regulator)
+        targets = x.columns.intersection(gold.target)
+        pairs = pd.MultiIndex.from_product([regulators.intersection(gold.regulator), targets])
+        found = areas(x[regulators.union(targets)], pairs, gold, regulators, *SHORT)
+        title = f"B. subtilis, {pairs.levshape[0]} of {len(regulators)} regulators and {len(targets)} targets: AUPR"
+        show(title, HEADER, [np.round(found, 3)])
 
 
 if __name__ == "__main__":

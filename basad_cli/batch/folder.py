@@ -128,7 +128,8 @@ class BatchFolder:
         """Write the joint tables, once every response has a record. `network` asks for edges, with these labels."""
         tally = write_tables(self._writer.stage, lambda: map(self._record, responses), self._output)
         if network is not None:
-            write_edges(self._writer.stage(EDGES), map(self._record, responses), network)
+            targets = ((name, self._record(name).edges) for name in responses)
+            write_edges(self._writer.stage(EDGES), targets, network)
         self._writer.install()
         return tally
 

@@ -18,6 +18,7 @@ JOURNAL = BATCH_JOURNAL
 FORMAT_VERSION = 1
 _HEADER = f'{{"basad_batch": {FORMAT_VERSION}, '.encode()
 _FIELDS = [field.name for field in fields(Record)]
+_SINCE_FIRST_RELEASE: dict[str, Any] = {"family": None, "further": {}, "edges": []}
 
 
 class Journal:
@@ -100,7 +101,7 @@ class Journal:
 def _parse(line: bytes) -> Record | None:
     """None for a damaged line, whose response is then fitted again."""
     try:
-        content: dict[str, Any] = {"family": None, "further": {}, **json.loads(line)}  # 0.1.0 lacks those.
+        content = _SINCE_FIRST_RELEASE | json.loads(line)
         record = Record(**{name: content[name] for name in _FIELDS})
         # Folders are written to and emptied, so none may lead out of the batch.
         return None if record.folder and ("/" in record.folder or record.folder[0] == ".") else record

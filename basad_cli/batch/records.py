@@ -5,6 +5,7 @@ import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from basad_cli.batch.edges import Edge, edges_of
 from basad_cli.report import report_files
 from basad_cli.results.folder import FILES, FURTHER, SAMPLES, SUMMARY, Result
 from basad_cli.results.tsv import format_tsv
@@ -38,6 +39,8 @@ class Record:
     family: str | None = None
     further: dict[str, list[str]] = field(default_factory=dict)
     """The columns that its `rows` have beyond the usual ones."""
+    edges: list[Edge] = field(default_factory=list)
+    """Only under `--candidates`."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ def success(result: Result, output: Output, common_warnings: Collection[str]) ->
         further={
             name: own for name in JOINED if (own := [one for one in result.tables[name] if one in FURTHER])
         },
+        edges=edges_of(result) if summary["options"]["candidates"] is not None else [],
         stamp=stamp(sizes, files.get(SUMMARY, b"")) if files else None,
     )
     return ResponseOutcome(record, files)

@@ -155,13 +155,13 @@ def test_a_network_ranks_the_edges_from_the_candidates(basad, study, tmp_path, t
     (tmp_path / "regulators").write_text("\n".join(IDS[:4]))
     run = ["batch", "net.csv", "--all-genes", *QUICK, "--threads", 1, "--tables-only", "-o", "net"]
     basad(*run, "--candidates", "regulators")
-    edges, posterior = (tsv((tmp_path / f"net/{name}.tsv").read_text()) for name in ("edges", "posterior"))
+    edges = tsv((tmp_path / "net/edges.tsv").read_text())
     assert set(map(tuple, edges.iloc[:2, [0, 1, 2, 5, 6, 7]].values)) == {
         (IDS[0], IDS[9], "positive", True, "TP53", "G9"),
         (IDS[1], IDS[9], "negative", True, SYMBOLS[1], "G9"),
     }
     assert edges.pip.is_monotonic_decreasing and set(edges.source) <= set(IDS[:4])
-    assert sorted(edges.pip) == sorted(posterior.pip.dropna())
+    assert len(edges) == 4 * 3 + 8 * 4
     assert json.loads((tmp_path / "net/batch.json").read_text())["n_responses"] == 12
     assert "--candidates" in basad(*run, status=1).stderr
     basad(*run, "--overwrite")
@@ -170,3 +170,32 @@ def test_a_network_ranks_the_edges_from_the_candidates(basad, study, tmp_path, t
     basad(*run)
     basad(*run, "--candidates", "regulators", "--overwrite", status=1)
     assert (tmp_path / "net/edges.tsv").read_text() == "mine"
+
+
+def test_a_network_has_the_leading_candidates_of_each_gene_also_when_resumed(basad, tmp_path, tsv):
+    x = pd.DataFrame(np.random.default_rng(5).normal(size=(70, 56))).add_prefix("g")
+    x.to_csv(tmp_path / "net.csv", index_label="sample")
+    (tmp_path / "all").write_text("\n".join(x.columns))
+    run = [
+        "batch",
+        "net.csv",
+        "--all-genes",
+        "--candidates",
+        "all",
+        "--layout",
+        "samples-in-rows",
+        "-o",
+        "net",
+    ]
+    basad(*run, *QUICK, "--threads", 1, "--prior-inclusion", 0.002)
+    written = (tmp_path / "net/edges.tsv").read_text()
+    own = tsv(written).query("target == 'g7'")
+    inclusion = tsv((tmp_path / "net/g7/inclusion.tsv").read_text()).head(50)
+    assert inclusion.pip.min() < 0.01
+    assert (
+        own[["source", "pip", "mean"]].values.tolist()
+        == inclusion[["variable", "pip", "mean"]].values.tolist()
+    )
+    assert (own.interaction == "positive").tolist() == (own["mean"] > 0).tolist()
+    assert "56 of 56" in basad(*run, *QUICK, "--threads", 1, "--prior-inclusion", 0.002).stderr
+    assert (tmp_path / "net/edges.tsv").read_text() == written
