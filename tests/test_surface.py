@@ -15,6 +15,7 @@ import typer
 from oracle import correlated
 
 import basad_cli
+from basad_cli import estimators
 from basad_cli.commands.app import build
 from basad_cli.options import Options
 
@@ -30,6 +31,14 @@ RUNS = [
     f"batch d.csv -r y {QUICK} --tables-only -o tables",
     f"study --case 6 --replicates 1 --methods basad {QUICK} -o study.tsv",
     "simulate --case expression -p 4 -o simulated.tsv --phenotypes traits.tsv",
+    "simulate --case counts -n 20 -p 4 -o counts.tsv --phenotypes sheet.tsv",
+    f"select d.csv --phenotypes t.csv -r time --event dead --labels labels.csv {QUICK} -o survival",
+    f"select d.csv --phenotypes t.csv -r type --labels labels.csv {QUICK} -o classes",
+    f"select d.csv --phenotypes t.csv -r y --group pair {QUICK} -o groups",
+    "predict survival d.csv -o predict/survival.tsv",
+    "predict classes d.csv -o predict/classes.tsv",
+    "validate gaussian d.csv -o validation",
+    f"batch d.csv --all-genes --candidates labels.csv --labels labels.csv {QUICK} --tables-only -o network",
 ]
 
 
@@ -86,15 +95,27 @@ def python(fit):
     }
 
 
+def estimator_surface(x, y):
+    found = dict.fromkeys(estimators.__all__)
+    for kind in (estimators.BasadRegressor, estimators.BasadClassifier):
+        fitted = kind(iterations=100, burn_in=10).fit(x, y)
+        found[kind.__name__] = {name: None for name in vars(fitted) if name[0] != "_"}
+    return found
+
+
 def surface(basad, folder):
     x, y = correlated(0, 20, 8)
     x.assign(y=y, sex=["F", "M"] * 10).rename(index="s{}".format).to_csv(folder / "d.csv")
+    traits = {"time": range(1, 21), "dead": [0, 1] * 10, "type": [*"ABCA"] * 5, "pair": [*"abcdefghij"] * 2}
+    pd.DataFrame(traits).rename(index="s{}".format).to_csv(folder / "t.csv", index_label="sample")
+    pd.Series(x.columns.str.upper(), x.columns, name="symbol").to_csv(folder / "labels.csv", index_label="id")
     for run in RUNS:
         basad(*run.split())
     return {
         "commands": flags(),
         "files": files(folder),
         "python": python(basad_cli.load(folder / "gaussian")),
+        "estimators": estimator_surface(x, y > y.median()),
     }
 
 
@@ -109,6 +130,7 @@ def breaks(then, now, where=""):
     ]
 
 
+@pytest.mark.filterwarnings("ignore::basad_cli.estimators.BasadWarning")
 def test_nothing_released_is_removed_or_renamed(basad, tmp_path):
     assert breaks(RELEASED, surface(basad, tmp_path)) == []
 

@@ -136,6 +136,16 @@ def test_a_folder_of_format_1_opens(tmp_path):
     assert load(out / "y").selected == ["a"]
 
 
+def test_a_stored_network_resumes_with_its_edges_and_symbols(basad, tmp_path):
+    stored = STORED.with_name("format-1-network")
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    run = "batch genes.csv --all-genes --candidates regulators.txt --tables-only --iterations 200 --chains 2"
+    assert "3 of 3 responses already done" in basad(*run.split(), "--threads", 1, "-o", "out").stderr
+    for name in (*TABLES, "edges.tsv"):
+        for then, now in zip(rows(stored / "out" / name), rows(tmp_path / "out" / name), strict=True):
+            assert then.items() <= now.items()
+
+
 def test_a_batch_from_before_runs_chose_their_length_resumes():
     old = {"iterations": 5000, "seed": 0}
     new = old | {"precision": Options().precision}

@@ -136,6 +136,12 @@ def test_stored_folders_still_open_and_predict_the_same(name, tmp_path, basad):
     assert fit.selected[0] in (tmp_path / "copy/report.html").read_text()
 
 
+def test_a_stored_folder_keeps_its_symbols_and_outliers():
+    fit = load(STORED / "format2-labelled")
+    assert fit.inclusion.label[fit.selected].tolist() == ["Sym3", "Sym0"]
+    assert list(fit.samples.query("outlier > 0.5").index) == ["s7"]
+
+
 def test_a_folder_of_the_first_format_can_be_validated_but_not_rescaled():
     fit, new = load(STORED / "format1-gaussian"), pd.read_csv(STORED / "new_samples.csv", index_col=0)
     new = pd.concat([new] * 3, ignore_index=True)
