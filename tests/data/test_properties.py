@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from data.support import TIDY, WRITERS, X, read, values, zstd
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from basad_cli import BasadError
@@ -75,6 +75,8 @@ def save(table, delimiter, mark, end, quoting, encoding, gap, corner, above, tur
 @examples(400)
 @given(tables(), dialects())
 def test_any_table_in_any_dialect_reads_back_equal(write, table, dialect):
+    # Such a name may be the very bytes of two rows with stray quotes, and is then read as those.
+    assume(not any("\n" in name and dialect["delimiter"] in name for name in (*table[0], *table[1])))
     data = read(write(save(table, **dialect)), "y")
     assert (data.samples, data.variables) == table[:2]
     np.testing.assert_array_equal(values(data), table[2])
