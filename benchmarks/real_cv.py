@@ -74,7 +74,7 @@ def ridge(file: str, *arguments: str, splits: int) -> str:
         # The principal components lose nothing, and are far fewer than the genes.
         fit = make_pipeline(StandardScaler(), PCA(), model).fit(x[train], y[train])
         predicted = fit.predict_proba(x[test])[:, 1] if binary else fit.predict(x[test])
-        losses.append(family.scores(y[test], predicted)[family.loss])
+        losses.append(family.loss(y[test], predicted))
     mean, se = mean_and_error(np.array(losses), np.array([len(test) for test in tests], float), len(y))
     return f"{mean:.{3 + (mean < 0.1)}f} ({se:.{3 + (mean < 0.1)}f})"
 
