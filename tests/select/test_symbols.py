@@ -155,13 +155,14 @@ def test_a_network_ranks_the_edges_from_the_candidates(basad, study, tmp_path, t
     (tmp_path / "regulators").write_text("\n".join(IDS[:4]))
     run = ["batch", "net.csv", "--all-genes", *QUICK, "--threads", 1, "--tables-only", "-o", "net"]
     basad(*run, "--candidates", "regulators")
-    edges = tsv((tmp_path / "net/edges.tsv").read_text())
+    edges, posterior = (tsv((tmp_path / f"net/{name}.tsv").read_text()) for name in ("edges", "posterior"))
     assert set(map(tuple, edges.iloc[:2, [0, 1, 2, 5, 6, 7]].values)) == {
         (IDS[0], IDS[9], "positive", True, "TP53", "G9"),
         (IDS[1], IDS[9], "negative", True, SYMBOLS[1], "G9"),
     }
     assert edges.pip.is_monotonic_decreasing and set(edges.source) <= set(IDS[:4])
     assert len(edges) == 4 * 3 + 8 * 4
+    assert sorted(edges.pip[edges.pip >= 0.01]) == sorted(posterior.pip.dropna())
     assert json.loads((tmp_path / "net/batch.json").read_text())["n_responses"] == 12
     assert "--candidates" in basad(*run, status=1).stderr
     basad(*run, "--overwrite")
