@@ -10,7 +10,7 @@ from basad_cli.errors import BasadError
 from basad_cli.fitting.audit import ScreeningAudit, audit_screening
 from basad_cli.fitting.inputs import run_inference
 from basad_cli.fitting.screened import Screened
-from basad_cli.model.diagnostics import Diagnostics, diagnose
+from basad_cli.model.diagnostics import Diagnostics
 from basad_cli.model.inference import Inference
 from basad_cli.model.posterior import Posterior
 from basad_cli.model.rules import ranked
@@ -54,9 +54,9 @@ class Analysis:
         """Turns each kept gene's standardised coefficient into the input's units."""
         return self.screened.response.scale / self.screened.survey.scale[self.kept.rows]
 
-    @cached_property
+    @property
     def diagnostics(self) -> Diagnostics:
-        return diagnose(self.posterior.draws)
+        return self.inference.diagnostics
 
     @cached_property
     def signals(self) -> list[Signal]:

@@ -214,7 +214,8 @@ def _not_converged(analysis: Analysis, said: set[str]) -> Message:
         faults.append(f"fewer than {diagnostics.MIN_ITERATIONS} iterations are too few to judge")
     if checks.chain_gap.max() > diagnostics.MAX_CHAIN_GAP:
         name = analysis.names[int(checks.chain_gap.argmax())]
-        faults.append(f"they disagree by {checks.chain_gap.max():.2f} on the PIP of {name!r}")
+        who = "they and the collapsed sampler" if options.sampler == "gibbs" else "they"
+        faults.append(f"{who} disagree by {checks.chain_gap.max():.2f} on the PIP of {name!r}")
     if checks.mcse.max() > diagnostics.MAX_MCSE:
         faults.append(f"a PIP has a Monte Carlo error of {checks.mcse.max():.3f}")
     if checks.rhat is None or checks.rhat > diagnostics.MAX_RHAT:

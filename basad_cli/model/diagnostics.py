@@ -35,7 +35,8 @@ class Diagnostics:
         )
 
 
-def diagnose(draws: Draws) -> Diagnostics:
+def diagnose(draws: Draws, reference: Floats | None = None) -> Diagnostics:
+    """`reference` has another sampler's PIPs, which count as one more chain's in the gap."""
     batches, parts = draws.batch_inclusion, draws.chain_inclusion
     if len(parts) == 1 and batches.shape[1] > 1:
         parts = np.array([half.mean(axis=0) for half in np.array_split(batches[0], 2)])
@@ -43,7 +44,7 @@ def diagnose(draws: Draws) -> Diagnostics:
     stuck_apart = (gap > 0.5) & (np.ptp(batches, axis=1).max(axis=0) < gap / 2) & (len(batches) > 1)
     return Diagnostics(
         monte_carlo_error(batches),
-        gap,
+        gap if reference is None else np.ptp([*parts, reference], axis=0),
         split_rhat(draws.log_posterior),
         draws.iterations,
         stuck_apart,

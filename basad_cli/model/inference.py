@@ -2,11 +2,13 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from basad_cli.arrays import Ints
+from basad_cli.arrays import Floats, Ints
+from basad_cli.model.diagnostics import Diagnostics, diagnose
 from basad_cli.model.posterior import Posterior
 from basad_cli.model.prior import Prior
 from basad_cli.model.regression import Regression
@@ -37,6 +39,12 @@ class Inference:
     """Spent sampling, under all the priors tried."""
     bics: list[float]
     """Of the model selected under each prior, when there were several."""
+    reference: Floats | None
+    """The collapsed sampler's PIPs, beside the Gibbs sampler's: its chains can agree by all missing a gene."""
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.posterior.draws, self.reference)
 
 
 def infer(
@@ -58,4 +66,8 @@ def infer(
             )
         if not bics or np.argmin(bics) == len(bics) - 1:
             best = posterior, selected
-    return Inference(regression, *best, time.perf_counter() - started, bics)
+    seconds, reference = time.perf_counter() - started, None
+    if sampling.sampler == "gibbs":
+        collapsed = sampling._replace(sampler="collapsed")
+        reference = family.sample(regression, best[0].prior, collapsed, progress).draws.inclusion
+    return Inference(regression, *best, seconds, bics, reference)

@@ -12,7 +12,6 @@ from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.rivals import trace
 from basad_cli.fitting.inputs import run_inference
-from basad_cli.model.diagnostics import diagnose
 from basad_cli.model.inference import Inference
 from basad_cli.model.rules import choose
 from basad_cli.model.settings import SelectionRule
@@ -143,7 +142,7 @@ def run_replicate(plan: StudyPlan, item: tuple[PaperDesign, int]) -> ReplicateOu
             if method == BASAD:
                 inference = sample(holdout)
                 scores |= _basad_scores(inference, holdout, data)
-                converged = diagnose(inference.posterior.draws).converged
+                converged = inference.diagnostics.converged
             else:
                 chosen = trace(
                     method, holdout.cohort.family.datafit, regression, most=regression.degrees // 2

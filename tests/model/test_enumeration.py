@@ -137,6 +137,17 @@ def test_gibbs_sampler_matches_enumeration_within_its_error(name):
     assert fit.inclusion.mcse.median() < 0.02
 
 
+@pytest.mark.parametrize(("spike", "mixes"), [(1e-12, False), (0.01, True)])
+def test_gibbs_chains_that_agree_by_all_missing_a_gene_have_not_converged(spike, mixes):
+    x, y = correlated(1, 60, 8, (2,))
+    exact = enumerate_posterior(x, y, spike_variance=spike, prior_inclusion=0.1).pip
+    fit = select(x, y, sampler="gibbs", spike_variance=spike, prior_inclusion=0.1, iterations=1000, threads=1)
+    error, checks = (fit.inclusion.pip - exact).abs().max(), fit.summary["diagnostics"]
+    assert (error < 0.05) == checks["converged"] == mixes
+    assert checks["max_chain_gap"] == pytest.approx(error, abs=0.05)
+    assert any("collapsed sampler disagree" in text for text in fit.summary["warnings"]) != mixes
+
+
 @pytest.mark.parametrize("wrong", [{"prior_inclusion": 0.4}, {"slab_variance": 8}, {"spike_variance": 0.01}])
 def test_the_check_rejects_a_wrong_prior(wrong):
     name = "more samples than genes"
