@@ -8,6 +8,15 @@ import pandas as pd
 import pytest
 from forked import run_forked
 
+LONG_TIMEOUT = 900
+"""Seconds for a test marked `long`. pyproject.toml has the limit of the others."""
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("long") and not item.get_closest_marker("timeout"):
+            item.add_marker(pytest.mark.timeout(LONG_TIMEOUT))
+
 
 @pytest.fixture(scope="session")
 def sample_data():

@@ -16,18 +16,37 @@ LIBRARIES = ("matplotlib.figure", "jinja2", "sklearn.linear_model", "pyarrow.par
 
 @cache
 def _server():
-    server = subprocess.Popen([sys.executable, "-P", __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    atexit.register(server.communicate)
+    command = [sys.executable, "-P", __file__]
+    server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+    atexit.register(_stop, server)
     return server
+
+
+def _stop(server):
+    """End the server, and any run that it has forked."""
+    if server.returncode is None:
+        os.killpg(server.pid, signal.SIGKILL)
+        server.communicate()
+
+
+def _status_of(job):
+    server = _server()
+    try:
+        server.stdin.write(json.dumps(job).encode() + b"\n")
+        server.stdin.flush()
+        return int(server.stdout.readline())
+    except BaseException:
+        # After a test's time limit, say, the next test would get this job's answer.
+        _server.cache_clear()
+        _stop(server)
+        raise
 
 
 def run_forked(arguments, cwd, timeout):
     with tempfile.TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("stdout", "stderr")]
         job = [arguments, str(cwd), dict(os.environ), list(map(str, streams)), timeout]
-        _server().stdin.write(json.dumps(job).encode() + b"\n")
-        _server().stdin.flush()
-        status = int(_server().stdout.readline())
+        status = _status_of(job)
         return subprocess.CompletedProcess(arguments, status, *(path.read_bytes() for path in streams))
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +12,7 @@ from pathlib import Path
 import pytest
 from batch.support import until
 from oracle import correlated
+from processes import PATIENCE, running
 
 from basad_cli import BasadError, load, select
 from basad_cli.results.folder import FILES
@@ -127,12 +127,12 @@ def test_a_stopped_run_leaves_nothing_once_the_next_has_run(basad, tmp_path, num
         "-p",
         "9000",
     ]
-    with subprocess.Popen([*endless, "-o", "big.csv"], cwd=tmp_path) as process:
+    with running([*endless, "-o", "big.csv"], cwd=tmp_path) as process:
         until(
             lambda: list(tmp_path.glob(".basad-staging-*/1")) or len(list(tmp_path.glob(".basad-s*/0"))) > 1
         )
         process.send_signal(number)
-    assert process.returncode == -number
+        assert process.wait(PATIENCE) == -number
     assert bool(os.listdir(tmp_path)) == (number == signal.SIGKILL)
     basad("simulate", "--case", 6, "-o", "d.csv")
     assert sorted(os.listdir(tmp_path)) == ["d.csv", "d.truth.tsv"]

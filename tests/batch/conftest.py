@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from batch.support import QUICK
+from processes import running
 
 
 @pytest.fixture(scope="session")
@@ -33,16 +35,13 @@ def undisturbed(small):
 @pytest.fixture(scope="module")
 def launch():
     """Start Python in a process group of its own. Whatever still runs after the module is killed."""
-    started = []
+    started = ExitStack()
 
     def start(*arguments, **settings):
         settings = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, **settings}
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
-        command, env = [sys.executable, *map(str, arguments)], {**os.environ, "PYTHONPATH": path}
-        started.append(subprocess.Popen(command, env=env, start_new_session=True, **settings))
-        return started[-1]
+        env = {**os.environ, "PYTHONPATH": path}
+        return started.enter_context(running([sys.executable, *arguments], env=env, **settings))
 
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
+    with started:
+        yield start

@@ -6,6 +6,8 @@ import signal
 import time
 from pathlib import Path
 
+from processes import PATIENCE
+
 from basad_cli.errors import BasadError
 
 QUICK = ("--screen", 30, "--burn-in", 50, "--iterations", 200, "--chains", 2)
@@ -36,7 +38,7 @@ def recorded(folder):
     return max(journal.read_bytes().count(b"\n") - 1, 0) if journal.exists() else 0
 
 
-def until(condition, seconds=90):
+def until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"

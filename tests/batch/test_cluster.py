@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from batch import support
 from batch.support import QUICK, recorded, tables, until
+from processes import PATIENCE, first_line
 
 from basad_cli import __version__
 from basad_cli.errors import BasadError
@@ -58,7 +59,7 @@ class Cluster:
 def started(launch, tmp_path_factory):
     cluster = Cluster(launch, tmp_path_factory.mktemp("cluster"))
     yield cluster
-    cluster.client.close()
+    cluster.client.close(timeout=PATIENCE)
 
 
 @pytest.fixture
@@ -99,7 +100,7 @@ def test_a_killed_client_is_cleared_up_and_a_rerun_finishes(
     client = launch("-m", "basad_cli", *command)
     until(lambda: recorded(out) >= 10)
     client.kill()
-    client.wait()
+    client.wait(PATIENCE)
     assert recorded(out) < 100
     until(lambda: cluster.parcels() == 0)
     assert "already done" in basad(*command).stderr
@@ -138,10 +139,10 @@ def test_killed_workers_lose_nothing_and_a_new_one_takes_over(cluster, launch, s
     cluster.workers.pop().kill()
     until(lambda: recorded(out) >= 32)
     cluster.workers.pop().kill()
-    assert "has no workers" in client.stderr.readline()
+    assert "has no workers" in first_line(client.stderr)
     assert recorded(out) < 100
     cluster.add_worker()
-    assert "Traceback" not in client.communicate(timeout=120)[1]
+    assert "Traceback" not in client.communicate(timeout=PATIENCE)[1]
     assert client.returncode == 0
     assert recorded(out) == 100
     assert tables(out) == tables(undisturbed)
@@ -225,13 +226,13 @@ def test_a_scheduler_without_workers_says_so_and_its_death_is_an_error(launch, s
     command = ["-m", "basad_cli", "batch", small, "-r", "g00", "--scheduler", empty.address, "-q", "-o"]
     interrupted, orphaned = (launch(*command, tmp_path / name) for name in ("a", "b"))
     for client in (interrupted, orphaned):
-        assert "has no workers" in client.stderr.readline()
+        assert "has no workers" in first_line(client.stderr)
     interrupted.send_signal(signal.SIGINT)
-    assert (interrupted.communicate()[1], interrupted.returncode) == ("", 130)
+    assert (interrupted.communicate(timeout=PATIENCE)[1], interrupted.returncode) == ("", 130)
     until(lambda: (tmp_path / "b" / "journal.jsonl").exists())
-    empty.client.close()
+    empty.client.close(timeout=PATIENCE)
     empty.scheduler.kill()
-    message = orphaned.communicate(timeout=120)[1]
+    message = orphaned.communicate(timeout=PATIENCE)[1]
     assert message == f"error: {empty.address}: lost the connection to the Dask scheduler.\n"
     assert orphaned.returncode == 1
 

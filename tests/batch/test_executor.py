@@ -4,6 +4,7 @@ import signal
 import numpy as np
 import pytest
 from batch import support
+from processes import PATIENCE
 
 from basad_cli.errors import BasadError
 from basad_cli.parallel.opening import open_executor
@@ -65,5 +66,5 @@ def test_busy_workers_end_quietly_with_their_parent(launch, tmp_path, send, numb
     support.until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
     send(parent.pid, number)
     # The workers share this pipe, so it closes only when they have ended too.
-    assert parent.communicate(timeout=60)[1] == ""
+    assert parent.communicate(timeout=PATIENCE)[1] == ""
     assert parent.returncode == status

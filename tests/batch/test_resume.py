@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from batch.support import QUICK, TABLES, recorded, rows, snapshot, tables, until
+from processes import PATIENCE
 
 from basad_cli import __version__, load
 from basad_cli.batch.folder import check_out, open_folder
@@ -29,7 +30,7 @@ def test_a_killed_batch_goes_on_and_keeps_a_second_one_out(basad, launch, small,
     first.send_signal(signal.SIGSTOP)
     assert "another basad batch is running" in basad(*command, "--seed", 1, "--overwrite", status=1).stderr
     first.kill()
-    assert "Traceback" not in first.communicate()[1]
+    assert "Traceback" not in first.communicate(timeout=PATIENCE)[1]
     finished = {path: path.stat().st_mtime_ns for path in out.glob("*/summary.json")}
     assert 0 < len(finished) < 100 and not (out / "batch.json").exists()
 
@@ -48,7 +49,7 @@ def test_tables_only_resumes_after_ctrl_c_without_a_file_per_response(
     first = launch("-m", "basad_cli", *command)
     until(lambda: recorded(out) >= 10)
     os.killpg(first.pid, signal.SIGINT)
-    assert (first.communicate()[1], first.returncode) == ("", 130)
+    assert (first.communicate(timeout=PATIENCE)[1], first.returncode) == ("", 130)
     with (out / "journal.jsonl").open("ab") as journal:
         journal.write(b'{"response": "g99", "err')
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from data.support import GENES, SAMPLES, TIDY, TURNED, WRITERS, X, assert_is_the_study, geo, read, values
+from processes import PATIENCE
 
 from basad_cli import BasadError
 from basad_cli.data.formats import arrow
@@ -47,10 +48,12 @@ def test_a_pipe_reads_like_a_file(kind, pack, path, tmp_path):
     WRITERS[kind](path)
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
-    feeder = threading.Thread(target=pipe.write_bytes, args=[pack(path.read_bytes())])
+    # If the pipe is never opened, only a daemon lets the tests end.
+    feeder = threading.Thread(target=pipe.write_bytes, args=[pack(path.read_bytes())], daemon=True)
     feeder.start()
     assert_is_the_study(read(pipe, "weight"))
-    feeder.join()
+    feeder.join(PATIENCE)
+    assert not feeder.is_alive()
 
 
 def test_gzip_members_follow_one_another(write):

@@ -6,12 +6,13 @@ import pty
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+import time
 
 import numpy as np
 import pandas as pd
 import pytest
 from oracle import correlated
+from processes import PATIENCE, await_output, running
 
 from basad_cli import load, select
 from basad_cli.parallel.threads import usable_cpus
@@ -179,20 +180,31 @@ def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path, earlier):
     assert (tmp_path / "data.trait.basad/summary.json").exists()
 
 
+def read_terminal(terminal):
+    await_output(terminal)
+    try:
+        return os.read(terminal, 4096)
+    except OSError:  # how Linux says that the other end has closed
+        return b""
+
+
 def on_terminal(folder, *arguments, interrupt_at=None, **environment):
     """(exit status, everything shown), with both streams on a terminal."""
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120", **environment}
     command = [*BASAD, *arguments]
-    with subprocess.Popen(command, cwd=folder, stdout=theirs, stderr=theirs, env=environment) as process:
+    with running(command, cwd=folder, stdout=theirs, stderr=theirs, env=environment) as process:
         os.close(theirs)
         shown = b""
-        with suppress(OSError):
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-                if interrupt_at and interrupt_at in shown:
-                    process.send_signal(signal.SIGINT)
-                    interrupt_at = None
+        deadline = time.monotonic() + PATIENCE
+        while chunk := read_terminal(ours):
+            shown += chunk
+            if interrupt_at and interrupt_at in shown:
+                process.send_signal(signal.SIGINT)
+                interrupt_at = None
+            # A progress bar keeps writing, so silence alone does not show a hang.
+            assert time.monotonic() < deadline, "the command did not end"
+        process.wait(PATIENCE)
     os.close(ours)
     return process.returncode, shown.decode()
 
