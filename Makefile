@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 COMPILED := $(wildcard basad_cli/*/*/*.pyx basad_cli/*/*/*.pxi basad_cli/*/*/*.h)
 
-.PHONY: demo test test-long lint wheel check-lowest sample-data bench bench-accuracy study cv clean
+.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
@@ -25,6 +25,9 @@ wheel:
 
 check-lowest:
 	bash .ci/check-lowest $(PYTHON)
+
+check-newest:
+	bash .ci/check-newest $(PYTHON)
 
 sample-data: .venv/core.installed
 	$(BIN)/basad simulate --case expression --out sample_data/expr.parquet --out sample_data/expr.csv \
