@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,28 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("long") and not item.get_closest_marker("timeout"):
             item.add_marker(pytest.mark.timeout(LONG_TIMEOUT))
+
+
+def refuse_skip(report):
+    """CI sets BASAD_ALLOWED_SKIPS to a pattern, and a skip for any other reason is then a failure."""
+    allowed = os.environ.get("BASAD_ALLOWED_SKIPS")
+    if allowed and report.skipped and not hasattr(report, "wasxfail"):
+        _, _, reason = report.longrepr
+        if not re.search(allowed, reason):
+            report.outcome = "failed"
+            report.longrepr = f"BASAD_ALLOWED_SKIPS does not allow this. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return refuse_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    """A whole module may be skipped as it is imported."""
+    return refuse_skip((yield))
 
 
 @pytest.fixture(scope="session")

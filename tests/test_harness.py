@@ -1,4 +1,4 @@
-"""The machinery of the tests: a hang must fail its own test, however the tests were started."""
+"""The machinery of the tests: a hang must fail its own test, and CI must not pass by skipping."""
 
 import os
 import shutil
@@ -73,3 +73,21 @@ def test_a_hang_under_xdist_fails_its_own_test_alone(run_tests):
     assert "Timeout" in output
     assert "FAILED tests/test_inner.py::test_hangs" in output
     assert "1 failed, 1 passed" in output
+
+
+SKIPPING = {
+    "module": "import pytest\npytest.importorskip('absent')",
+    "mark": "import pytest\n@pytest.mark.skipif(True, reason='absent')\ndef test_one(): pass",
+    "call": "import pytest\ndef test_one(): pytest.importorskip('absent')",
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("place", SKIPPING)
+def test_a_skip_fails_in_ci_unless_its_reason_is_allowed(run_tests, place):
+    source = SKIPPING[place]
+    assert "1 skipped" in run_tests(source)
+    assert "1 skipped" in run_tests(source, BASAD_ALLOWED_SKIPS="other|absent")
+    refused = run_tests(source, BASAD_ALLOWED_SKIPS="other")
+    assert "does not allow this" in refused
+    assert "1 error" in refused or "1 failed" in refused

@@ -23,10 +23,12 @@ FAST = {"iterations": 200, "burn_in": 50}
         pytest.param({"iterations": 300}, marks=pytest.mark.long),
     ],
 )
-def test_they_pass_check_estimator(kind, settings):
+def test_they_pass_check_estimator(kind, settings, monkeypatch):
+    # Without this, scikit-learn skips its check of the array API.
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     results = check_estimator(kind(**settings), on_fail=None, on_skip=None)
     assert len(results) > 50
-    assert [(one["check_name"], one["exception"]) for one in results if one["status"] == "failed"] == []
+    assert [(one["check_name"], one["exception"]) for one in results if one["status"] != "passed"] == []
 
 
 def test_the_regressor_is_select_and_selects_in_a_pipeline():
