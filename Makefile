@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
-COMPILED := $(wildcard basad_cli/*/*/*.pyx basad_cli/*/*/*.pxi basad_cli/*/*/*.h)
+COMPILED := $(shell find basad_cli -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
 .PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy study cv clean
 
@@ -55,7 +55,8 @@ cv: .venv/dev.installed
 	$(BIN)/python -m benchmarks.real_cv
 
 clean:
-	rm -rf .venv build dist *.egg-info benchmarks/work basad_cli/*/*/_*.c basad_cli/*/*/*.so
+	rm -rf .venv build dist *.egg-info benchmarks/work
+	find basad_cli \( -name '_*.c' -o -name '*.so' \) -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -19,7 +19,8 @@ def inverse_cholesky(matrices: Floats) -> Floats:
         if not half:
             np.reciprocal(lower, out=lower)
             return
-        top, bottom = lower[..., :half, :half], lower[..., half:, half:]
+        top = lower[..., :half, :half]
+        bottom = lower[..., half:, half:]
         invert(top)
         invert(bottom)
         lower[..., half:, :half] = -(bottom @ (lower[..., half:, :half] @ top))
@@ -29,14 +30,21 @@ def inverse_cholesky(matrices: Floats) -> Floats:
     return roots
 
 
+def ranked(values: Floats) -> Ints:
+    """The places of the values, highest first. Those that are equal in single precision keep their order."""
+    return np.argsort(-values.astype(np.float32), kind="stable")
+
+
 def row_squares(rows: Floats) -> Floats:
+    """Each row's sum of squares."""
     squares: Floats = np.einsum("...i,...i->...", rows, rows)
     return squares
 
 
 def independent(rows: Floats, most: int) -> Ints:
     """The first `most` of these rows that are not combinations of those before them."""
-    basis, chosen = np.empty((0, rows.shape[1])), list[int]()
+    basis = np.empty((0, rows.shape[1]))
+    chosen: list[int] = []
     for place, row in enumerate(rows):
         if len(chosen) == most:
             break

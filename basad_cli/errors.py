@@ -4,9 +4,15 @@ import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
+from basad_cli.phrases import Phrase, Piece
+
 
 class BasadError(Exception):
     """A problem with the data or a file. The message names the place, the cause and the remedy."""
+
+    def __init__(self, *pieces: Piece) -> None:
+        self.phrase = Phrase(*pieces)
+        super().__init__(self.phrase.spelled("command"))
 
 
 class UsageError(BasadError):

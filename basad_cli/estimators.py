@@ -27,6 +27,39 @@ except ImportError as error:
 
 __all__ = ["BasadClassifier", "BasadRegressor", "BasadWarning"]
 
+_PARAMETERS = """\
+    Parameters
+    ----------
+    screen : int, optional
+        Keep only so many features, those that correlate best with `y`, for the sampler.
+    robust : bool, optional
+        Whether to allow for outliers and hidden factors. By default that is checked, and done if need be.
+    prior : {"auto", "paper", "learned"}
+        How the spike, the slab and the prior probability of inclusion are set.
+    size_bound : int, optional
+        The number of features that the true model exceeds with a prior probability of 0.1.
+    max_size : int, optional
+        The most features in any model.
+    rule : {"median", "bic", "ebic", "fdr"}
+        How the features are selected from their inclusion probabilities.
+    threshold : float
+        The inclusion probability above which the median rule selects.
+    fdr : float
+        The expected false discovery rate that the FDR rule allows.
+    burn_in : int
+        The iterations of each chain that are not kept.
+    iterations : int, optional
+        The iterations kept from each chain. By default the run goes on until it reaches `precision`.
+    precision : float
+        The Monte Carlo error of an inclusion probability at which such a run stops.
+    chains : int
+        The number of Markov chains.
+    threads : int, optional
+        The most threads to use. The result does not depend on it.
+    random_state : int, RandomState or None
+        The seed, or what to draw one from.
+"""
+
 
 class BasadWarning(UserWarning):
     """A warning of the fit or of a prediction."""
@@ -68,15 +101,25 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         threads: int | None = None,
         random_state: Any = Options.seed,
     ) -> None:
-        self.screen, self.robust, self.prior = screen, robust, prior
-        self.size_bound, self.max_size = size_bound, max_size
-        self.rule, self.threshold, self.fdr = rule, threshold, fdr
-        self.burn_in, self.iterations, self.precision, self.chains = burn_in, iterations, precision, chains
-        self.threads, self.random_state = threads, random_state
+        self.screen = screen
+        self.robust = robust
+        self.prior = prior
+        self.size_bound = size_bound
+        self.max_size = max_size
+        self.rule = rule
+        self.threshold = threshold
+        self.fdr = fdr
+        self.burn_in = burn_in
+        self.iterations = iterations
+        self.precision = precision
+        self.chains = chains
+        self.threads = threads
+        self.random_state = random_state
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.target_tags.required = True
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
         return tags
 
     def _checked(self, X: Any, y: Any, **checks: Any) -> tuple[Floats, Any]:
@@ -89,7 +132,9 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
         names = pd.Index(getattr(self, "feature_names_in_", [f"x{place}" for place in range(X.shape[1])]))
         # No feature may be taken for the response.
-        name = next(one for one in ("y" + "_" * count for count in range(len(names) + 1)) if one not in names)
+        name = "y"
+        while name in names:
+            name += "_"
         with _value_errors():
             frame = pd.DataFrame(X, columns=names, copy=False)
             self.fit_ = select(frame, pd.Series(y, name=name), seed=seed, **options, **response)
@@ -121,35 +166,61 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 class BasadRegressor(RegressorMixin, _Basad):  # type: ignore[misc]
-    """Spike-and-slab regression of a number. The parameters are those of `basad_cli.select`.
+    __doc__ = f"""Spike-and-slab regression of a number, which also selects features.
 
-    After `fit`: `pip_`, `coef_` and `support_` for each feature, and the whole `Fit` as `fit_`.
+{_PARAMETERS}
+    Attributes
+    ----------
+    pip_ : array of shape (n_features,)
+        Each feature's posterior inclusion probability.
+    coef_ : array of shape (n_features,)
+        Each feature's posterior mean coefficient, or 0 if it was screened out.
+    support_ : boolean array of shape (n_features,)
+        The selected features, which `transform` keeps.
+    fit_ : basad_cli.Fit
+        The whole result.
     """
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Fit (n_samples, n_features), which may hold NaN, to one number for each sample. Returns self."""
         X, y = self._checked(X, y, y_numeric=True)
         self._fit(X, np.asarray(y, np.float64), family="gaussian")
         self.coef_ = self._by_feature("mean")[0]
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Averaged over models."""
+        """The prediction for each row of `X`, averaged over models."""
         return np.array(self._predictions(X)["prediction"])
 
 
 class BasadClassifier(ClassifierMixin, _Basad):  # type: ignore[misc]
-    """Spike-and-slab probit regression of two classes, or of each of several against the rest.
+    __doc__ = f"""Spike-and-slab probit regression of two classes, or of each of several against the rest.
 
-    As `BasadRegressor`, with `classes_`. `coef_` has a row for each of several classes, and `pip_` their largest.
+{_PARAMETERS}
+    Attributes
+    ----------
+    classes_ : array of shape (n_classes,)
+        The classes, in the order of the columns of `predict_proba`.
+    pip_ : array of shape (n_features,)
+        Each feature's posterior inclusion probability; with several classes, its largest.
+    coef_ : array of shape (1, n_features) or (n_classes, n_features)
+        The posterior mean coefficients on the probit scale, or 0 for a feature that was screened out.
+    support_ : boolean array of shape (n_features,)
+        The selected features, which `transform` keeps.
+    fit_ : basad_cli.Fit
+        The whole result.
     """
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Fit (n_samples, n_features), which may hold NaN, to one class for each sample. Returns self."""
         X, y = self._checked(X, y)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(levels := self._levels) < 2:
             raise _RefusedError(f"y has one class, {levels[0]!r}: there is nothing to explain.")
-        response = {"family": "multiclass"} if levels[2:] else {"family": "binary", "positive": levels[1]}
+        response = (
+            {"family": "multiclass"} if len(levels) > 2 else {"family": "binary", "positive": levels[1]}
+        )
         self._fit(X, pd.Categorical(np.array(levels)[codes]), **response)
         self.coef_ = self._by_feature("mean", levels)
         return self
@@ -159,13 +230,14 @@ class BasadClassifier(ClassifierMixin, _Basad):  # type: ignore[misc]
         return list(map(str, self.classes_))
 
     def predict_proba(self, X: Any) -> Floats:
-        """A column for each of `classes_`, averaged over models."""
+        """The probability of each of `classes_` for each row of `X`, averaged over models."""
         found = self._predictions(X)
         if "probability" in found:
             return np.column_stack([1 - found["probability"], found["probability"]])
         return np.array(found[[f"probability_{level}" for level in self._levels]])
 
     def predict(self, X: Any) -> Any:
+        """The likeliest class for each row of `X`."""
         chances = self.predict_proba(X)
         if np.isnan(chances).any():
             raise _RefusedError("a sample has none of the features measured, and so no class.")

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from basad_cli.errors import UsageError
+from basad_cli.phrases import Flag
 
 Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
 Missing = Literal["impute", "drop", "error"]
@@ -41,6 +42,11 @@ class PredictOptions:
     allow_missing_genes: bool = False
     group: str | None = None
     rescale: bool = False
+
+    @property
+    def predictor(self) -> str:
+        """The name of the stored predictor to use."""
+        return "selected" if self.selected else "averaged"
 
 
 @dataclass(frozen=True)
@@ -125,28 +131,52 @@ class Options:
         if self.robust not in (None, True, False):
             raise _refusal("robust", self.robust, "True, False or None")
         if self.robust and (names := self.fixing_the_prior):
-            flag = names[0].replace("_", "-")
-            raise UsageError(f"--robust has a prior and a sampler of its own: leave out --{flag}.")
+            raise UsageError(
+                Flag("robust", True), " has a prior and a sampler of its own: leave out ", Flag(names[0]), "."
+            )
         if self.spike_variance and self.slab_variance and self.spike_variance >= self.slab_variance:
-            raise UsageError("--slab-variance must be larger than --spike-variance.")
+            raise UsageError(Flag("slab_variance"), " must be larger than ", Flag("spike_variance"), ".")
         if self.size_bound and self.prior_inclusion is not None:
-            raise UsageError("--size-bound and --prior-inclusion both set the prior inclusion: give one.")
+            raise UsageError(
+                Flag("size_bound"),
+                " and ",
+                Flag("prior_inclusion"),
+                " both set the prior inclusion: give one.",
+            )
         if self.prior == "learned" and (self.size_bound or self.prior_inclusion is not None):
             raise UsageError(
-                "--prior learned estimates the prior inclusion: leave out --size-bound and --prior-inclusion."
+                Flag("prior", "learned"),
+                " estimates the prior inclusion: leave out ",
+                Flag("size_bound"),
+                " and ",
+                Flag("prior_inclusion"),
+                ".",
             )
         if self.positive is not None and self.family == "gaussian":
-            raise UsageError("--positive is for a binary response, not --family gaussian.")
+            raise UsageError(
+                Flag("positive"), " is for a binary response, not ", Flag("family", "gaussian"), "."
+            )
         if self.event is not None and self.family not in ("auto", "survival"):
-            raise UsageError(f"--event is for a survival response, not --family {self.family}.")
+            raise UsageError(
+                Flag("event"), " is for a survival response, not ", Flag("family", self.family), "."
+            )
         if self.rescreen and self.screen is None:
-            raise UsageError("--rescreen brings back genes that --screen discarded: give --screen too.")
+            raise UsageError(
+                Flag("rescreen"),
+                " brings back genes that ",
+                Flag("screen"),
+                " discarded: give ",
+                Flag("screen"),
+                " too.",
+            )
         if self.transform_response and self.transform == "none":
-            raise UsageError("--transform-response needs --transform log2 or logcpm.")
+            raise UsageError(
+                Flag("transform_response", True), " needs ", Flag("transform", "log2"), " or logcpm."
+            )
 
 
 def _refusal(name: str, value: Any, wanted: str) -> UsageError:
-    return UsageError(f"--{name.replace('_', '-')} must be {wanted}, not {value!r}.")
+    return UsageError(Flag(name), f" must be {wanted}, not {value!r}.")
 
 
 @dataclass(frozen=True)

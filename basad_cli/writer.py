@@ -20,11 +20,14 @@ from pathlib import Path
 from typing import IO
 
 from basad_cli.errors import BasadError, UsageError
+from basad_cli.phrases import Either, Phrase, Piece
 
 Ours = Callable[[Path], bool]
 """Whether basad wrote this file."""
 Inputs = Iterable[str | Path | None]
 _LOCK = ".basad-lock"
+ANOTHER_PLACE = Either(command="another --out", python="another path")
+_CHOOSE_ANOTHER = Phrase("Choose ", ANOTHER_PLACE, ".")
 _STAGING = ".basad-staging-"
 _open_writers: set[Writer] = set()
 _busy = threading.RLock()
@@ -74,9 +77,11 @@ class Writer:
     """Use it in a `with` block: `stage` or `write` the files, then `install` them. Names are relative paths."""
 
     def __init__(
-        self, folder: Path, ours: Ours, inputs: Inputs = (), remedy: str = "Choose another --out."
+        self, folder: Path, ours: Ours, inputs: Inputs = (), remedy: Piece = _CHOOSE_ANOTHER
     ) -> None:
-        self.folder, self._ours, self._remedy = folder, ours, remedy
+        self.folder = folder
+        self._ours = ours
+        self._remedy = remedy
         self._inputs = ["/dev/stdin" if path == "-" else path for path in inputs if path is not None]
         self._staged: dict[str, Path] = {}
 
@@ -152,10 +157,12 @@ class Writer:
     def _refuse_losses(self, paths: Iterable[Path]) -> None:
         for path in filter(os.path.exists, paths):
             if any(os.path.exists(other) and path.samefile(other) for other in self._inputs):
-                raise UsageError(f"{path}: writing it would overwrite an input. Choose another --out.")
+                raise UsageError(f"{path}: writing it would overwrite an input. ", _CHOOSE_ANOTHER)
             if not self._replaceable(path):
                 raise BasadError(
-                    f"{path}: basad did not write this, and will not replace it. Move it, or choose another --out."
+                    f"{path}: basad did not write this, and will not replace it. Move it, or choose ",
+                    ANOTHER_PLACE,
+                    ".",
                 )
 
     @contextmanager
@@ -164,7 +171,7 @@ class Writer:
             yield
         except OSError as error:
             raise BasadError(
-                f"{self.folder}: cannot write there: {error.strerror or error}. {self._remedy}"
+                f"{self.folder}: cannot write there: {error.strerror or error}. ", self._remedy
             ) from error
 
 

@@ -2,7 +2,8 @@
 
     python -m benchmarks.paper_study [--keep DIR] [--replicates N] [PART ...]
 
-The parts are basad, rivals, k50, modes (why K = 50 falls short) and consistency.
+The parts are basad, rivals, k50, modes (why K = 50 falls short), search (what each half of the burn-in's search
+is for) and consistency.
 """
 
 from __future__ import annotations
@@ -10,13 +11,17 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import replace
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+from basad_cli import select
 from basad_cli.model.inference import Inference
-from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import lay_out
+from basad_cli.model.mcmc import modes, starts
+from basad_cli.model.mcmc.kernel import _sweep
+from basad_cli.model.mcmc.problem import lay_out
 from basad_cli.options import Options
 from basad_cli.parallel.threads import single_threaded_blas
 from basad_cli.simulation import study
@@ -32,7 +37,7 @@ COMMANDS = {
     "consistency": ("--consistency",),
 }
 CASE_5_TARGETS = {0.25: 0.65, 0.75: 0.20}
-FEWER = {"rivals": 100, "consistency": 100, "modes": 20}
+FEWER = {"rivals": 100, "consistency": 100, "modes": 20, "search": 200}
 """Replicates of the parts that do not have the paper's number."""
 
 
@@ -127,6 +132,44 @@ def show_modes(replicates: int) -> None:
     show("Case 5 with K = 50", header, rows)
 
 
+def exact_in_case_5(design: PaperDesign, number: int) -> bool:
+    data, seed = study.replicate(design, number, 0)
+    return set(study.sample(study.hold_out(data, Options(seed=seed))).selected) == set(data.truth)
+
+
+def found_among_many_samples(number: int) -> int:
+    """Case 5's design with 420 samples, too many for the sparse starts, and 90 true genes of 2,000."""
+    generator = np.random.default_rng(number)
+    x = math.sqrt(0.75) * generator.normal(size=(420, 2000)) + 0.5 * generator.normal(size=(420, 1))
+    y = x[:, :90] @ np.linspace(1, 3, 90) + generator.normal(size=420)
+    fit = select(x, y, threads=1, robust=False, iterations=500, chains=2)
+    return sum(int(name[1:]) <= 90 for name in fit.selected)
+
+
+def show_search(replicates: int) -> None:
+    halves = {
+        "Both": (modes.BONUSES, starts.DISPERSIONS),
+        "The excursion": (modes.BONUSES, ()),
+        "The sparse starts": ((), starts.DISPERSIONS),
+        "Neither": ((), ()),
+    }
+    rows = []
+    for name, (bonuses, dispersions) in halves.items():
+        with (
+            mock.patch.object(modes, "BONUSES", bonuses),
+            mock.patch.object(starts, "DISPERSIONS", dispersions),
+            single_threaded_blas(),
+        ):
+            exact = [
+                np.mean(list(map(partial(exact_in_case_5, one), range(replicates))))
+                for one in PAPER_DESIGNS[5]
+            ]
+            found = np.mean([found_among_many_samples(number) for number in range(5)])
+        rows.append([name, *(f"{share:.3f}" for share in exact), f"{found:.0f}"])
+    header = ["Search", *(f"Exact, ρ = {design.rho}" for design in PAPER_DESIGNS[5]), "Found of 90, n = 420"]
+    show("Each half of the search alone", header, rows)
+
+
 def main() -> int:
     options = parser(__doc__)
     options.add_argument("--replicates", type=int)
@@ -134,10 +177,13 @@ def main() -> int:
     given = options.parse_args()
     missed = []
     with work_folder(given.keep) as folder:
-        for part in given.parts or [*COMMANDS, "modes"]:
+        for part in given.parts or [*COMMANDS, "modes", "search"]:
             print(f"## {part}\n")
             if part == "modes":
                 show_modes(given.replicates or FEWER[part])
+                continue
+            if part == "search":
+                show_search(given.replicates or FEWER[part])
                 continue
             replicates = given.replicates or FEWER.get(part)
             path = folder / f"{part}.{replicates or 'full'}.tsv"

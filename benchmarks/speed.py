@@ -20,7 +20,7 @@ import pandas as pd
 
 from basad_cli import select
 from basad_cli.data.reading import read_dataset
-from basad_cli.model import burn_in as burn_in_module
+from basad_cli.model.mcmc import collapsed
 from basad_cli.options import ReadOptions
 from basad_cli.simulation.designs import PAPER_DESIGNS, draw
 from basad_cli.simulation.expression import Study, StudyDesign
@@ -190,7 +190,7 @@ def burn_in() -> None:
             data = draw(design, np.random.default_rng(seed))
             fit = partial(select, data.x, data.y, threads=1, robust=False)
             searching = seconds(fit)
-            with mock.patch.object(burn_in_module, "SHORTEST_TUNING", 10**9):
+            with mock.patch.object(collapsed, "MIN_TUNED_BURN_IN", 10**9):
                 times.append((searching, seconds(fit)))
         searching, plain = np.median(times, axis=0)
         rows.append(

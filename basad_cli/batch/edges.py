@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from basad_cli.results.folder import Result
+from basad_cli.results.result import Result
 from basad_cli.results.tsv import NO_TEXT, format_tsv, rows_of
 
 EDGES = "edges.tsv"
@@ -39,7 +39,7 @@ def write_edges(path: Path, targets: Iterable[tuple[str, list[Edge]]], labels: M
             cells += [labels.get(name, NO_TEXT) for name in (source, target) if labels]
             line = format_tsv({str(place): [cell] for place, cell in enumerate(cells)}, header=False)
             lines.append((-pip, -clarity, line))
-    header = "\t".join([*EDGE_COLUMNS, *("source_label", "target_label") * bool(labels)])
+    header = "\t".join([*EDGE_COLUMNS, "source_label", "target_label"] if labels else EDGE_COLUMNS)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(f"{header}\n")
         file.writelines(line for *_, line in sorted(lines))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,17 @@ from basad_cli.arrays import Ints
 from basad_cli.batch.records import Output, ResponseOutcome, failure, success
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError
-from basad_cli.families.response import Response
-from basad_cli.fitting.grouping import design_and_response
+from basad_cli.families.parts import Part
 from basad_cli.fitting.memory import check_memory
-from basad_cli.fitting.pipeline import fit_dataset, fit_screened
+from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.fitting.screened import Screened
+from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.messages import texts
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Block, Genes, Status
+from basad_cli.results.result import PartResult
 
 HELD_BYTES = 64 * 2**20
 """Prepared genes that take no more than this are kept for the next responses."""
@@ -30,7 +31,7 @@ Preparation = tuple[bytes, bytes, str]
 def _preparation(design: Design) -> Preparation:
     """Prepared genes depend on the response only through its samples and groups, and through what logcpm sums."""
     library = design.library.tobytes() if design.expression.transform == "logcpm" else b""
-    return design.expression.samples.tobytes(), library, design.groups.arrangement if design.groups else ""
+    return design.expression.samples.tobytes(), library, design.group_kind or ""
 
 
 @dataclass(frozen=True)
@@ -73,46 +74,75 @@ class _SharingGenes(Genes):
         return super().prepare(rows)
 
 
+class _Pending(NamedTuple):
+    """One fit of a response, not yet screened."""
+
+    name: str
+    part: Part
+    task: Task
+    genes: _SharingGenes
+
+
 def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
     """An outcome for each name, whatever goes wrong with any of them."""
-    outcomes: list[ResponseOutcome] = []
+    outcomes: dict[str, ResponseOutcome] = {}
 
     @contextmanager
     def attempt(name: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            outcomes.append(failure(name, _cause(error)))
+            outcomes[name] = failure(name, _cause(error))
 
-    groups: dict[Preparation, dict[str, tuple[_SharingGenes, Response]]] = {}
+    tasks: dict[str, Task] = {}
+    alike: dict[Preparation, list[_Pending]] = {}
     for name in names:
         with attempt(name):
-            design, response = design_and_response(job.dataset, name, job.covariates, job.options)
-            if response.parts:
-                result = fit_dataset(job.dataset, name, job.covariates, job.options, no_progress, job.origin)
-                outcomes.append(success(result, job.output, texts(job.dataset.messages, "warning")))
-                continue
-            genes = _SharingGenes(design, job.options)
-            check_memory(genes, response.family)
-            groups.setdefault(_preparation(design), {})[name] = genes, response
-    while groups:
-        _, group = groups.popitem()
-        for (name, pair), screened in zip(
-            group.items(), _screen_together(job, list(group.values())), strict=True
-        ):
-            with attempt(name):
-                result = fit_screened(screened or Screened.of(*pair, no_progress), no_progress, job.origin)
-                outcomes.append(success(result, job.output, texts(job.dataset.messages, "warning")))
-    return outcomes
+            tasks[name] = make_task(job.dataset, name, job.covariates, job.options)
+            for pending in _pending_fits(name, tasks[name]):
+                alike.setdefault(_preparation(pending.task.design), []).append(pending)
+
+    common_warnings = texts(job.dataset.messages, "warning")
+    fits: dict[str, dict[Part, PartResult]] = {name: {} for name in tasks}
+    for pending, screened in _screened(job, alike, most_together=len(names)):
+        name = pending.name
+        if name in outcomes:
+            continue  # An earlier part of it has failed.
+        with attempt(name):
+            screened = screened or Screened.of(pending.task, pending.genes, no_progress)
+            fits[name][pending.part] = fit_screened(screened, no_progress, job.origin)
+            if len(fits[name]) == len(tasks[name].response.parts):
+                outcomes[name] = success(tasks.pop(name).join(fits.pop(name)), job.output, common_warnings)
+    return list(outcomes.values())
 
 
-def _screen_together(job: Job, group: list[tuple[_SharingGenes, Response]]) -> Iterator[Screened | None]:
-    """None for each response if it fails: the bad value may lie in a gene that not all of them use."""
+def _pending_fits(name: str, whole: Task) -> list[_Pending]:
+    pending = []
+    for part, task in split_task(whole).items():
+        genes = _SharingGenes(task.design, task.options)
+        check_memory(task, genes)
+        pending.append(_Pending(name, part, task, genes))
+    return pending
+
+
+def _screened(
+    job: Job, alike: dict[Preparation, list[_Pending]], most_together: int
+) -> Iterator[tuple[_Pending, Screened | None]]:
+    """Screen the fits that are prepared alike together, but no more at once than the task's size allows for."""
+    while alike:
+        _, waiting = alike.popitem()
+        for first in range(0, len(waiting), most_together):
+            group = waiting[first : first + most_together]
+            yield from zip(group, _screen_together(job, group), strict=True)
+
+
+def _screen_together(job: Job, group: list[_Pending]) -> Iterator[Screened | None]:
+    """None for each fit if it fails: the bad value may lie in a gene that not all of them use."""
     try:
-        held = job.prepared(group[0][0].design)
-        for genes, _ in group:
-            genes.held = held
-        return Screened.together(group, no_progress)
+        held = job.prepared(group[0].task.design)
+        for pending in group:
+            pending.genes.held = held
+        return Screened.together([one.task for one in group], [one.genes for one in group], no_progress)
     except (BasadError, MemoryError):
         return iter([None] * len(group))
 

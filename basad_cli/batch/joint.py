@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from basad_cli.batch.records import JOINED, Output, Record
-from basad_cli.results.folder import COLUMNS, FURTHER
+from basad_cli.results.tables import COLUMNS, FURTHER
 from basad_cli.results.tsv import format_tsv
 
 _MAY_LACK = ("folder", "warnings", "error", "family")

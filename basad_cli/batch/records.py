@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 from basad_cli.batch.edges import Edge, edges_of
 from basad_cli.report import report_files
-from basad_cli.results.folder import FILES, FURTHER, SAMPLES, SUMMARY, Result
+from basad_cli.results.folder import FILES, SAMPLES, SUMMARY, result_files
+from basad_cli.results.result import Result
+from basad_cli.results.tables import FURTHER
 from basad_cli.results.tsv import format_tsv
 
 JOINED = ("selected", "posterior", "signals")
@@ -54,29 +56,28 @@ def failure(response: str, cause: str) -> ResponseOutcome:
 
 
 def success(result: Result, output: Output, common_warnings: Collection[str]) -> ResponseOutcome:
-    summary, rows = result.summary, {}
+    summary = result.summary
+    rows = {}
     for name in JOINED:
         table = result.tables[name]
-        rows[name] = format_tsv(
-            {"response": [summary["response"]] * len(table["pip"]), **table}, header=False
-        )
-    converged = summary["diagnostics"]["converged"]
-    files = {} if output.tables_only else result.files(converged or not output.strict)
+        rows[name] = format_tsv({"response": [summary.response] * len(table["pip"]), **table}, header=False)
+    converged = summary.diagnostics.converged
+    files = {} if output.tables_only else result_files(result, converged or not output.strict)
     if files and output.report:
         files = report_files(result) | files
     sizes = {name: len(content) for name, content in files.items()}
     record = Record(
-        response=summary["response"],
-        n_samples=summary["n_samples"],
-        n_selected=len(summary["selected"]),
+        response=summary.response,
+        n_samples=summary.n_samples,
+        n_selected=len(summary.selected),
         converged=converged,
-        warnings=[message for message in summary["warnings"] if message not in common_warnings],
+        warnings=[message for message in summary.warnings if message not in common_warnings],
         rows=rows,
-        family=summary["family"],
+        family=summary.family,
         further={
             name: own for name in JOINED if (own := [one for one in result.tables[name] if one in FURTHER])
         },
-        edges=edges_of(result) if summary["options"]["candidates"] is not None else [],
+        edges=edges_of(result) if summary.invocation.was_given("candidates") else [],
         stamp=stamp(sizes, files.get(SUMMARY, b"")) if files else None,
     )
     return ResponseOutcome(record, files)

@@ -15,7 +15,8 @@ from basad_cli.options import PredictOptions, ReadOptions
 
 if TYPE_CHECKING:
     from basad_cli.data.dataset import Dataset
-    from basad_cli.results.folder import Result
+    from basad_cli.results.prediction import Predictions
+    from basad_cli.results.result import Result
     from basad_cli.results.tsv import Table
 
 EXAMPLES = """Examples:
@@ -54,18 +55,24 @@ def run(
         )
     )
     fit = read_result(Path(result))
-    covariates, genes = fit.model.covariate_names, fit.model.matrix_genes
+    covariates = fit.model.covariate_names
+    genes = fit.model.matrix_genes
     with shell.progress(quiet) as progress:
 
-        def work() -> tuple[Dataset, Table, list[Message]]:
+        def work() -> tuple[Dataset, Predictions]:
             dataset = read_dataset(
                 data, reading, traits=covariates, genes=genes, group=options.group, progress=progress
             )
-            return dataset, *predict(fit, dataset, options)
+            return dataset, predict(fit, dataset, options)
 
-        dataset, table, warnings = shell.interruptible(work)
+        dataset, predictions = shell.interruptible(work)
 
-    messages = [*dataset.messages, _description(fit, options.selected, len(table["sample"])), *warnings]
+    table = predictions.table
+    messages = [
+        *dataset.messages,
+        _description(fit, options.selected, len(table["sample"])),
+        *predictions.messages,
+    ]
     shell.say(messages, quiet, "note")
     if file:
         file.write(table)
@@ -79,15 +86,22 @@ def run(
 
 
 def _description(fit: Result, selected: bool, samples: int) -> Message:
-    from basad_cli.families.response import fill
+    from basad_cli.families.words import fill
 
-    summary, phrase = fit.summary, fit.family.words.predicted
+    summary = fit.summary
     how = (
-        f"from a refit on {counted(len(summary['selected']), 'selected gene')}"
+        f"from a refit on {counted(len(summary.selected), 'selected gene')}"
         if selected
         else "averaged over models"
     )
-    what = fill(phrase, summary["response"], summary["classes"], repr, n=counted(samples, "sample"), how=how)
+    what = fill(
+        fit.family.words.predicted,
+        summary.response,
+        summary.classes,
+        repr,
+        n=counted(samples, "sample"),
+        how=how,
+    )
     return note("predicted", f"Predicted {what}.")
 
 

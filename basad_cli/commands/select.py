@@ -11,11 +11,10 @@ import typer
 
 from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
-from basad_cli.messages import Message
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.results.folder import Result
+    from basad_cli.results.result import PartResult, Result
 
 EXAMPLES = """Examples:
 
@@ -46,9 +45,10 @@ def run(
     from basad_cli.data.reading import read_dataset
     from basad_cli.fitting.pipeline import fit_dataset
     from basad_cli.report import check_report, report_files
-    from basad_cli.results.folder import SUMMARY, result_writer, write_result
+    from basad_cli.results.folder import SUMMARY, result_files, result_writer, write_result
 
-    folder, files = shared.out_folder(out, data, ".basad", response), shared.origin(data, reading, options)
+    folder = shared.out_folder(out, data, ".basad", response)
+    files = shared.origin(data, reading, options)
     writer = result_writer(folder, shared.input_files(files))
     if report:
         check_report(folder)
@@ -66,8 +66,8 @@ def run(
 
         result = shell.interruptible(work)
 
-    finished = not strict or result.summary["diagnostics"]["converged"]
-    write_result(writer, (report_files(result) if report else {}) | result.files(finished))
+    finished = not strict or result.summary.diagnostics.converged
+    write_result(writer, (report_files(result) if report else {}) | result_files(result, finished))
     _show(result, quiet)
     if not finished:
         shell.error(f"not converged under --strict: {folder} has the tables but no {SUMMARY}.")
@@ -79,30 +79,32 @@ def run(
 def _show(result: Result, quiet: bool) -> None:
     from basad_cli.results.tsv import format_tsv
 
-    selected, messages = result.tables["selected"], [Message(**one) for one in result.summary["messages"]]
-    shell.say(messages, quiet, "note")
+    selected = result.tables["selected"]
+    shell.say(result.summary.messages, quiet, "note")
     if not sys.stdout.isatty():
         shell.write_out(format_tsv(selected))
     elif selected["variable"]:
         shell.show_estimates(selected)
-    for level, fit in () if quiet else (result.parts or {"": result}).items():
-        for line in _signal_lines(fit):
-            shell.note(f"Class {level!r}: {line}" if level else line)
-    shell.say(messages, quiet, "warning")
+    if not quiet:
+        for part, fit in result.fits.items():
+            for line in _signal_lines(fit):
+                shell.note(part.prefix + line)
+    shell.say(result.summary.messages, quiet, "warning")
 
 
-def _signal_lines(result: Result) -> Iterator[str]:
+def _signal_lines(fit: PartResult) -> Iterator[str]:
     """The signals that say more than the table does: all but those that are one selected gene."""
     from basad_cli.results.tsv import rows_of
 
-    converged, called = result.summary["diagnostics"]["converged"], result.called
-    for number, group in groupby(rows_of(result.tables["signals"]), lambda row: row["signal"]):
-        first, *others = rows = list(group)
-        if others or first["variable"] not in result.summary["selected"]:
-            members = ", ".join(f"{called(row['variable'])} ({row['pip']:.2f})" for row in rows[:5])
-            members += f" and {len(rows) - 5} more" * (len(rows) > 5)
-            kind, which = (
-                ", a credible set" * (first["credible"] and converged),
-                "at least one of " * bool(others),
-            )
-            yield f"Signal {number} (probability {first['probability']:.2f}{kind}): {which}{members}."
+    for number, group in groupby(rows_of(fit.tables["signals"]), lambda row: row["signal"]):
+        rows = list(group)
+        first = rows[0]
+        if len(rows) == 1 and first["variable"] in fit.summary.selected:
+            continue
+        members = ", ".join(f"{fit.called(row['variable'])} ({row['pip']:.2f})" for row in rows[:5])
+        if len(rows) > 5:
+            members += f" and {len(rows) - 5} more"
+        if len(rows) > 1:
+            members = f"at least one of {members}"
+        kind = ", a credible set" if first["credible"] and fit.summary.diagnostics.converged else ""
+        yield f"Signal {number} (probability {first['probability']:.2f}{kind}): {members}."

@@ -91,9 +91,7 @@ _DECLARED: dict[str, Any] = {
     "event": _data(
         "The response is a survival time, and this says whether it ended in the event.", metavar="NAME"
     ),
-    "selected": _prediction(
-        "Use a refit on the selected genes alone, not the average over models.", "--selected"
-    ),
+    "selected": _prediction("Use a refit on the selected genes, not the average over models.", "--selected"),
     "allow_missing_genes": _prediction(
         "Put genes that DATA lacks at their training means.", "--allow-missing-genes"
     ),

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from basad_cli.errors import BasadError, UsageError, printable
-from basad_cli.messages import Message, texts
+from basad_cli.messages import Level, Message, texts
 
 NOT_CONVERGED = 3
 INTERRUPTED = 130
@@ -25,7 +25,7 @@ def warn(message: str) -> None:
     _labelled("warning", "33", message)
 
 
-def say(messages: Iterable[Message], quiet: bool = False, level: str | None = None) -> None:
+def say(messages: Iterable[Message], quiet: bool = False, level: Level | None = None) -> None:
     """Show the notes and then the warnings, or those of one level."""
     messages = [message for message in messages if level in (None, message.level)]
     for text in [] if quiet else texts(messages, "note"):

@@ -50,13 +50,15 @@ def run(
     from basad_cli.data.reading import read_dataset
     from basad_cli.evaluation.validation_folder import validation_writer, write_validation
     from basad_cli.results.folder import read_result
+    from basad_cli.results.new_outcomes import Truth
     from basad_cli.results.tsv import format_tsv
-    from basad_cli.results.validation import Truth, validate
+    from basad_cli.results.validation import validate
 
-    fit, truth = read_result(Path(result)), Truth(response, event, positive)
+    fit = read_result(Path(result))
+    truth = Truth(response, event, positive)
     names = [
-        response or fit.summary["response"],
-        *filter(None, [event or fit.summary["options"].get("event")]),
+        response or fit.summary.response,
+        *filter(None, [event or fit.summary.options.event]),
     ]
     folder = shared.out_folder(out, data, ".validation", names[0])
     writer = validation_writer(folder, [data, *reading.phenotypes])

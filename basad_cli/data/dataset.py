@@ -12,6 +12,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
+from basad_cli.phrases import Either
 
 
 def name_parts(name: str) -> tuple[str, ...]:
@@ -148,8 +149,8 @@ class Dataset:
         found = self.resolve(name, genes)
         if found is None:
             close = suggestion(name, [*self.annotations, *self.variables, *self.labels.values()])
-            hint = close or " `basad inspect` lists the possible responses."
-            raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.{hint}")
+            hint = close or Either(command=" `basad inspect` lists the possible responses.", python="")
+            raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.", hint)
         row = self.positions.get(found)
         if found in self.annotations:
             trait = replace(self.annotations[found], name=found)

@@ -8,6 +8,7 @@ from basad_cli.data.dataset import unversioned
 from basad_cli.data.tables import names
 from basad_cli.data.tables.table import Table
 from basad_cli.errors import BasadError, listing
+from basad_cli.phrases import Flag
 
 Column = TypeVar("Column")
 _SURELY = re.compile(r"(.+_)?(gene_?)?symbols?|(.+_)?(gene|feature)_?(short_?)?names?|hugo|hgnc")
@@ -47,8 +48,10 @@ def match_labels(source: str, given: Mapping[str, str], variables: Sequence[str]
     found = labels_of((name, given.get(name) or loose.get(unversioned(name), "")) for name in variables)
     if not found:
         raise BasadError(
-            f"{source}: --labels has no symbol for any gene. Its ids are such as {listing(list(given)[:2])}, "
-            f"and the matrix's such as {listing(variables[:2])}."
+            f"{source}: ",
+            Flag("labels"),
+            f" has no symbol for any gene. Its ids are such as {listing(list(given)[:2])}, "
+            f"and the matrix's such as {listing(variables[:2])}.",
         )
     return found
 
@@ -62,6 +65,8 @@ def table_labels(table: Table, variables: Sequence[str]) -> dict[str, str]:
     symbols = next(iter(others)) if len(others) == 1 else symbol_column(others, table.texts)
     if symbols is None:
         raise BasadError(
-            f"{table.source}: --labels needs a column of ids and one of symbols. Among more, name that one 'symbol'."
+            f"{table.source}: ",
+            Flag("labels"),
+            " needs a column of ids and one of symbols. Among more, name that one 'symbol'.",
         )
     return match_labels(table.source, labels_of(zip(cells[ids], cells[symbols], strict=True)), variables)

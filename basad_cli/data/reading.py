@@ -22,6 +22,7 @@ from basad_cli.errors import BasadError, UsageError, counted
 from basad_cli.messages import note, warning
 from basad_cli.options import Layout, ReadOptions
 from basad_cli.parallel.threads import Progress
+from basad_cli.phrases import Flag
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def read(
 def read_labels(path: str, variables: Sequence[str]) -> dict[str, str]:
     table = detect.load(path, Request(leading_ids=LEADING_IDS))
     if isinstance(table, Classes):
-        raise BasadError(f"{path}: --labels needs a column of ids and one of symbols.")
+        raise BasadError(f"{path}: ", Flag("labels"), " needs a column of ids and one of symbols.")
     return table_labels(table, variables)
 
 

@@ -6,12 +6,13 @@ from basad_cli.data.formats import detect
 from basad_cli.data.tables import names
 from basad_cli.data.tables.table import Request, Table
 from basad_cli.errors import BasadError, listing
+from basad_cli.phrases import Flag
 
 
 def read_weights(path: str) -> dict[str, float]:
     table = detect.load(path, Request(leading_ids=8, header_optional=True))
     if not isinstance(table, Table):
-        raise BasadError(f"{path}: --prior-weights needs two columns, variable and weight.")
+        raise BasadError(f"{path}: ", Flag("prior_weights"), " needs two columns, variable and weight.")
     variable, weight = _columns(table)
     variables, weights = table.texts(variable), table.values(weight).tolist()
     for row, (name, value) in enumerate(zip(variables, weights, strict=True)):
@@ -33,7 +34,9 @@ def _columns(table: Table) -> tuple[int, int]:
         return variable, weight
     used = [at for at, name in enumerate(table.header) if name or table.words[at] or table.numbers[at]]
     if len(used) != 2:
-        raise BasadError(f"{table.source}: --prior-weights needs two columns, variable and weight.")
+        raise BasadError(
+            f"{table.source}: ", Flag("prior_weights"), " needs two columns, variable and weight."
+        )
     first, second = used
     swapped = first == weight or second == variable or second in table.index
     return (second, first) if swapped else (first, second)

@@ -9,12 +9,12 @@ import numpy as np
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation.holdout import Cohort, Covariate
-from basad_cli.families.response import Response
-from basad_cli.fitting.cautions import input_warnings
-from basad_cli.fitting.grouping import group_messages
+from basad_cli.families.family import Response
 from basad_cli.fitting.memory import available_bytes
-from basad_cli.fitting.messages import left_out_samples
-from basad_cli.fitting.pipeline import screen_dataset
+from basad_cli.fitting.messages.inputs import input_warnings
+from basad_cli.fitting.messages.samples import sample_messages
+from basad_cli.fitting.pipeline import screen
+from basad_cli.fitting.task import make_task
 from basad_cli.messages import Message
 from basad_cli.options import FamilyName, Options
 from basad_cli.parallel.threads import Progress
@@ -32,27 +32,27 @@ def gather_cohort(
     progress: Progress,
 ) -> tuple[Cohort, list[Message]]:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
-    screened = screen_dataset(dataset, response, covariates, options, progress)
-    genes, design, coded = screened.genes, screened.genes.design, screened.response
-    groups = design.groups if design.groups and design.groups.arrangement != "between" else None
-    _check_classes(dataset, coded)
-    if screen_once and coded.parts:
+    screened = screen(make_task(dataset, response, covariates, options), progress)
+    design = screened.design
+    coded = screened.response
+    groups = design.groups if design.groups and design.groups.kind != "between" else None
+    if len(coded.parts) == 1:
+        _refuse_lone_classes(dataset, coded)
+    elif screen_once:
         raise UsageError("--screen-once is for one response. Choose a class with --positive.")
 
     # Constant genes and those with many gaps stay: each training set judges them for itself.
-    wanted = genes.status == Status.CANDIDATE
-    needed, available = 3 * 8 * int(wanted.sum()) * len(design.samples), available_bytes()
+    wanted = screened.genes.status == Status.CANDIDATE
+    needed = 3 * 8 * int(wanted.sum()) * len(design.samples)
+    available = available_bytes()
     if available is not None and needed > available:
         raise BasadError(
             f"{dataset.source}: cv holds the matrix in memory, which needs about {needed / 1e9:.2f} GB, and "
             f"{max(available, 0) / 1e9:.2f} GB is available. Ask for more memory."
         )
     names = [dataset.variables[row] for row in np.flatnonzero(wanted).tolist()]
-    weights = (
-        {name: options.prior_weights[name] for name in names if name in options.prior_weights}
-        if options.prior_weights
-        else None
-    )
+    given_weights = options.prior_weights or {}
+    weights = {name: given_weights[name] for name in names if name in given_weights}
     cohort = Cohort(
         source=dataset.source,
         samples=design.expression.names,
@@ -82,20 +82,18 @@ def gather_cohort(
         classes=coded.classes,
         candidates=len(screened.order),
         groups=groups.codes if groups else None,
-        by_class=bool(coded.parts),
     )
     return cohort, [
         *dataset.messages,
-        *left_out_samples(design),
-        *group_messages(design, coded),
+        *sample_messages(design, coded),
         *coded.family.messages(coded, design, options),
         *input_warnings(screened),
     ]
 
 
-def _check_classes(dataset: Dataset, response: Response) -> None:
+def _refuse_lone_classes(dataset: Dataset, response: Response) -> None:
     for value, label in enumerate(response.classes.values()):
-        if np.count_nonzero(response.values == value) < 2 and not response.parts:
+        if np.count_nonzero(response.values == value) < 2:
             raise BasadError(
                 f"{dataset.source}: only one sample has {response.name!r} = {label!r}, and "
                 "cross-validation needs one to train on and one to test."

@@ -12,8 +12,7 @@ from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
-from basad_cli.families.multiclass import FEWEST, part_options, shared_out
-from basad_cli.fitting.cautions import input_warnings
+from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.messages import Message, warning
 from basad_cli.options import PredictOptions
@@ -22,6 +21,7 @@ from basad_cli.parallel.threads import Progress, no_progress, single_threaded_bl
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.design import MIN_SAMPLES
 from basad_cli.results.prediction import predict
+from basad_cli.results.result import Result
 from basad_cli.results.tsv import Table
 
 DEFAULT = "default"
@@ -45,7 +45,7 @@ class CvPlan:
 class SplitOutcome:
     predictions: Predictions
     warnings: dict[str, str]
-    """By code."""
+    """The text of each warning, by its code."""
 
 
 def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: int) -> CvPlan:
@@ -76,7 +76,8 @@ def cross_validate(
     plan: CvPlan, executor: Executor, progress: Progress = no_progress
 ) -> tuple[Table, list[Message], list[SplitOutcome]]:
     """The contents of `cv.tsv`, warnings, and what each split predicted."""
-    count, cohort = len(plan.test_sets), plan.cohort
+    count = len(plan.test_sets)
+    cohort = plan.cohort
     finished: dict[int, SplitOutcome] = {}
     progress("Splits", 0, count)
     for index, outcome in executor.map(run_split, plan, range(count)):
@@ -99,7 +100,8 @@ def cross_validate(
 
 
 def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Iterator[Message]:
-    count, strata = len(outcomes), plan.cohort.family.strata(plan.cohort.y)
+    count = len(outcomes)
+    strata = plan.cohort.family.strata(plan.cohort.y)
     for code, times in Counter(code for outcome in outcomes for code in outcome.warnings).items():
         wordings = [outcome.warnings[code] for outcome in outcomes if code in outcome.warnings]
         some = f"{times:,} of {count:,} training sets"
@@ -121,45 +123,35 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Itera
 
 
 def run_split(plan: CvPlan, index: int) -> SplitOutcome:
-    cohort, test = plan.cohort, plan.test_sets[index]
+    cohort = plan.cohort
+    test = plan.test_sets[index]
     generator = np.random.default_rng(np.random.SeedSequence(cohort.options.seed, spawn_key=(index,)))
     cohort = replace(cohort, options=replace(cohort.options, seed=int(generator.integers(2**63))))
     try:
         with single_threaded_blas():
-            train = np.delete(np.arange(len(cohort.y)), test)
-            if cohort.by_class:
-                return _predict_classes(plan, cohort, train, test, generator)
-            return _predict_all(plan, Holdout(cohort, train, test), generator)
+            return _predict_split(plan, cohort, test, generator)
     except BasadError as error:
-        raise type(error)(f"in the training set of split {index + 1}: {error}") from error
+        raise type(error)(f"in the training set of split {index + 1}: ", error.phrase) from error
 
 
-def _predict_classes(
-    plan: CvPlan, cohort: Cohort, train: Ints, test: Ints, generator: np.random.Generator
-) -> SplitOutcome:
-    """Every method fits each class against the rest. A class with too few samples gets its share of them."""
-    members = [1.0 * (cohort.y == number) for number in range(len(cohort.classes))]
-    options = part_options(cohort.options, "1")
-    fits = {
-        number: _predict_all(plan, Holdout(replace(cohort, y=own, options=options), train, test), generator)
-        for number, own in enumerate(members)
-        if own[train].sum() >= FEWEST
-    }
-    if not fits:
-        raise BasadError(f"no class has {FEWEST} samples.")
-    predictions = {
-        key: shared_out(
-            [fits[at].predictions[key] if at in fits else own[train].mean() for at, own in enumerate(members)]
-        )
-        for key in next(iter(fits.values())).predictions
-    }
-    return SplitOutcome(
-        predictions, {code: text for fit in fits.values() for code, text in fit.warnings.items()}
+def _predict_split(plan: CvPlan, cohort: Cohort, test: Ints, generator: np.random.Generator) -> SplitOutcome:
+    """Every method fits each part of the response, as the training set divides it."""
+    train = np.delete(np.arange(len(cohort.y)), test)
+    parts = cohort.family.parts(cohort.classes, cohort.y[train])
+    by_part = parts.each(
+        lambda part: _predict_all(plan, Holdout(cohort.of_part(part), train, test), generator)
     )
+    predictions = {
+        key: parts.join_predictions({part: own.predictions[key] for part, own in by_part.items()})
+        for key in by_part[parts.members[0]].predictions
+    }
+    warnings = {code: text for own in by_part.values() for code, text in own.warnings.items()}
+    return SplitOutcome(predictions, warnings)
 
 
 def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator) -> SplitOutcome:
-    cohort, sizes = holdout.cohort, range(1, plan.largest + 1)
+    cohort = holdout.cohort
+    sizes = range(1, plan.largest + 1)
     predictions = {
         (INTERCEPT, DEFAULT): np.full(len(holdout.test), cohort.family.without_genes(cohort.y[holdout.train]))
     }
@@ -167,16 +159,15 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
         predictions[COVARIATES, DEFAULT] = holdout.baseline
     warnings = {}
     if BASAD in plan.methods:
-        fit = fit_screened(holdout.screened, no_progress, None)
+        fit = Result.of_one(fit_screened(holdout.screened, no_progress, None))
         # What concerns the input is said once, of all the samples, which still have their units and levels.
         said = {one.code for one in input_warnings(holdout.screened)}
         warnings = {
-            one["code"]: one["text"]
-            for one in fit.summary["messages"]
-            if one["level"] == "warning" and one["code"] not in said
+            one.code: one.text
+            for one in fit.summary.messages
+            if one.level == "warning" and one.code not in said
         }
-        table = predict(fit, holdout.dataset(holdout.test), PredictOptions())[0]
-        averaged = np.array(table[cohort.family.prediction])
+        averaged = predict(fit, holdout.dataset(holdout.test), PredictOptions()).scored
         # `predict` declines a sample with no gene measured, but every method must answer for every sample.
         predictions[BASAD, DEFAULT] = np.where(np.isnan(averaged), holdout.baseline, averaged)
         rows = holdout.genes.dataset.positions
@@ -209,7 +200,9 @@ def _tune(
     paths: dict[str, rivals.PenaltyPath], outer: Holdout, generator: np.random.Generator
 ) -> dict[str, int]:
     """Each path's best step, by cross-validation inside the training set, screening included."""
-    cohort, train, family = outer.cohort, outer.train, outer.cohort.family
+    cohort = outer.cohort
+    train = outer.train
+    family = cohort.family
     losses = {method: np.zeros(len(path.penalties)) for method, path in paths.items()}
     count = min(INNER_FOLDS, len(train))
     if not paths:

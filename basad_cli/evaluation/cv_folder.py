@@ -14,7 +14,7 @@ from basad_cli.evaluation import outcome_figure
 from basad_cli.evaluation.cv import DEFAULT, CvPlan, SplitOutcome
 from basad_cli.evaluation.cv_figure import SOFTWARE, draw_cv
 from basad_cli.evaluation.methods import BASAD
-from basad_cli.families.response import fill
+from basad_cli.families.words import fill
 from basad_cli.messages import Message, note, recorded, warning
 from basad_cli.results.tsv import Table, format_tsv
 from basad_cli.writer import Inputs, Writer, marked
@@ -46,7 +46,9 @@ def write_cv(
     options: dict[str, Any],
 ) -> list[Message]:
     """Returns all the messages. `cv.tsv` marks a finished result, so the old one goes first and the new one last."""
-    cohort, optimistic, files = plan.cohort, plan.cohort.correlations is not None, {}
+    cohort = plan.cohort
+    optimistic = cohort.correlations is not None
+    files = {}
     how = f"{counted(len(plan.test_sets), 'random split')} with {len(plan.test_sets[0]):,} held out"
     what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
     title = f"Predicting {what} in {len(cohort.y):,} samples: {f'{plan.folds} folds' if plan.folds else how}"
@@ -57,7 +59,9 @@ def write_cv(
     if find_spec("matplotlib"):
         files[FIGURE] = draw_cv(table, title, cohort.family.words.lasso, OPTIMISTIC if optimistic else None)
         if cohort.family.words.held_out == "curves" and (BASAD, DEFAULT) in outcomes[0].predictions:
-            caption = f"Risk groups from held-out predictions{f'. {OPTIMISTIC}' * optimistic}"
+            caption = "Risk groups from held-out predictions"
+            if optimistic:
+                caption += f". {OPTIMISTIC}"
             files[CURVES] = outcome_figure.draw_outcomes(
                 "curves", *_held_out(plan, outcomes), cohort.response, [], caption
             )

@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints, independent, row_squares
+from basad_cli.arrays import Floats, Ints, independent
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
 from basad_cli.errors import BasadError
 from basad_cli.families import FAMILIES
-from basad_cli.families.response import Family
-from basad_cli.fitting.pipeline import screen_dataset
+from basad_cli.families.family import Family
+from basad_cli.families.parts import Part
+from basad_cli.fitting.pipeline import screen
+from basad_cli.fitting.task import make_task
+from basad_cli.model.refit.design import refit
 from basad_cli.model.regression import Regression
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
@@ -48,41 +51,43 @@ class Cohort:
     y: Floats
     covariates: Sequence[Covariate]
     options: Options
-    """With the family decided, and with no transform or exclusion left to apply."""
+    """The options with the family decided, and with no transform or exclusion left to apply."""
     correlations: Floats | None = None
-    """With the response in all samples, when screening is to use that: the one deliberate leak."""
+    """The correlations with the response in all samples, when screening is to use those: the one deliberate leak."""
     classes: dict[str, str] = field(default_factory=dict)
     candidates: int = 0
-    """In all the samples together. A training set may have a few more or fewer."""
+    """The number of candidates in all the samples together. A training set may have a few more or fewer."""
     groups: Ints | None = None
-    """Of samples that stay on one side of every split. Pooled groups are samples here."""
-    by_class: bool = False
-    """Whether each class is fitted against the rest."""
+    """Each sample's group, which stays on one side of every split. Pooled groups are samples here."""
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.options.family]
+
+    def of_part(self, part: Part) -> "Cohort":
+        """The cohort with the response of one of its fits."""
+        return replace(self, y=part.outcomes(self.y), options=part.options(self.options))
 
 
 class Holdout:
     """One split of a cohort. Genes are known by their rows in it."""
 
     def __init__(self, cohort: Cohort, train: Ints, test: Ints) -> None:
-        self.cohort, self.train, self.test = cohort, train, test
+        self.cohort = cohort
+        self.train = train
+        self.test = test
         self._names, self._columns = _usable_columns(cohort, train)
         training = self.dataset(train)
         outcomes = cohort.y[train].reshape(len(train), -1).T
         for name, values in zip(filter(None, [cohort.response, cohort.options.event]), outcomes, strict=True):
             training.annotations[name] = Trait(name, values)
         options = replace(cohort.options, positive=cohort.options.event and "1")
-        self.screened = screen_dataset(training, cohort.response, self._names, options)
+        self.screened = screen(make_task(training, cohort.response, self._names, options))
         if cohort.correlations is not None:
             self.screened = replace(self.screened, correlations=cohort.correlations)
-        self.genes, self.design, self.response = (
-            self.screened.genes,
-            self.screened.genes.design,
-            self.screened.response,
-        )
+        self.genes = self.screened.genes
+        self.design = self.screened.design
+        self.response = self.screened.response
         if len(self.design.samples) < len(train):
             raise BasadError(f"{cohort.source}: the response varies within too few groups to cross-validate.")
 
@@ -116,7 +121,8 @@ class Holdout:
 
     def test_genes(self, kept: Kept) -> Floats:
         """The held-out samples' counterpart of `kept.values`."""
-        rows, survey = kept.rows, self.screened.survey
+        rows = kept.rows
+        survey = self.screened.survey
         values = self.cohort.values[np.ix_(rows, self.test)]
         scaled = np.nan_to_num((values - survey.mean[rows, None]) / survey.scale[rows, None])
         genes: Floats = scaled - kept.scores @ self.design.covariates.from_scores.T @ self._test_columns
@@ -130,20 +136,19 @@ class Holdout:
 
         A gene that is collinear with those before it gives way to the next.
         """
-        design, response, family = self.design, self.response, self.response.family
+        design = self.design
+        family = self.response.family
+        response = self.response.for_refit
         size = min(len(ranking) if size is None else size, design.covariates.degrees - 1)
         leading = ranking[: 4 * size + 20]
         kept = gather(self.genes, leading, no_progress)
         places = np.searchsorted(kept.rows, leading)
         places = places[independent(kept.values[places], size)]
-        fixed, genes = design.covariates.standardised, kept.values[places]
-        fit = family.refit(
-            Regression(genes, response.centred, fixed, np.zeros(len(genes)), len(genes), slack=response.slack)
+        regression = Regression.plain(
+            kept.values[places], response.values, design.covariates.standardised, slack=response.slack
         )
-        columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]]).T
-        mean = response.scale * (response.centre + columns @ fit.coefficients)
-        scale = response.scale * np.sqrt(fit.noise + row_squares(columns @ fit.covariance_root))
-        return family.columns(mean, scale, fit.degrees)[family.prediction]
+        columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]])
+        return family.predict_by_refit(refit(family.likelihood, regression), columns, response)
 
     @cached_property
     def scaled_baseline(self) -> Floats:

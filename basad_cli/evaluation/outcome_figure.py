@@ -9,7 +9,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats
 from basad_cli.errors import printable
-from basad_cli.model.survival import kaplan_meier
+from basad_cli.model.metrics import kaplan_meier
 
 SOFTWARE = "basad held-out"
 _COLOURS = ("#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -14,8 +14,8 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints, row_squares
 from basad_cli.evaluation.methods import require_rivals
+from basad_cli.model.refit.cox import partial_likelihood
 from basad_cli.model.regression import Regression
-from basad_cli.model.survival import partial_likelihood
 
 STEPS = 50
 SCAD_SHAPE = 3.7

@@ -7,7 +7,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import UsageError
-from basad_cli.families.response import Family
+from basad_cli.families.family import Family
 
 SPLITS = 100
 

@@ -9,9 +9,10 @@ from basad_cli import __version__
 from basad_cli.errors import counted, install_hint
 from basad_cli.evaluation.outcome_figure import SOFTWARE, draw_outcomes
 from basad_cli.messages import Message, note, recorded
-from basad_cli.results.folder import Result
+from basad_cli.results.replication import EFFECTS
+from basad_cli.results.result import Result
 from basad_cli.results.tsv import format_tsv
-from basad_cli.results.validation import EFFECTS, METRICS, Validation
+from basad_cli.results.validation import METRICS, Validation
 from basad_cli.writer import Inputs, Writer, marked
 
 TABLE, GENES, FIGURE, SETTINGS = "validation.tsv", "effects.tsv", "validation.png", "validation.json"
@@ -34,22 +35,24 @@ def write_validation(
     writer: Writer, result: Result, found: Validation, said: list[Message], options: dict[str, Any]
 ) -> list[Message]:
     """Returns all the messages. `validation.tsv` marks a finished result, so it comes last."""
-    summary, signs, files = result.summary, found.effects["same_sign"], {}
-    title = f"Validated the fit of {summary['response']!r} on {counted(len(found.outcomes), 'sample')}"
+    summary = result.summary
+    signs = found.effects["same_sign"]
+    files = {}
+    title = f"Validated the fit of {summary.response!r} on {counted(len(found.outcomes), 'sample')}"
     text = f"{title}. The baseline is a fit of the covariates alone to these samples."
-    text += f" {signs.count('true')} of {counted(len(signs), 'effect')} kept their sign." * bool(signs)
+    if signs:
+        text += f" {signs.count('true')} of {counted(len(signs), 'effect')} kept their sign."
     said = [*said, *found.messages, note("validated", text)]
     if find_spec("matplotlib"):
-        kind, classes = result.family.words.held_out, list((summary["classes"] or {}).values())
-        files[FIGURE] = draw_outcomes(
-            kind, found.outcomes, found.predicted, summary["response"], classes, title
-        )
+        kind = result.family.words.held_out
+        classes = list(summary.classes.values())
+        files[FIGURE] = draw_outcomes(kind, found.outcomes, found.predicted, summary.response, classes, title)
     else:
         said.append(note("no-figure", f"{FIGURE} needs {install_hint('plot')}"))
     settings = {
         "schema_version": 1,
         "version": __version__,
-        "response": summary["response"],
+        "response": summary.response,
         "n_samples": len(found.outcomes),
         "options": options,
         **recorded(said),

@@ -1,10 +1,15 @@
-"""One module for each kind of response. No code outside this package asks which kind it has."""
+"""One module for each kind of response. No code outside this package asks which kind it has.
+
+`family.py` lists what a family must answer. A family reads and codes a response, names its likelihood, and says
+how it is predicted, scored and spoken of.
+"""
 
 from basad_cli.errors import BasadError
 from basad_cli.families.binary import Binary
+from basad_cli.families.family import Family, Response
 from basad_cli.families.gaussian import Gaussian
 from basad_cli.families.multiclass import Multiclass
-from basad_cli.families.response import Family, Observed, Response
+from basad_cli.families.observed import Observed
 from basad_cli.families.survival import Survival
 from basad_cli.options import Options
 from basad_cli.prepare.design import Design
@@ -12,16 +17,18 @@ from basad_cli.prepare.design import Design
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (Survival(), Gaussian(), Multiclass(), Binary())
 }
-"""Unless one is asked for, the first that suits the response is taken."""
+"""By the names of `options.FamilyName`. Unless one is asked for, the first that suits the response is taken."""
 
 
 def code_response(design: Design, options: Options) -> Response:
-    observed = Observed.of(design.expression.dataset, design.traits[0], design.samples, design.event)
+    """The design's response, coded by the family that was asked for or that suits it."""
+    observed = Observed.of(design.dataset, design.traits[0], design.samples, design.event)
     if len(observed.levels) == 1:
         raise BasadError(
             f"{observed.where} is constant ({observed.levels[0]} in every sample): there is nothing to explain."
         )
-    family = FAMILIES.get(options.family) or next(
-        one for one in FAMILIES.values() if one.suits(observed, options)
-    )
+    if options.family in FAMILIES:
+        family = FAMILIES[options.family]
+    else:
+        family = next(family for family in FAMILIES.values() if family.suits(observed, options))
     return family.code(observed, design, options)

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, listing
+from basad_cli.phrases import Either, Flag
+
+MARK_MISSING = Either(command="mark a code for missing with --na", python="mark a code for missing as NaN")
 
 _EVENT = re.compile(
     r"dead|deaths?|deceased|died|expired|event|fail(ed|ure)|relapsed?|recurred|recurrence|progress(ed|ion)|metasta\w+"
 )
 _NONE = re.compile(r"alive|living|live|surviv(ed|or)|censor(ed|ing)?|cens|diseasefree|none|ned")
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_YES = {"1", "true", "t", "yes", "y"}
+_NO = {"0", "false", "f", "no", "n"}
 _NEGATION = {"no", "not", "non", "without", "free"}
 _TIME = re.compile(
     r"t|\w*time|(\w*[^ ])?(days|weeks|months|years)|surv(ival)?|follow(up)?|fu|os|(df|pf|rf|ef|dmf|ds)s|pfi"
@@ -19,22 +23,31 @@ _STATUS = re.compile(rf"e|status|vital|fustat|os|pfi|dss|{_EVENT.pattern}|{_NONE
 
 
 def _words(text: str) -> list[str]:
+    """The words and numbers of a name, in lower case. A capital after a small letter starts a word."""
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
 
 
 def _meaning(text: str) -> int:
     """1 for words that say there was an event, -1 for those that say there was none, and else 0."""
     words = _words(text)
-    sign = -1 if any(map(_NONE.fullmatch, words)) else int(any(map(_EVENT.fullmatch, words)))
+    if any(map(_NONE.fullmatch, words)):
+        sign = -1
+    elif any(map(_EVENT.fullmatch, words)):
+        sign = 1
+    else:
+        sign = 0
     return -sign if _NEGATION.intersection(words) else sign
 
 
 def event_level(name: str, levels: Sequence[str], where: str) -> str | None:
-    """None if the only level says that there was no event."""
+    """The level of the event column `name` that marks an event, or None if its only level says there was none."""
     if len(levels) > 2:
         raise BasadError(
-            f"{where} has {len(levels)} values ({listing(levels, 8)}), and must have two. Name the event with "
-            "--positive, which takes all the others as censored, or mark a code for missing with --na."
+            f"{where} has {len(levels)} values ({listing(levels, 8)}), and must have two. Name the event with ",
+            Flag("positive"),
+            ", which takes all the others as censored, or ",
+            MARK_MISSING,
+            ".",
         )
     codes = [level.partition(":")[0].strip().lower() for level in levels]
     signs = [_meaning(level) for level in levels]
@@ -45,7 +58,7 @@ def event_level(name: str, levels: Sequence[str], where: str) -> str | None:
         return None
     if signs.count(1) == 1:
         return levels[signs.index(1)]
-    raise BasadError(f"{where} has {listing(levels)}. Say which is the event with --positive.")
+    raise BasadError(f"{where} has {listing(levels)}. Say which is the event with ", Flag("positive"), ".")
 
 
 def likely_event(dataset: Dataset, response: str) -> str | None:
@@ -53,15 +66,18 @@ def likely_event(dataset: Dataset, response: str) -> str | None:
     words = _words(response)
     if not any(map(_TIME.fullmatch, words)) or "age" in words:
         return None
-    found = []
-    for name in dict.fromkeys([*dataset.annotations, *dataset.variables]):
-        if name != response and any(map(_STATUS.fullmatch, _words(name))):
-            trait = dataset.annotations.get(name)
-            values = dataset.take([dataset.positions[name]])[0] if trait is None else trait.values
-            levels = {value for value in values if value is not None and value == value}
-            if len(levels) == 2 and not any(isinstance(one, str) and not _is_code(one) for one in levels):
-                found.append(name)
+    names = dict.fromkeys([*dataset.annotations, *dataset.variables])
+    like_a_status = [name for name in names if name != response and any(map(_STATUS.fullmatch, _words(name)))]
+    found = [name for name in like_a_status if _holds_two_codes(dataset, name)]
     return max(found, key=lambda name: len(set(words) & set(_words(name))), default=None)
+
+
+def _holds_two_codes(dataset: Dataset, name: str) -> bool:
+    trait = dataset.annotations.get(name)
+    values = dataset.take([dataset.positions[name]])[0] if trait is None else trait.values
+    # NaN is the only value that differs from itself.
+    levels = {value for value in values if value is not None and value == value}
+    return len(levels) == 2 and all(_is_code(level) for level in levels if isinstance(level, str))
 
 
 def _is_code(level: str) -> bool:

@@ -6,24 +6,28 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.fitting.screened import Screened
-from basad_cli.model.entry import EntryOdds
 from basad_cli.model.inference import Inference
-from basad_cli.model.posterior import Posterior
-from basad_cli.model.signals import MIN_CORRELATION
+from basad_cli.model.posterior.entry import EntryOdds
+from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.posterior.signals import MIN_CORRELATION
 from basad_cli.parallel.threads import Progress, no_progress
-from basad_cli.prepare.genes import Block, Genes, Status
+from basad_cli.prepare.genes import Block, Status
 from basad_cli.prepare.screening import Kept, gather
 
 QUICK_MODELS = 24
+"""The number of visited models over which every discarded gene's odds are averaged."""
 CLOSE_MODELS = 1000
+"""The most over which the shortlist's are."""
 SHORTLIST = 100
 """The most discarded genes that are examined in groups, and that one round of rescreening brings back."""
 LIKELY = 0.5
+"""A group of discarded genes is reported from this chance on."""
 WORTH_RESCREENING = 0.002
+"""The odds from which rescreening brings a gene back."""
 
 
 @dataclass(frozen=True)
-class Find:
+class DiscardedGroup:
     """Discarded genes, co-expressed with the first, and the chance that one of them belongs in the model."""
 
     rows: Ints
@@ -36,61 +40,70 @@ class ScreeningAudit:
     """For each row of the matrix, E[β] on the standardised scale; 0 unless it was discarded."""
     scores: Floats
     """The sum of the discarded genes' scores on the covariates' basis, weighted by those means."""
-    finds: list[Find]
-    """The most likely first."""
+    groups: list[DiscardedGroup]
+    """The shortlist in groups, the most likely first."""
     promising: Ints
     """The rows worth bringing back."""
 
     @property
-    def likely(self) -> list[Find]:
-        return [find for find in self.finds if find.chance >= LIKELY]
+    def likely(self) -> list[DiscardedGroup]:
+        return [group for group in self.groups if group.chance >= LIKELY]
 
 
 def audit_screening(
-    screened: Screened, kept: Kept, inference: Inference, pull: Floats, progress: Progress
+    screened: Screened, kept: Kept, inference: Inference, dual_coefficients: Floats, progress: Progress
 ) -> ScreeningAudit:
-    """A gene's product with `pull` is the mean of its spike."""
-    genes, log_weights, posterior = screened.genes, screened.log_weights, inference.posterior
+    """Make a second pass over the discarded genes. A gene's product with `dual_coefficients` is its spike's mean."""
+    options = screened.options
     discarded = screened.survey.status == Status.CANDIDATE
     discarded[kept.rows] = False
     has_spikes = inference.regression.outer_sum is not None
-    pull = has_spikes * pull
-    means, odds = np.zeros((2, len(discarded)))
-    scores = np.zeros(len(genes.design.covariates.basis))
-    audited = discarded.any() and (genes.options.audit or genes.options.rescreen)
-    entry_odds = EntryOdds(posterior, QUICK_MODELS) if audited else None
+    entry_odds = None
+    if discarded.any() and (options.audit or options.rescreen):
+        entry_odds = EntryOdds(inference.posterior, QUICK_MODELS)
+    means = np.zeros(len(discarded))
+    odds = np.zeros(len(discarded))
+    scores = np.zeros(len(screened.design.covariates.basis))
 
-    def work(block: Block) -> Floats:
-        means[block.rows] = block.values @ pull
+    def audit_block(block: Block) -> Floats:
+        if has_spikes:
+            means[block.rows] = block.values @ dual_coefficients
         if entry_odds is not None:
-            odds[block.rows] = entry_odds(block.values, log_weights[block.rows])
+            odds[block.rows] = entry_odds(block.values, screened.log_weights[block.rows])
         return means[block.rows] @ block.scores
 
-    if has_spikes or audited:
-        scores += sum(genes.each_block(discarded, work, "Checking discarded genes", progress))
+    if has_spikes or entry_odds is not None:
+        scores += sum(screened.genes.each_block(discarded, audit_block, "Checking discarded genes", progress))
     if entry_odds is None:
-        return ScreeningAudit(means, scores, [], np.empty(0, np.int64))
-
+        return ScreeningAudit(means, scores, groups=[], promising=np.empty(0, np.int64))
     rows = np.flatnonzero(discarded)
-    return ScreeningAudit(
-        means, scores, *_examine(genes, rows[_strongest(odds[rows])[:SHORTLIST]], log_weights, posterior)
-    )
+    shortlist = rows[_strongest_first(odds[rows])[:SHORTLIST]]
+    groups, promising = _examine(screened, shortlist, inference.posterior)
+    return ScreeningAudit(means, scores, groups, promising)
 
 
-def _strongest(odds: Floats) -> Ints:
+def _strongest_first(odds: Floats) -> Ints:
     return np.argsort(-np.log(odds + 1e-300).round(8), kind="stable")
 
 
-def _examine(genes: Genes, rows: Ints, log_weights: Floats, posterior: Posterior) -> tuple[list[Find], Ints]:
-    """The shortlist's odds under many more models, since a gene may matter only beside a rare few."""
-    best = gather(genes, rows, no_progress)
-    models = max(QUICK_MODELS, min(CLOSE_MODELS, 200_000 // best.values.shape[1]))
-    odds = EntryOdds(posterior, models)(best.values, log_weights[best.rows])
-    related = np.abs(best.values @ best.values.T) >= MIN_CORRELATION * genes.design.covariates.degrees
-    order, finds = _strongest(odds), []
-    while len(order):
-        group, order = order[related[order[0], order]], order[~related[order[0], order]]
-        total = float(odds[group].sum())
-        finds.append(Find(best.rows[group], total / (1 + total)))
-    finds.sort(key=lambda find: -round(find.chance, 9))
-    return finds, best.rows[odds >= WORTH_RESCREENING]
+def _examine(screened: Screened, rows: Ints, posterior: Posterior) -> tuple[list[DiscardedGroup], Ints]:
+    """Average the shortlist's odds over many more models, since a gene may matter only beside a rare few.
+
+    Returns the genes in co-expressed groups, and those that are worth bringing back.
+    """
+    shortlist = gather(screened.genes, rows, no_progress)
+    models = max(QUICK_MODELS, min(CLOSE_MODELS, 200_000 // len(screened.design.samples)))
+    odds = EntryOdds(posterior, models)(shortlist.values, screened.log_weights[shortlist.rows])
+    related = (
+        np.abs(shortlist.values @ shortlist.values.T) >= MIN_CORRELATION * screened.design.covariates.degrees
+    )
+    groups = []
+    remaining = _strongest_first(odds)
+    while len(remaining):
+        with_first = related[remaining[0], remaining]
+        members = remaining[with_first]
+        remaining = remaining[~with_first]
+        total = float(odds[members].sum())
+        groups.append(DiscardedGroup(shortlist.rows[members], total / (1 + total)))
+    groups.sort(key=lambda group: -round(group.chance, 9))
+    return groups, shortlist.rows[odds >= WORTH_RESCREENING]

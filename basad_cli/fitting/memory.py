@@ -5,26 +5,31 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from basad_cli.errors import BasadError
-from basad_cli.families.response import Family
-from basad_cli.fitting.inputs import sampling_of
-from basad_cli.model.collapsed import CACHE_BYTES
-from basad_cli.model.draws import BATCHES
-from basad_cli.model.grid import GROUP_SHARES
-from basad_cli.model.whitened import forms_gram
+from basad_cli.fitting.specs import sampling_of
+from basad_cli.fitting.task import Task
+from basad_cli.model.covariance.grid import GROUP_SHARES
+from basad_cli.model.covariance.whitened import forms_gram
+from basad_cli.model.likelihoods.likelihood import Likelihood
+from basad_cli.model.mcmc.chains import CACHE_BYTES
+from basad_cli.model.posterior.draws import BATCHES
 from basad_cli.options import Options
 from basad_cli.parallel.cgroups import control_groups, number_in
+from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.genes import Genes, Status
 
 
-def needed_bytes(n: int, p: int, options: Options, family: Family) -> int:
+def needed_bytes(n: int, p: int, options: Options, likelihood: Likelihood) -> int:
     """About the most that a fit of p genes on n samples adds to the process."""
-    matrix = 8 * n * p * (3 if n > p or options.sampler == "gibbs" else 2) + 4 * n * p
-    square = 8 * 4 * family.square_side(n, p) ** 2 + (16 * p * p if forms_gram(p, n) else 0)
+    # The genes: copies in double precision, and the sampler's in single, which has one for each share of the groups.
+    double_copies = 3 if n > p or options.sampler == "gibbs" else 2
+    single_copies = 1 if options.group is None else 1 + GROUP_SHARES
+    genes = (8 * double_copies + 4 * single_copies) * n * p
+    squares = 8 * 4 * likelihood.square_side(n, p) ** 2
+    gram = 8 * 2 * p * p if forms_gram(p, n) else 0
     caches = min(CACHE_BYTES, options.chains * 8 * p * (p + 1024))
-    draws = options.chains * (3 * 8 * 2 * BATCHES * p + 120 * sampling_of(options).most_iterations)
-    if options.group is not None:
-        matrix += 4 * n * p * GROUP_SHARES
-    return matrix + square + caches + draws
+    batch_means = 8 * 3 * 2 * BATCHES * p
+    draws = 120 * sampling_of(options).most_iterations
+    return genes + squares + gram + caches + options.chains * (batch_means + draws)
 
 
 def available_bytes(root: Path = Path("/")) -> int | None:
@@ -32,16 +37,25 @@ def available_bytes(root: Path = Path("/")) -> int | None:
     return min(_allowances(root), default=None)
 
 
-def check_memory(genes: Genes, family: Family) -> None:
-    n, p = len(genes.design.samples), int((genes.status == Status.CANDIDATE).sum())
-    source, p = genes.dataset.source, min(genes.options.screen or p, p)
-    needed, available = needed_bytes(n, p, genes.options, family), available_bytes()
-    if available is not None and needed > available:
-        advice = "Keep fewer genes, as with --screen 400" if p > 400 else "Use fewer --iterations or --chains"
-        raise BasadError(
-            f"{source}: fitting {p:,} genes on {n:,} samples needs about {needed / 1e9:.2f} GB of memory, and "
-            f"{max(available, 0) / 1e9:.2f} GB is available. {advice}, or ask for more memory."
-        )
+def check_memory(task: Task, genes: Genes) -> None:
+    """Refuse a task that needs more memory than there is."""
+    n = len(task.design.samples)
+    candidates = int((genes.status == Status.CANDIDATE).sum())
+    p = min(task.options.screen or candidates, candidates)
+    needed = needed_bytes(n, p, task.options, task.response.family.likelihood)
+    available = available_bytes()
+    if available is None or needed <= available:
+        return
+    if p > 400:
+        advice = Phrase("Keep fewer genes, as with ", Flag("screen", 400))
+    else:
+        advice = Phrase("Use fewer ", Flag("iterations"), " or ", Flag("chains"))
+    raise BasadError(
+        f"{genes.dataset.source}: fitting {p:,} genes on {n:,} samples needs about {needed / 1e9:.2f} GB of memory, "
+        f"and {max(available, 0) / 1e9:.2f} GB is available. ",
+        advice,
+        ", or ask for more memory.",
+    )
 
 
 def _allowances(root: Path) -> Iterator[int]:

@@ -9,45 +9,73 @@ from functools import cached_property
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.families.response import Response
+from basad_cli.data.dataset import Dataset
+from basad_cli.families.family import Response
+from basad_cli.fitting.task import Task
 from basad_cli.model.regression import Regression
+from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
+from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Genes
 from basad_cli.prepare.screening import Kept, Survey, rank, scan
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Screened:
+    """One pass serves both the paper's model and the robust one. `robust` says which is being fitted."""
+
+    options: Options
+    design: Design
     genes: Genes
-    responses: tuple[Response, Response]
-    """As it is, and for the robust model."""
+    plain_response: Response
+    resistant_response: Response
+    """The response as the robust model takes it."""
     survey: Survey
     correlations: Floats
-    """With each of those."""
+    """(2, rows of the matrix): the correlations with the plain response, and with the resistant one."""
     robust: bool = False
 
     @classmethod
-    def of(cls, genes: Genes, response: Response, progress: Progress) -> Screened:
-        return next(cls.together([(genes, response)], progress))
+    def of(cls, task: Task, genes: Genes, progress: Progress) -> Screened:
+        return next(cls.together([task], [genes], progress))
 
     @classmethod
-    def together(cls, fits: Sequence[tuple[Genes, Response]], progress: Progress) -> Iterator[Screened]:
-        """In one pass, for responses whose genes are prepared alike."""
-        pairs = [(response, response.family.resistant(response, genes.design)) for genes, response in fits]
-        targets = np.array([response.screening_target for pair in pairs for response in pair])
-        surveys, correlations = scan(
-            fits[0][0], np.array([genes.status for genes, _ in fits]), targets, progress
+    def together(
+        cls, tasks: Sequence[Task], genes: Sequence[Genes], progress: Progress
+    ) -> Iterator[Screened]:
+        """Screen in one pass for several tasks whose genes are prepared alike."""
+        resistant = [task.response.family.resistant(task.response, task.design) for task in tasks]
+        targets = []
+        for task, response in zip(tasks, resistant, strict=True):
+            targets += [task.response.screening_target, response.screening_target]
+        statuses = np.array([own.status for own in genes])
+        surveys, correlations = scan(genes[0], tasks[0].options, statuses, np.array(targets), progress)
+        return (
+            cls(
+                options=task.options,
+                design=task.design,
+                genes=genes[place],
+                plain_response=task.response,
+                resistant_response=resistant[place],
+                survey=survey,
+                correlations=correlations[2 * place : 2 * place + 2],
+            )
+            for place, (task, survey) in enumerate(zip(tasks, surveys, strict=True))
         )
-        parts = zip(fits, pairs, surveys, np.split(correlations, len(fits)), strict=True)
-        return (cls(fit[0], pair, survey, both) for fit, pair, survey, both in parts)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.design.dataset
 
     @property
     def response(self) -> Response:
-        return self.responses[self.robust]
+        """The response of the model that is being fitted."""
+        return self.resistant_response if self.robust else self.plain_response
 
     @property
     def correlation(self) -> Floats:
-        return np.asarray(self.correlations[int(self.robust)])
+        """Each row's correlation with that response."""
+        return np.asarray(self.correlations[1 if self.robust else 0])
 
     @cached_property
     def order(self) -> Ints:
@@ -56,30 +84,28 @@ class Screened:
 
     @cached_property
     def log_weights(self) -> Floats:
-        """For each row of the matrix."""
-        weights, positions = np.ones(len(self.genes.status)), self.genes.dataset.positions
-        for name, weight in (self.genes.options.prior_weights or {}).items():
+        """The log of the prior weight of each row of the matrix."""
+        weights = np.ones(len(self.dataset.variables))
+        positions = self.dataset.positions
+        for name, weight in (self.options.prior_weights or {}).items():
             if name in positions:
                 weights[positions[name]] = weight
         with np.errstate(divide="ignore"):
             return np.log(weights)
 
     def regression(self, kept: Kept) -> Regression:
-        """On the kept genes, with all other candidates discarded."""
-        fixed, count = self.genes.design.covariates.standardised, len(self.order)
-        groups, response = self.genes.design.groups, self.response
-        spikes = len(kept.rows) < count and (self.robust or self.genes.options.prior != "paper")
+        """The regression on the kept genes, with all other candidates discarded."""
+        response = self.response
+        some_discarded = len(kept.rows) < len(self.order)
+        keeps_spikes = self.robust or self.options.prior != "paper"
         return Regression(
-            kept.values,
-            response.modelled,
-            fixed,
-            self.log_weights[kept.rows],
-            count,
-            outer_sum=self.survey.outer_sum if spikes else None,
-            groups=groups.codes if groups and groups.arrangement == "repeated" else None,
-            contrasts=groups.contrasts(response.values)
-            if groups and groups.arrangement == "matched"
-            else None,
+            genes=kept.values,
+            response=response.modelled,
+            fixed=self.design.covariates.standardised,
+            log_weights=self.log_weights[kept.rows],
+            n_candidates=len(self.order),
+            outer_sum=self.survey.outer_sum if some_discarded and keeps_spikes else None,
+            design=self.design.group_design(response.values),
             slack=response.slack,
             outcomes=response.given,
         )

@@ -1,1 +1,4 @@
-"""The statistics: arrays in, arrays out. Nothing here knows a file, a name or a console."""
+"""The statistics: arrays in, arrays out. Start at `spec.py`, which says what a model is, and `sample.py`.
+
+An array of genes has the shape (genes, samples). `docs/sampler.md` defines the symbols in the formulas.
+"""

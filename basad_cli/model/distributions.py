@@ -19,6 +19,8 @@ _STEPS = np.linspace(-9, 9, 16385)
 
 
 class Estimates(NamedTuple):
+    """The posterior means, standard deviations and central 95% intervals of some quantities."""
+
     mean: Floats
     sd: Floats
     lower: Floats
@@ -27,12 +29,14 @@ class Estimates(NamedTuple):
 
 @dataclass(frozen=True)
 class Tabulated:
+    """A distribution function, interpolated between its values at ascending points."""
+
     points: Floats
     probabilities: Floats
 
     @classmethod
     def of(cls, log_density: Callable[[Floats], Floats], unit: float = 1.0) -> Tabulated:
-        """For a density with its mode at 0 and a width of about `unit`."""
+        """Tabulate a density that has its mode at 0 and a width of about `unit`."""
         points = unit * np.sinh(_STEPS)
         density = np.exp(log_density(points)) * np.cosh(_STEPS)
         mass = np.cumsum(density) - density / 2
@@ -55,23 +59,25 @@ def student(degrees: float | None) -> Tabulated:
 
 @cache
 def log_inverse_gamma(shape: float) -> Tabulated:
-    """Of log(shape / g), for g ~ Gamma(shape, 1)."""
+    """The distribution of log(shape / g), for g ~ Gamma(shape, 1)."""
     return Tabulated.of(lambda x: -shape * (x + np.expm1(np.minimum(-x, 50))), shape**-0.5)
 
 
 def interval(
     component: Tabulated, owner: Ints, weights: Floats, locations: Floats, scales: Floats
 ) -> tuple[Floats, Floats]:
-    """The central 95% of each mixture. `owner`, ascending, names each component's mixture."""
+    """The central 95% of each mixture, by bisection. `owner`, ascending, names each component's mixture."""
     first = np.flatnonzero(np.diff(owner, prepend=-1))
 
     def quantiles(probability: float) -> Floats:
         own = locations + scales * component.quantile(probability)
-        low, high = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
+        low = np.minimum.reduceat(own, first)
+        high = np.maximum.reduceat(own, first)
         for _ in range(24):
             middle = (low + high) / 2
             mass = np.add.reduceat(weights * component.cdf((middle[owner] - locations) / scales), first)
-            low, high = np.where(mass < probability, middle, low), np.where(mass < probability, high, middle)
+            low = np.where(mass < probability, middle, low)
+            high = np.where(mass < probability, high, middle)
         return np.asarray((low + high) / 2)
 
     return quantiles(0.025), quantiles(0.975)

@@ -1,33 +1,22 @@
-"""From a prepared regression and its priors to a posterior and the selected genes."""
+"""From a regression and the models to try, to a posterior and the selected genes."""
 
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.model.diagnostics import Diagnostics, diagnose
-from basad_cli.model.posterior import Posterior
-from basad_cli.model.prior import Prior
+from basad_cli.model.likelihoods import LIKELIHOODS
+from basad_cli.model.mcmc.diagnostics import Diagnostics, diagnose
+from basad_cli.model.posterior.rules import bic, choose
+from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.refit.design import estimable
 from basad_cli.model.regression import Regression
-from basad_cli.model.rules import Refitter, bic, choose, outlying, usable
-from basad_cli.model.settings import Sampling, SelectionRule, Start
+from basad_cli.model.sample import sample
+from basad_cli.model.settings import Sampling, SelectionRule
+from basad_cli.model.spec import ModelSpec
 from basad_cli.parallel.threads import Progress
-
-
-class Likelihood(Refitter, Protocol):
-    """What the statistics ask of a family."""
-
-    def sample(
-        self,
-        regression: Regression,
-        prior: Prior,
-        sampling: Sampling,
-        progress: Progress,
-        start: Start | None = None,
-    ) -> Posterior: ...
 
 
 @dataclass(frozen=True)
@@ -35,10 +24,11 @@ class Inference:
     regression: Regression
     posterior: Posterior
     selected: Ints
+    """Places among the regression's genes, highest PIP first."""
     seconds: float
-    """Spent sampling, under all the priors tried."""
+    """The time spent sampling, under all the models tried."""
     bics: list[float]
-    """Of the model selected under each prior, when there were several."""
+    """The BIC of the genes selected under each model. Empty if only one was tried."""
     reference: Floats | None
     """The collapsed sampler's PIPs, beside the Gibbs sampler's: its chains can agree by all missing a gene."""
 
@@ -48,26 +38,29 @@ class Inference:
 
 
 def infer(
-    family: Likelihood,
+    specs: list[ModelSpec],
     regression: Regression,
-    priors: list[Prior],
     sampling: Sampling,
     selection: SelectionRule,
     progress: Progress,
 ) -> Inference:
-    """Sample under each prior, and keep the fit whose selected model has the lowest BIC."""
-    started, bics = time.perf_counter(), list[float]()
-    for prior in priors:
-        posterior = family.sample(regression, prior, sampling, progress)
-        selected, left_out = choose(posterior, family, regression, selection), outlying(posterior, regression)
-        if len(priors) > 1:
-            bics.append(
-                bic(family, regression.for_refit(usable(regression, np.sort(selected), left_out), left_out))
-            )
+    """Sample under each model, and keep the fit whose selected genes have the lowest BIC."""
+    started = time.perf_counter()
+    bics: list[float] = []
+    for spec in specs:
+        likelihood = LIKELIHOODS[spec.likelihood]
+        posterior = sample(spec, regression, sampling, progress)
+        selected = choose(posterior, likelihood, regression, selection)
+        if len(specs) > 1:
+            genes = estimable(regression, np.sort(selected), posterior.outlying)
+            bics.append(bic(likelihood, regression.on_genes(genes), posterior.outlying))
         if not bics or np.argmin(bics) == len(bics) - 1:
-            best = posterior, selected
-    seconds, reference = time.perf_counter() - started, None
+            best_posterior = posterior
+            best_selected = selected
+    seconds = time.perf_counter() - started
+
+    reference = None
     if sampling.sampler == "gibbs":
         collapsed = sampling._replace(sampler="collapsed")
-        reference = family.sample(regression, best[0].prior, collapsed, progress).draws.inclusion
-    return Inference(regression, *best, seconds, bics, reference)
+        reference = sample(best_posterior.spec, regression, collapsed, progress).draws.inclusion
+    return Inference(regression, best_posterior, best_selected, seconds, bics, reference)

@@ -5,20 +5,24 @@ from typing import NamedTuple
 from basad_cli.arrays import Ints
 
 PRECISION = 0.005
-FEWEST_ITERATIONS, MOST_ITERATIONS = 1000, 32_000
-"""In each chain of a run that chooses its length, at that precision."""
-WORK, LEAST_PATIENCE = 4_000_000, 2000
-"""Chains that have converged give up on the precision after `WORK` over the cost of an iteration."""
-FINEST = PRECISION / 4
-"""Down to here, the limits grow as a finer precision needs."""
-SHORTEST_TUNING = 100
+"""The Monte Carlo error of a PIP at which a run that chooses its length stops, by default."""
+MIN_CHOSEN_ITERATIONS = 1000
+MAX_CHOSEN_ITERATIONS = 32_000
+"""The limits on each chain of a run that chooses its length, at the default precision."""
+WORK_BUDGET = 4_000_000
+"""Chains that have converged give up on the precision after this much, over the cost of an iteration."""
+MIN_PATIENCE = 2000
+"""The fewest iterations after which they do so."""
+FINEST_PRECISION = PRECISION / 4
+"""Down to this precision, the limits grow as a finer precision needs."""
+MIN_TUNED_BURN_IN = 100
 """A shorter burn-in is plain: no search for modes, and no working set."""
 
 
 class Sampling(NamedTuple):
     burn_in: int
     iterations: int | None
-    """None lets the run choose."""
+    """The iterations kept from each chain. None lets the run choose."""
     chains: int
     seed: int
     threads: int | None
@@ -27,18 +31,20 @@ class Sampling(NamedTuple):
 
     @property
     def least_iterations(self) -> int:
-        return self.iterations or FEWEST_ITERATIONS
+        return self.iterations or MIN_CHOSEN_ITERATIONS
 
     @property
     def most_iterations(self) -> int:
-        return self.iterations or round(MOST_ITERATIONS * self._stretch)
+        return self.iterations or round(MAX_CHOSEN_ITERATIONS * self._stretch)
 
     def patience(self, cost: int) -> float:
-        return max(WORK / max(cost, 1), LEAST_PATIENCE) * self._stretch
+        """The iterations after which converged chains stop short of the precision, when one has this cost."""
+        return max(WORK_BUDGET / max(cost, 1), MIN_PATIENCE) * self._stretch
 
     @property
     def _stretch(self) -> float:
-        return max(1, PRECISION / max(self.precision, FINEST)) ** 2
+        """The factor on the limits. Halving the error takes four times the iterations."""
+        return max(1, PRECISION / max(self.precision, FINEST_PRECISION)) ** 2
 
 
 class SelectionRule(NamedTuple):
@@ -48,9 +54,9 @@ class SelectionRule(NamedTuple):
 
 
 class Start(NamedTuple):
-    """For a short run from where another fit stands."""
+    """Where another fit stands, for a short run that goes on from there under a learned background."""
 
     candidates: Ints
     """The genes that may enter. The background still has them all."""
     members: Ints
-    """Places among the candidates."""
+    """The first model, as places among the candidates."""

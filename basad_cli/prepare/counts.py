@@ -7,17 +7,20 @@ import numpy as np
 from basad_cli.arrays import Bools
 from basad_cli.prepare.transform import Expression, block_rows
 
-FEWEST, SHARE = 3, 0.1
+MIN_EXPRESSING_SAMPLES = 3
+MIN_EXPRESSING_SHARE = 0.1
+"""A gene must reach the count in so many samples, and in this share of them."""
 
 
 def samples_needed(samples: int) -> int:
-    return max(FEWEST, math.ceil(SHARE * samples - 1e-9))
+    return max(MIN_EXPRESSING_SAMPLES, math.ceil(MIN_EXPRESSING_SHARE * samples - 1e-9))
 
 
 def barely_expressed(expression: Expression, count: int) -> Bools:
     """For each row of the matrix. Pooled groups count by their sums."""
-    dataset, groups = expression.dataset, expression.groups
-    sizes = groups.sizes if groups and groups.arrangement == "between" else np.ones(1, np.int64)
+    dataset = expression.dataset
+    groups = expression.groups
+    sizes = groups.sizes if groups and groups.kind == "between" else np.ones(1, np.int64)
     key = expression.samples.tobytes(), sizes.tobytes(), count
     # The responses of a batch mostly share their samples.
     if (found := dataset.memory.get(key)) is None:

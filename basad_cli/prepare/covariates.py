@@ -11,6 +11,7 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints, independent
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.phrases import Flag
 
 MIN_DEGREES = 3
 """With fewer degrees of freedom left, the posterior has no finite variance."""
@@ -109,7 +110,9 @@ class Covariates:
         if self.degrees < MIN_DEGREES:
             raise BasadError(
                 f"{dataset.source}: {counted(n, 'sample')} are too few for the "
-                f"{counted(len(self.names), 'covariate column')} {listing(self.names)}. Leave out a --covariate."
+                f"{counted(len(self.names), 'covariate column')} {listing(self.names)}. Leave out a ",
+                Flag("covariate"),
+                ".",
             )
         columns = [np.empty((0, n))]
         for coding, trait in zip(self.codings, traits, strict=True):
@@ -120,7 +123,8 @@ class Covariates:
                     f"{remark}, so it is collinear with the intercept. Leave it out."
                 )
         raw = self.columns = np.vstack(columns)
-        means, scales = raw.mean(axis=1), raw.std(axis=1, ddof=1)
+        means = raw.mean(axis=1)
+        scales = raw.std(axis=1, ddof=1)
         scales[scales == 0] = 1  # Such a column is refused below.
         self.standardised = np.vstack([np.ones(n), (raw - means[:, None]) / scales[:, None]])
         """(1 + columns, samples)."""
@@ -128,7 +132,9 @@ class Covariates:
         if redundant:
             raise BasadError(
                 f"{dataset.source}: the covariates are collinear: {self.names[redundant[0] - 1]!r} follows "
-                f"from {listing(self.names[: redundant[0] - 1])}. Leave out a --covariate."
+                f"from {listing(self.names[: redundant[0] - 1])}. Leave out a ",
+                Flag("covariate"),
+                ".",
             )
         self.to_units = np.diag(np.concatenate([[1.0], 1 / scales]))
         """Turns coefficients of the standardised columns into coefficients in the input's units."""
@@ -138,3 +144,11 @@ class Covariates:
         """Orthonormal rows that span C."""
         self.from_scores: Floats = self.to_units @ np.linalg.inv(upper)
         """Turns a vector's scores on the basis into its least-squares coefficients on C."""
+
+    def fitted(self, values: Floats) -> Floats:
+        """The least-squares fit of one value for each sample on the intercept and covariates."""
+        return np.asarray((self.basis @ values) @ self.basis)
+
+    def residuals(self, values: Floats) -> Floats:
+        """What that fit leaves."""
+        return values - self.fitted(values)

@@ -10,7 +10,9 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.messages import Message
+from basad_cli.model.groups import INDEPENDENT, GroupDesign, GroupKind
 from basad_cli.options import Options
+from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import Covariates, known
 from basad_cli.prepare.exclusions import Exclusions, find_exclusions
 from basad_cli.prepare.groups import Groups
@@ -20,6 +22,10 @@ from basad_cli.prepare.transform import Expression
 MIN_SAMPLES = 5
 EXPLAINED = 1e-6
 """What the covariates leave of a variable is taken for rounding when it is less than this share of it."""
+_ONCE_ARRANGED = {
+    "between": ", once each group is averaged",
+    "matched": ", once each group's level is taken off",
+}
 
 
 @dataclass(frozen=True)
@@ -36,14 +42,27 @@ class Design:
     messages: list[Message]
 
     @property
+    def dataset(self) -> Dataset:
+        return self.expression.dataset
+
+    @property
     def groups(self) -> Groups | None:
         return self.expression.groups
+
+    @property
+    def group_kind(self) -> GroupKind | None:
+        return self.groups.kind if self.groups else None
+
+    def group_design(self, cases: Floats) -> GroupDesign:
+        """How the groups enter a regression of a response with these values."""
+        return self.groups.design(cases) if self.groups else INDEPENDENT
 
     @cached_property
     def samples(self) -> Ints:
         """One for each row of the regression. A pooled group has its first."""
-        groups, samples = self.groups, self.expression.samples
-        return samples[groups.firsts] if groups and groups.arrangement == "between" else samples
+        groups = self.groups
+        samples = self.expression.samples
+        return samples[groups.firsts] if groups and groups.kind == "between" else samples
 
     @property
     def used_traits(self) -> list[Trait]:
@@ -54,61 +73,79 @@ def make_design(
     dataset: Dataset, response: str, covariates: Sequence[str], options: Options, groups: Groups | None = None
 ) -> Design:
     """Without `groups`, every sample stands for itself, even under --group."""
-    target = dataset.trait(response)
-    adjusting = list({trait.name: trait for trait in map(dataset.trait, covariates)}.values())
-    if any(trait.name == target.name for trait in adjusting):
-        raise UsageError(f"{target.name!r} is the response, so it cannot be a --covariate too.")
-    traits, group = [target, *adjusting], None if options.group is None else dataset.trait(options.group)
-    if group and group.name in [trait.name for trait in traits]:
-        raise UsageError(f"{group.name!r} is the --group, so it cannot be the response or a --covariate too.")
-    grouping = [group] if group else []
-    event = None if options.event is None else dataset.trait(options.event)
-    if event and event.name in [trait.name for trait in traits + grouping]:
-        raise UsageError(
-            f"{event.name!r} is the --event, so it cannot be the response, a covariate or the group too."
-        )
-    grouping += [event] if event else []
-    samples = (
-        groups.samples
-        if groups
-        else np.flatnonzero(np.all([known(one) for one in traits + grouping], axis=0))
-    )
+    traits, group, event = _named_traits(dataset, response, covariates, options)
+    target, *adjusting = traits
+    further = [trait for trait in (group, event) if trait]
+    samples = groups.samples if groups else np.flatnonzero(all_known(traits + further))
     if len(samples) < MIN_SAMPLES:
         raise BasadError(
             f"{dataset.source}: too few samples: {len(samples)} of {counted(len(dataset.samples), 'sample')} "
-            f"with {listing([trait.name for trait in traits + grouping])}, "
+            f"with {listing([trait.name for trait in traits + further])}, "
             f"and at least {MIN_SAMPLES} are needed."
         )
 
     library = np.ones(len(dataset.variables), bool)
     untransformed = adjusting if options.transform_response else traits
-    library[[trait.variable for trait in untransformed + grouping if trait.variable is not None]] = False
-    exclusions, messages = find_exclusions(dataset, options), list[Message]()
+    library[[trait.variable for trait in untransformed + further if trait.variable is not None]] = False
+    exclusions = find_exclusions(dataset, options)
     library[exclusions.traits] = False
+    messages: list[Message] = []
     if options.transform == "logcpm":
         unsure = [row for row in exclusions.named if row != target.variable]
         library, messages = sift_excluded(Expression(dataset, samples, "none", library, groups), unsure)
     expression = Expression(dataset, samples, options.transform, library, groups)
     expression.refuse_gaps_in_library()
     if options.transform_response:
-        if target.variable is None:
-            raise UsageError(
-                f"--transform-response is for a gene of the matrix, and {target.name!r} is not one."
-            )
-        values = np.full(len(dataset.samples), np.nan)
-        values[samples] = (
-            Expression(dataset, samples, options.transform, library) if groups else expression
-        ).values(np.array([target.variable]))[0]
-        traits[0] = replace(target, values=values)
+        ungrouped = Expression(dataset, samples, options.transform, library) if groups else expression
+        traits[0] = _transformed(target, ungrouped)
 
     def arrange(columns: Floats) -> Floats:
         return groups.levelled(groups.pooled(columns)) if groups else columns
 
-    remarks = {
-        "between": ", once each group is averaged",
-        "matched": ", once each group's level is taken off",
-    }
-    fixed = Covariates(
-        dataset, adjusting, samples, arrange, remarks.get(groups.arrangement, "") if groups else ""
-    )
+    remark = _ONCE_ARRANGED.get(groups.kind, "") if groups else ""
+    fixed = Covariates(dataset, adjusting, samples, arrange, remark)
     return Design(expression, fixed, traits, group, event, library, exclusions, messages)
+
+
+def all_known(traits: Sequence[Trait]) -> Bools:
+    """Marks the samples that have a value of every one of these traits."""
+    return np.asarray(np.all([known(trait) for trait in traits], axis=0))
+
+
+def _named_traits(
+    dataset: Dataset, response: str, covariates: Sequence[str], options: Options
+) -> tuple[list[Trait], Trait | None, Trait | None]:
+    """The response with the covariates, the group and the event. No trait may have two of those roles."""
+    target = dataset.trait(response)
+    adjusting = {trait.name: trait for trait in map(dataset.trait, covariates)}
+    if target.name in adjusting:
+        raise UsageError(f"{target.name!r} is the response, so it cannot be a ", Flag("covariate"), " too.")
+    taken = {target.name, *adjusting}
+    group = None if options.group is None else dataset.trait(options.group)
+    if group and group.name in taken:
+        raise UsageError(
+            f"{group.name!r} is the ",
+            Flag("group"),
+            ", so it cannot be the response or a ",
+            Flag("covariate"),
+            " too.",
+        )
+    event = None if options.event is None else dataset.trait(options.event)
+    if event and (event.name in taken or (group and event.name == group.name)):
+        raise UsageError(
+            f"{event.name!r} is the ",
+            Flag("event"),
+            ", so it cannot be the response, a covariate or the group too.",
+        )
+    return [target, *adjusting.values()], group, event
+
+
+def _transformed(gene: Trait, expression: Expression) -> Trait:
+    """A response that is a gene, after the genes' transform."""
+    if gene.variable is None:
+        raise UsageError(
+            Flag("transform_response", True), f" is for a gene of the matrix, and {gene.name!r} is not one."
+        )
+    values = np.full(len(expression.dataset.samples), np.nan)
+    values[expression.samples] = expression.values(np.array([gene.variable]))[0]
+    return replace(gene, values=values)

@@ -12,6 +12,7 @@ from basad_cli.data.dataset import Dataset, unversioned
 from basad_cli.data.tables.names import GENE_ID, plain
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.options import Options
+from basad_cli.phrases import Flag
 
 _HEADER = re.compile(f"{GENE_ID.pattern}|(regulator|candidate|variable|name|id|tf)s?|x")
 
@@ -21,7 +22,7 @@ class Exclusions(NamedTuple):
     """The rows of --exclude, which may be genes."""
     traits: list[int]
     """The rows of --trait, and those that repeat the phenotypes."""
-    idle: list[str]
+    idle: list[Flag]
     """The options whose `*` patterns match nothing."""
     unlisted: Bools
     """Marks the rows that --candidates leaves out."""
@@ -34,15 +35,16 @@ class Exclusions(NamedTuple):
 
 
 def find_exclusions(dataset: Dataset, options: Options) -> Exclusions:
-    idle: list[str] = []
-    named = _rows(dataset, "--exclude", options.exclude, idle)
-    traits = [*dataset.other_traits, *_rows(dataset, "--trait", options.trait, idle)]
+    idle: list[Flag] = []
+    named = _rows(dataset, "exclude", options.exclude, idle)
+    traits = [*dataset.other_traits, *_rows(dataset, "trait", options.trait, idle)]
     return Exclusions(named, traits, idle, *_unlisted(dataset, options.candidates))
 
 
 def _unlisted(dataset: Dataset, candidates: Sequence[str] | None) -> tuple[Bools, list[str]]:
     """A list is a set: a symbol stands for every gene that has it, and a name for its numbered repeats too."""
-    unlisted, unknown = np.full(len(dataset.variables), candidates is not None), list[str]()
+    unlisted = np.full(len(dataset.variables), candidates is not None)
+    unknown: list[str] = []
     for place, name in enumerate(candidates or ()):
         key = unversioned(name.casefold())
         found = [name] if name in dataset.positions else dataset.by_case.get(key, [])
@@ -55,9 +57,13 @@ def _unlisted(dataset: Dataset, candidates: Sequence[str] | None) -> tuple[Bools
             unknown.append(name)
     if candidates is not None and unlisted.all():
         raise BasadError(
-            f"{dataset.source}: --candidates names none of its genes, which are such as "
+            f"{dataset.source}: ",
+            Flag("candidates"),
+            " names none of its genes, which are such as "
             f"{listing(dataset.variables[:2])}. It has {listing(candidates, 3) or 'no names'}. "
-            "To choose by symbols that the matrix lacks, give --labels."
+            "To choose by symbols that the matrix lacks, give ",
+            Flag("labels"),
+            ".",
         )
     return unlisted, unknown
 
@@ -72,15 +78,15 @@ def matching(dataset: Dataset, pattern: str) -> list[str]:
     return found or [name for name, symbol in dataset.labels.items() if matches(symbol)]
 
 
-def _rows(dataset: Dataset, flag: str, patterns: Sequence[str], idle: list[str]) -> list[int]:
+def _rows(dataset: Dataset, option: str, patterns: Sequence[str], idle: list[Flag]) -> list[int]:
     rows = []
     for pattern in patterns:
         names = matching(dataset, pattern)
         rows += [dataset.positions[name] for name in names if name in dataset.positions]
         if not names and "*" in pattern:
-            idle.append(f"{flag} {pattern!r}")
+            idle.append(Flag(option, pattern, quoted=True))
         elif not names and pattern not in dataset.text_variables:
             # A mistyped name would leave another trait among the genes.
             hint = suggestion(pattern, [*dataset.variables, *dataset.labels.values()])
-            raise BasadError(f"{dataset.source}: nothing named {pattern!r} to {flag}.{hint}")
+            raise BasadError(f"{dataset.source}: nothing named {pattern!r} to ", Flag(option), f".{hint}")
     return rows

@@ -9,6 +9,7 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints, row_squares
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress, Value, ordered_map, usable_cpus
+from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.counts import barely_expressed
 from basad_cli.prepare.design import EXPLAINED, Design
 from basad_cli.prepare.transform import block_rows
@@ -52,29 +53,26 @@ class Block:
 class Genes:
     """A design's candidates, prepared on demand so that the matrix is never held whole."""
 
-    def __init__(
-        self,
-        design: Design,
-        options: Options,
-    ) -> None:
-        self.design, self.options = design, options
-        self.dataset = design.expression.dataset
+    def __init__(self, design: Design, options: Options) -> None:
+        self.design = design
+        self.dataset = design.dataset
+        self._threads = options.threads
+        self._missing = options.missing
         self.status = np.full(len(self.dataset.variables), Status.CANDIDATE, np.int64)
         """As far as is known before the genes are prepared."""
         if options.min_count:
             self.status[barely_expressed(design.expression, options.min_count)] = Status.LOW_COUNT
         self.status[design.exclusions.unlisted] = Status.UNLISTED
         self.status[design.exclusions.rows] = Status.EXCLUDED
-        self.status[[trait.variable for trait in design.used_traits if trait.variable is not None]] = (
-            Status.TRAIT
-        )
+        trait_rows = [trait.variable for trait in design.used_traits if trait.variable is not None]
+        self.status[trait_rows] = Status.TRAIT
 
     def each_block(
         self, wanted: Bools, work: Callable[[Block], Value], stage: str, progress: Progress
     ) -> Iterator[Value]:
         """`work` on the wanted rows of each block, in order."""
         # Each thread holds a block and its results, so their number is bounded for memory's sake.
-        threads = min(self.options.threads or usable_cpus(), 4 if len(self.design.samples) <= 1000 else 2)
+        threads = min(self._threads or usable_cpus(), 4 if len(self.design.samples) <= 1000 else 2)
         blocks = [rows for rows in (rows[wanted[rows]] for rows in block_rows(self.dataset)) if len(rows)]
 
         def run(rows: Ints) -> Value:
@@ -100,11 +98,13 @@ class Genes:
 
         gapped = bool(absent.any())
         if gapped:
-            if self.options.missing == "error":
-                advice = "Use --missing impute or --missing drop to go on."
+            if self._missing == "error":
+                advice = Phrase(
+                    "Use ", Flag("missing", "impute"), " or ", Flag("missing", "drop"), " to go on."
+                )
                 raise self.design.expression.complaint(rows, absent, "is missing", advice)
             gaps, values[absent] = absent.sum(axis=1), 0
-            allowed = MOST_MISSING * values.shape[1] + 1e-9 if self.options.missing == "impute" else 0
+            allowed = MOST_MISSING * values.shape[1] + 1e-9 if self._missing == "impute" else 0
             status[gaps > allowed] = Status.MISSING
         mean = values.sum(axis=1) / np.maximum(values.shape[1] - gaps, 1)
         values -= mean[:, None]

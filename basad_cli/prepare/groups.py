@@ -1,32 +1,35 @@
 """Samples that belong together: those of one donor, mouse, litter or pair."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.data.dataset import Trait
+from basad_cli.model.groups import INDEPENDENT, GroupDesign, GroupKind
 from basad_cli.prepare.covariates import labels
-
-Arrangement = Literal["between", "repeated", "matched"]
 
 
 @dataclass(frozen=True)
 class Groups:
     trait: Trait
-    arrangement: Arrangement
+    kind: GroupKind
     samples: Ints
     codes: Ints
     """For each of `samples`, its group's place among the `names`."""
     names: list[str]
 
     @classmethod
-    def of(cls, trait: Trait, samples: Ints, arrangement: Arrangement) -> Self:
+    def of(cls, trait: Trait, samples: Ints, kind: GroupKind) -> Self:
         found = [str(label) for label in labels(trait, samples)]
         names = sorted(set(found), key=None if isinstance(trait.values, list) else float)
         places = {name: place for place, name in enumerate(names)}
-        return cls(trait, arrangement, samples, np.array([places[label] for label in found], np.int64), names)
+        return cls(trait, kind, samples, np.array([places[label] for label in found], np.int64), names)
+
+    def among(self, places: Ints) -> Self:
+        """The groups that the samples at these places form."""
+        return self.of(self.trait, self.samples[places], self.kind)
 
     @property
     def sizes(self) -> Ints:
@@ -44,7 +47,8 @@ class Groups:
 
     def means(self, rows: Floats) -> Floats:
         """(rows, groups), over the values that are not missing."""
-        ordered, starts = rows[:, np.argsort(self.codes, kind="stable")], np.cumsum(self.sizes) - self.sizes
+        ordered = rows[:, np.argsort(self.codes, kind="stable")]
+        starts = np.cumsum(self.sizes) - self.sizes
         present = ~np.isnan(ordered)
         counts = np.add.reduceat(present, starts, axis=1, dtype=np.int64)
         sums = np.add.reduceat(np.where(present, ordered, 0), starts, axis=1)
@@ -52,11 +56,11 @@ class Groups:
 
     def pooled(self, rows: Floats) -> Floats:
         """Between groups, one value for each. Under logcpm a mean serves as well as a sum."""
-        return self.means(rows) if self.arrangement == "between" else rows
+        return self.means(rows) if self.kind == "between" else rows
 
     def levelled(self, rows: Floats) -> Floats:
         """For matched samples, with every group moved to the mean of all."""
-        if self.arrangement != "matched":
+        if self.kind != "matched":
             return rows
         counts = np.maximum((~np.isnan(rows)).sum(axis=1, keepdims=True), 1)
         within = rows - self.means(rows)[:, self.codes]
@@ -72,6 +76,14 @@ class Groups:
             cases, 1 / count, -1 / (self.sizes[self.codes] - count)
         )
         return contrasts
+
+    def design(self, cases: Floats) -> GroupDesign:
+        """How these groups enter a regression. Only matched groups use `cases`, which holds 1 or 0."""
+        if self.kind == "repeated":
+            return GroupDesign(intercepts=self.codes)
+        if self.kind == "matched":
+            return GroupDesign(contrasts=self.contrasts(cases))
+        return INDEPENDENT
 
     def against_others(self, rows: Floats, alone: Floats) -> Floats:
         """Each sample's value less the mean of the others in its group; with no others, less `alone`."""

@@ -7,6 +7,7 @@ import numpy as np
 from basad_cli.arrays import Bools
 from basad_cli.errors import listing
 from basad_cli.messages import Message, note, warning
+from basad_cli.phrases import Flag
 from basad_cli.prepare.transform import Expression, block_rows
 
 MATTERS = 0.03
@@ -42,14 +43,18 @@ def sift_excluded(raw: Expression, excluded: Sequence[int]) -> tuple[Bools, list
     if traits:
         shown = listing([dataset.variables[row] for row in traits])
         text = f"By their values, {shown} are no counts of a gene, so the library sizes leave them out."
-        messages.append(note("trait-out-of-library", f"{text} See --trait."))
+        messages.append(note("trait-out-of-library", f"{text} See ", Flag("trait"), "."))
     if np.log2(1 + added / sizes).std() > MATTERS:
         messages.append(
             warning(
                 "excluded-in-library",
-                f"What --exclude names counts in the library sizes, and makes up {(added / (added + sizes)).max():.0%} "
+                "What ",
+                Flag("exclude"),
+                f" names counts in the library sizes, and makes up {(added / (added + sizes)).max():.0%} "
                 f"of one: {listing(sorted(weights, key=lambda name: -weights[name]), 3)}. That is right for a gene. "
-                "Give anything else as --trait, or it will shift every gene.",
+                "Give anything else as ",
+                Flag("trait"),
+                ", or it will shift every gene.",
             )
         )
     return sure, messages

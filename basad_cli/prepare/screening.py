@@ -7,7 +7,9 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError
+from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
+from basad_cli.phrases import Either, Flag, Phrase, Piece
 from basad_cli.prepare.genes import Block, Genes, Status
 
 MOST_SAMPLES_FOR_SPIKES = 5000
@@ -34,15 +36,17 @@ class Survey:
 
 
 def scan(
-    genes: Genes, statuses: Ints, responses: Floats, progress: Progress
+    genes: Genes, options: Options, statuses: Ints, responses: Floats, progress: Progress
 ) -> tuple[Iterator[Survey], Floats]:
     """A survey for each row of `statuses`, and the correlations with each row of `responses`: (responses, genes).
 
     No number depends, even in its last bit, on the other subsets or responses: a sampler could
     turn that bit into another chain.
     """
-    options, (count, n), p = genes.options, responses.shape, len(genes.status)
-    subsets, correlations = statuses == Status.CANDIDATE, np.zeros((count, p))
+    count, n = responses.shape
+    p = len(genes.status)
+    subsets = statuses == Status.CANDIDATE
+    correlations = np.zeros((count, p))
     spikes = (options.prior != "paper" or options.checked) and n <= MOST_SAMPLES_FOR_SPIKES
     outer_sums = {
         place: np.zeros((n, n))
@@ -92,17 +96,19 @@ def rank(genes: Genes, survey: Survey, correlation: Floats) -> Ints:
     candidates = survey.candidates
     if not len(candidates):
         counts = np.bincount(survey.status, minlength=len(Status))
-        reasons = {
+        reasons: dict[Status, Piece] = {
             Status.EXCLUDED: "excluded",
             Status.MISSING: "with missing values",
             Status.CONSTANT: "constant",
-            Status.UNLISTED: "not in --candidates",
-            Status.LOW_COUNT: "under --min-count",
+            Status.UNLISTED: Phrase("not in ", Flag("candidates")),
+            Status.LOW_COUNT: Phrase("under ", Flag("min_count")),
         }
-        found = ", ".join(f"{counts[status]:,} {text}" for status, text in reasons.items() if counts[status])
+        found = [Phrase(f"{counts[status]:,} ", why) for status, why in reasons.items() if counts[status]]
         raise BasadError(
-            f"{genes.dataset.source}: no candidate genes are left ({found or 'no other numeric variable'}). "
-            "`basad inspect` shows how the file is read."
+            f"{genes.dataset.source}: no candidate genes are left (",
+            Phrase.joined(", ", found) if found else "no other numeric variable",
+            ").",
+            Either(command=" `basad inspect` shows how the file is read.", python=""),
         )
     # A gene and a rescaled copy of it must tie, although their last digits differ.
     return candidates[np.argsort(-np.abs(correlation[candidates]).round(12), kind="stable")]

@@ -10,6 +10,7 @@ from basad_cli.data.dataset import Dataset
 from basad_cli.data.text.cells import is_word
 from basad_cli.errors import BasadError
 from basad_cli.options import Transform
+from basad_cli.phrases import Either, Flag, Piece
 from basad_cli.prepare.groups import Groups
 
 MOST_OF_LIBRARY_MISSING = 0.01
@@ -41,12 +42,16 @@ class Expression:
         measured: float = 1.0,
     ) -> None:
         """`library` marks the rows that `logcpm` sums, which make up the share `measured` of the whole."""
-        self.dataset, self.samples, self.transform = dataset, samples, transform
-        self.groups, pooled = groups, groups is not None and groups.arrangement == "between"
+        self.dataset = dataset
+        self.samples = samples
+        self.transform = transform
+        self.groups = groups
+        pooled = groups is not None and groups.kind == "between"
         self.names = groups.names if groups and pooled else [dataset.samples[sample] for sample in samples]
         """Of the columns: the samples, or the groups if those are pooled."""
         self._means = dataset.group_means(samples, groups.codes) if groups and pooled else None
-        self.library, self._gaps = library, False
+        self.library = library
+        self._gaps = False
         self._per_million = 1e6 * measured / self._library_sizes(library) if transform == "logcpm" else 1.0
 
     @cached_property
@@ -78,8 +83,13 @@ class Expression:
             such = f" (above all {self.dataset.variables[lacking[0]]!r})" if lacking else ""
             raise BasadError(
                 f"{self.dataset.source}: sample {self.names[sample]!r} is missing genes that make up about "
-                f"{min(missing.max(), 1):.0%} of a library{such}, and --transform logcpm needs their counts. "
-                "Leave the sample out with --exclude-sample, or fit without those genes by --trait."
+                f"{min(missing.max(), 1):.0%} of a library{such}, and ",
+                Flag("transform", "logcpm"),
+                " needs their counts. Leave the sample out",
+                Either(command=" with --exclude-sample", python=""),
+                ", or fit without those genes by ",
+                Flag("trait"),
+                ".",
             )
 
     def values(self, rows: Ints) -> Floats:
@@ -87,18 +97,19 @@ class Expression:
         values = self.untransformed(rows)
         if self.transform != "none":
             if (values < 0).any():
-                advice = (
-                    f"--transform {self.transform} takes values of 0 or more. Is the matrix logged already?"
+                advice = " takes values of 0 or more. Is the matrix logged already?"
+                raise self.complaint(
+                    rows, values < 0, "is negative", Flag("transform", self.transform), advice
                 )
-                raise self.complaint(rows, values < 0, "is negative", advice)
             values = np.log2(values * self._per_million + 1)
         return self.groups.levelled(values) if self.groups else values
 
-    def complaint(self, rows: Ints, wrong: Bools, what: str, advice: str) -> BasadError:
+    def complaint(self, rows: Ints, wrong: Bools, what: str, *advice: Piece) -> BasadError:
         """The error for the first marked value."""
         row, sample = np.argwhere(wrong)[0]
-        gene, name = self.dataset.variables[rows[row]], self.names[sample]
-        return BasadError(f"{self.dataset.source}: {gene!r} {what} in sample {name!r}. {advice}")
+        gene = self.dataset.variables[rows[row]]
+        name = self.names[sample]
+        return BasadError(f"{self.dataset.source}: {gene!r} {what} in sample {name!r}. ", *advice)
 
     def untransformed(self, rows: Ints) -> Floats:
         dataset = self.dataset
@@ -110,8 +121,8 @@ class Expression:
                     raise BasadError(dataset.faults[row])
         values = self.unchecked(rows)
         if np.isinf(values).any():
-            advice = "Mend the value (a log of zero gives one), or leave the gene out with --exclude."
-            raise self.complaint(rows, np.isinf(values), "is infinite", advice)
+            advice = "Mend the value (a log of zero gives one), or leave the gene out with "
+            raise self.complaint(rows, np.isinf(values), "is infinite", advice, Flag("exclude"), ".")
         return values
 
     def unchecked(self, rows: Ints) -> Floats:
@@ -145,7 +156,8 @@ class Expression:
         if (sizes <= 0).any():
             name = self.names[np.argmax(sizes <= 0)]
             raise BasadError(
-                f"{self.dataset.source}: the genes of sample {name!r} do not add up to a positive count, "
-                "so --transform logcpm cannot scale it."
+                f"{self.dataset.source}: the genes of sample {name!r} do not add up to a positive count, so ",
+                Flag("transform", "logcpm"),
+                " cannot scale it.",
             )
         return sizes

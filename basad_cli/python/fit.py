@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from basad_cli.errors import UsageError
-from basad_cli.messages import Message, texts
+from basad_cli.messages import texts
 from basad_cli.options import PredictOptions
-from basad_cli.python.keywords import in_keywords, keyword_errors
-from basad_cli.results.folder import COLUMNS, FURTHER, Result, read_result, result_writer, write_result
+from basad_cli.python.keywords import keyword_errors
+from basad_cli.results.folder import read_result, read_summary, result_files, result_writer, write_result
+from basad_cli.results.result import Result
+from basad_cli.results.tables import COLUMNS, FURTHER
 from basad_cli.results.tsv import NO_TEXT
 
 if TYPE_CHECKING:
@@ -21,40 +23,28 @@ if TYPE_CHECKING:
     from basad_cli.data.frames import Arguments
 
 
-def _table(name: str) -> cached_property[pd.DataFrame]:
-    def frame(fit: Fit) -> pd.DataFrame:
-        """The table of this name, indexed by variable or sample if it has such a column."""
-        import pandas as pd
-
-        # A rank can be missing, so it is a float.
-        table, kinds = fit._result.tables[name], COLUMNS[name] | FURTHER | {"rank": float}
-        frame = pd.DataFrame({column: pd.Series(table[column], dtype=kinds[column]) for column in table})
-        return _indexed(frame)
-
-    return cached_property(frame)
-
-
-def _indexed(frame: pd.DataFrame) -> pd.DataFrame:
-    if "label" in frame:
-        frame["label"] = frame["label"].mask(frame["label"] == NO_TEXT)
-    key = [one for one in ("variable", "sample") if one in frame]
-    return frame.set_index(key) if key else frame
-
-
-def _warnings(messages: list[Message]) -> list[str]:
-    return list(map(in_keywords, texts(messages, "warning")))
-
-
 class Fit:
-    """A finished selection. Get one from `select` or `load`; the constructor is not public."""
+    """A finished selection. Get one from `select` or `load`; the constructor is not public.
 
-    def __init__(self, result: Result) -> None:
-        self.summary = result.summary
-        """The contents of `summary.json`."""
+    With several classes, each table has the rows of every class, and a column `class`.
+
+    Attributes
+    ----------
+    summary : dict
+        The contents of `summary.json`: the options, the prior, the diagnostics and, in `summary["warnings"]`,
+        whatever may make the result misleading.
+    selected : list of str
+        The selected genes, highest PIP first.
+    inclusion, posterior, signals, screening, models, samples : DataFrame
+        The result's tables. `docs/output.md` describes their columns.
+    """
+
+    def __init__(self, result: Result, summary: dict[str, Any] | None = None) -> None:
+        self.summary = result.summary.to_json() if summary is None else summary
         self._result = result
 
     def __repr__(self) -> str:
-        return f"Fit(response={self.summary['response']!r}, selected={self.selected!r})"
+        return f"Fit(response={self._result.summary.response!r}, selected={self.selected!r})"
 
     def _repr_html_(self) -> str:
         from basad_cli.python.display import as_html
@@ -64,25 +54,86 @@ class Fit:
     @property
     def selected(self) -> list[str]:
         """The selected genes, highest PIP first."""
-        return list(self.summary["selected"])
+        return list(self._result.summary.selected)
 
-    inclusion, screening, posterior = _table("inclusion"), _table("screening"), _table("posterior")
-    models, signals, samples = _table("models"), _table("signals"), _table("samples")
+    @cached_property
+    def inclusion(self) -> pd.DataFrame:
+        """Every sampled gene by name, highest PIP first: its PIP, that PIP's Monte Carlo error and its mean effect."""
+        return self._frame("inclusion")
+
+    @cached_property
+    def posterior(self) -> pd.DataFrame:
+        """Means and 95% intervals of the intercept, the covariates, σ and the genes with a PIP of 0.01 or more."""
+        return self._frame("posterior")
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """Groups of co-expressed genes that stand in for one another, with the probability that one is needed."""
+        return self._frame("signals")
+
+    @cached_property
+    def screening(self) -> pd.DataFrame:
+        """Every variable by name: its correlation with the response, its rank, and whether it was kept."""
+        return self._frame("screening")
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        """The most visited sets of genes, with their probabilities."""
+        return self._frame("models")
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """Each sample used: its fitted value, its residual and its probability of being an outlier."""
+        return self._frame("samples")
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        # A rank can be missing, so it is a float.
+        types = COLUMNS[name] | FURTHER | {"rank": float}
+        table = self._result.tables[name]
+        return _indexed(
+            pd.DataFrame({column: pd.Series(table[column], dtype=types[column]) for column in table})
+        )
 
     @keyword_errors()
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result folder, replacing an earlier result there."""
-        write_result(result_writer(Path(folder)), self._result.files())
+        """Write the result folder, which `load` and the commands can open.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. An earlier result there is replaced; a file that basad did not write never is.
+        """
+        write_result(result_writer(Path(folder)), result_files(self._result, summary=self.summary))
 
     def plot(self, name: str = "pips", *, level: Any = None) -> Figure:
-        """A figure of the report, by its name in `docs/report.md`. With several classes, `level` chooses one."""
+        """Draw one figure of the report. Needs the `plot` extra.
+
+        Parameters
+        ----------
+        name : str
+            Such as "pips", "effects" or "samples". `docs/report.md` lists them, and so does a wrong name's error.
+        level : optional
+            With several classes, the one whose fit is drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from basad_cli.report import report_figure
 
         return report_figure(self._result, name, None if level is None else str(level))
 
     @keyword_errors()
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the report, one HTML file that holds its figures."""
+        """Write the report, with its figures and a methods paragraph. Needs the `plot` extra.
+
+        Parameters
+        ----------
+        path : path
+            The HTML file to write. It opens offline.
+        """
         from basad_cli.report import write_page
 
         write_page(self._result, Path(path))
@@ -99,13 +150,32 @@ class Fit:
         rescale: bool = False,
         layer: str | None = None,
     ) -> pd.DataFrame:
-        """Predict for new samples, with the columns of `basad predict`.
+        """Predict the response of new samples.
 
-        Genes are matched by name, and an array's columns by position. Covariates come from `covariates`
-        or from the columns of `X`. With `selected`, a refit on the selected genes alone predicts.
-        `groups` are pooled or compared as the fit's were. `rescale` standardises each gene within `X`.
-        An AnnData's `layer` is by default the fit's.
-        The frame's `attrs["warnings"]` tells of anything imputed or left without a prediction.
+        Parameters
+        ----------
+        X : DataFrame, polars or Arrow table, AnnData, or 2-D array
+            The new samples in rows, on the scale that the fit was given. Genes are matched by name, and an
+            array's columns by position.
+        covariates : table, array-like or dict, optional
+            The fit's covariates, unless they are columns of `X`.
+        selected : bool
+            Use a refit on the selected genes, and not the average over models. `X` then needs only those genes,
+            except under `transform="logcpm"`, whose library size sums them all.
+        allow_missing_genes : bool
+            Put the genes that `X` lacks at their training means, with a warning.
+        groups : array-like or str, optional
+            Each new sample's group. They are pooled or compared as the fit's were.
+        rescale : bool
+            Standardise each gene within `X`, as for another platform.
+        layer : str, optional
+            The layer of an AnnData. By default it is the fit's.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `basad predict`, which depend on the kind of response (see `docs/predict.md`).
+            Its `attrs["warnings"]` tells of anything imputed or left without a prediction.
         """
         import pandas as pd
 
@@ -113,11 +183,11 @@ class Fit:
 
         new, group = self._new_data(X, covariates, groups, layer)
         options = PredictOptions(selected, allow_missing_genes, group, rescale)
-        table, messages = predict(self._result, new.dataset, options)
-        frame = pd.DataFrame(table)
-        if new.index is not None and table["sample"] == new.dataset.samples:
+        predictions = predict(self._result, new.dataset, options)
+        frame = pd.DataFrame(predictions.table)
+        if new.index is not None and predictions.table["sample"] == new.dataset.samples:
             frame.index = new.index.set_names([None] * new.index.nlevels)
-        frame.attrs["warnings"] = _warnings(messages)
+        frame.attrs["warnings"] = texts(predictions.messages, "warning", "python")
         return frame
 
     @keyword_errors()
@@ -136,42 +206,91 @@ class Fit:
         seed: int = 0,
         layer: str | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Hold the fit against a second cohort: the two tables of `basad validate`, metrics and effects.
+        """Hold the fit against a second cohort whose response is known.
 
-        The first has any warnings in its `attrs["warnings"]`.
+        Parameters
+        ----------
+        X, covariates, selected, allow_missing_genes, groups, rescale, layer
+            As for `predict`.
+        y : array-like or str
+            The second cohort's response.
+        event : array-like or str, optional
+            Whether each time ended in the event. A survival fit needs it.
+        positive : optional
+            The positive class, or the level of `event` that is the event, if this cohort spells it differently.
+        seed : int
+            The seed of the bootstrap behind the metrics' intervals.
+
+        Returns
+        -------
+        metrics : DataFrame
+            Each metric with its 95% interval, beside that of the covariates alone. Any warnings are in its
+            `attrs["warnings"]`.
+        effects : DataFrame
+            Each finding's effect in training and in this cohort. `docs/validate.md` describes both tables.
         """
         import pandas as pd
 
-        from basad_cli.results.validation import Truth, validate
+        from basad_cli.results.new_outcomes import Truth
+        from basad_cli.results.validation import validate
 
         new, group = self._new_data(X, covariates, groups, layer)
         response = new.add(y, "y")
-        if event is None and self.summary["options"].get("event") is not None:
+        if event is None and self._result.summary.options.event is not None:
             raise UsageError("validating a survival fit needs `event`.")
         new.follow(y)
-        event = None if event is None else new.add(event, "event")
+        truth = Truth(
+            response=response,
+            event=None if event is None else new.add(event, "event"),
+            positive=None if positive is None else str(positive),
+        )
         options = PredictOptions(selected, allow_missing_genes, group, rescale)
-        truth = Truth(response, event, None if positive is None else str(positive))
         found = validate(self._result, new.dataset, options, truth, seed)
-        metrics, effects = pd.DataFrame(found.metrics).set_index("metric"), pd.DataFrame(found.effects)
-        metrics.attrs["warnings"] = _warnings(found.messages)
+        metrics = pd.DataFrame(found.metrics).set_index("metric")
+        metrics.attrs["warnings"] = texts(found.messages, "warning", "python")
+        effects = pd.DataFrame(found.effects)
         effects["same_sign"] = effects["same_sign"].map({"true": True, "false": False}).astype("boolean")
         return metrics, _indexed(effects)
 
     def _new_data(
         self, X: Any, covariates: Any, groups: Any, layer: str | None
     ) -> tuple[Arguments, str | None]:
+        """The new samples, and the name under which they hold their groups."""
         from basad_cli.data.frames import Arguments
         from basad_cli.data.objects import is_annotated
 
         model = self._result.model
         if layer is None and is_annotated(X):
-            layer = self.summary["options"].get("layer")
+            layer = self._result.summary.invocation.inputs.get("layer")
         new = Arguments(X, genes=model.matrix_genes, layer=layer)
         new.add_covariates(covariates, model.covariate_names)
         return new, None if groups is None else new.add(groups, "groups")
 
 
+def _indexed(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame indexed by its variable or sample, if it has such a column, and with NaN for a missing label."""
+    if "label" in frame:
+        frame["label"] = frame["label"].mask(frame["label"] == NO_TEXT)
+    key = [name for name in ("variable", "sample") if name in frame]
+    return frame.set_index(key) if key else frame
+
+
 def load(folder: str | os.PathLike[str]) -> Fit:
-    """Open a result folder written by `basad select` or `Fit.save`."""
-    return Fit(read_result(Path(folder)))
+    """Open a result folder.
+
+    Parameters
+    ----------
+    folder : path
+        Written by `basad select`, `basad batch` or `Fit.save`, of this release or of any earlier one.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    BasadError
+        If the folder holds no finished result, or if one of its files was changed or cut short.
+    """
+    summary = read_summary(Path(folder))
+    return Fit(read_result(Path(folder), summary), summary)

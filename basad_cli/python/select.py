@@ -14,7 +14,7 @@ from basad_cli.errors import UsageError, suggestion
 from basad_cli.fitting.pipeline import fit_dataset
 from basad_cli.options import Options
 from basad_cli.python.fit import Fit
-from basad_cli.python.keywords import keyword_errors, reword_summary
+from basad_cli.python.keywords import keyword_errors
 
 _ARGUMENTS = ("covariates", "groups", "layer", "labels")
 
@@ -31,21 +31,78 @@ def select(
     labels: Any = None,
     **options: Any,
 ) -> Fit:
-    """Find the columns of `X` that explain `y`.
+    """Find the few columns of `X` that explain `y`.
 
-    `X` has samples in rows: a pandas, polars or Arrow table, an AnnData (or its `layer`), or a 2-D array, whose
-    columns are named `x1` to `xp`. `y`, `covariates`, `groups` and `event` hold the values, or name columns of
-    `X` or of its `obs`; with `event`, `y` is a survival time. pandas inputs are aligned by index, others by position.
-    `labels` maps ids to gene symbols. The other keywords are the options of `basad select` with underscores:
-    `screen`, `transform`, `min_count`, `candidates`, `seed`, `rule` and the rest (see `docs/python.md`).
+    Prints nothing and leaves its arguments unchanged. **Read `fit.summary["warnings"]`.**
 
-    Prints nothing, leaves its arguments unchanged, and raises `BasadError`. Warnings about the result are
-    in `fit.summary["warnings"]`.
+    Parameters
+    ----------
+    X : DataFrame, polars or Arrow table, AnnData, or 2-D array
+        Samples in rows and genes in columns, with NaN for a missing value. Text columns are not candidates.
+        An array's columns are named `x1` to `xp`.
+    y : array-like or str
+        The trait: numbers, two or more classes, or with `event` a survival time. Like `covariates`, `groups` and
+        `event`, it may instead name a column of `X` or of an AnnData's `obs`. pandas inputs are aligned by index,
+        and all others by position.
+    covariates : table, array-like, dict or list of str, optional
+        Variables that are in every model, such as sex or batch.
+    groups : array-like or str, optional
+        Each sample's donor, litter or pair, when the samples are not independent.
+    event : array-like or str, optional
+        Whether each survival time ended in the event.
+    layer : str, optional
+        The layer of an AnnData to use in place of its `X`, or "raw".
+    labels : dict, Series or path, optional
+        Gene symbols by id, for the tables and the report.
+    **options
+        The options of `basad select`, with underscores. `docs/options.md` describes them.
+
+        - The data: `exclude`, `trait`, `candidates`, `min_count`, `missing`, `transform`, `transform_response`,
+          `family`, `positive`, `response_scale`, `group`
+        - Screening: `screen`, `rescreen`, `audit`
+        - The prior: `robust`, `prior`, `size_bound`, `max_size`, `residual_variance`, `spike_variance`,
+          `slab_variance`, `prior_inclusion`, `prior_weights`
+        - The sampler: `burn_in`, `iterations`, `precision`, `chains`, `seed`, `threads`, `sampler`
+        - Selection: `rule`, `threshold`, `fdr`, `coverage`
+
+    Returns
+    -------
+    Fit
+        The selected genes, the tables, and the means to predict.
+
+    Raises
+    ------
+    BasadError
+        For data or options that cannot be used. The message names the cause and a remedy.
+
+    Examples
+    --------
+    >>> fit = select(genes, traits["PEPCK"], covariates=traits[["sex"]], screen=400)  # doctest: +SKIP
+    >>> fit.selected  # doctest: +SKIP
     """
+    settings = _options(options)
+    if groups is not None and settings.group is not None:
+        raise UsageError("give `groups` (the values) or `group` (a column of X), not both.")
+    samples = Arguments(X, y, layer=layer)
+    if labels is not None:
+        known = samples.dataset.labels | _labels(labels, samples.dataset)
+        samples.dataset = replace(samples.dataset, labels=known)
+    response, names = samples.add_response(y, covariates)
+    if groups is not None:
+        settings = replace(settings, group=samples.add(groups, "groups"))
+    if event is not None:
+        settings = replace(settings, event=samples.add(event, "event"))
+    origin = {"layer": layer} if layer else None
+    return Fit(fit_dataset(samples.dataset, response, names, settings, origin=origin).spelled("python"))
+
+
+def _options(keywords: dict[str, Any]) -> Options:
+    """The keywords, in whichever form a Python user gives them, as `Options`."""
     known = [field.name for field in fields(Options)]
-    for name in options:
+    for name in keywords:
         if name not in known:
             raise UsageError(f"select() has no option {name!r}.{suggestion(name, [*known, *_ARGUMENTS])}")
+    options = dict(keywords)
     for name in ("exclude", "trait"):
         options[name] = tuple(map(str, _several(options.get(name))))
     options["size_bound"] = _several(options.get("size_bound"))
@@ -54,26 +111,10 @@ def select(
     if options.get("prior_weights") is not None:
         options["prior_weights"] = _weights(options["prior_weights"])
     if (listed := options.get("candidates")) is not None:
-        listed = read_candidates(os.fspath(listed)) if isinstance(listed, str | os.PathLike) else listed
+        if isinstance(listed, str | os.PathLike):
+            listed = read_candidates(os.fspath(listed))
         options["candidates"] = tuple(map(str, _several(listed)))
-    if groups is not None and options.get("group") is not None:
-        raise UsageError("give `groups` (the values) or `group` (a column of X), not both.")
-    settings = Options(**options)
-    samples = Arguments(X, y, layer=layer)
-    if labels is not None:
-        samples.dataset = replace(
-            samples.dataset, labels=samples.dataset.labels | _labels(labels, samples.dataset)
-        )
-    response, names = samples.add_response(y, covariates)
-    if groups is not None:
-        settings = replace(settings, group=samples.add(groups, "groups"))
-    if event is not None:
-        settings = replace(settings, event=samples.add(event, "event"))
-    result = fit_dataset(
-        samples.dataset, response, names, settings, origin={"layer": layer} if layer else None
-    )
-    reword_summary(result.summary)
-    return Fit(result)
+    return Options(**options)
 
 
 def _labels(given: Any, dataset: Dataset) -> dict[str, str]:
@@ -94,7 +135,7 @@ def _several(value: Any) -> tuple[Any, ...]:
 
 
 def _weights(given: Any) -> dict[str, float]:
-    """From a file, a mapping or Series, or a table of `variable, weight`."""
+    """Prior weights from a file, a mapping or Series, or a table of `variable, weight`."""
     if isinstance(given, str | os.PathLike):
         from basad_cli.data.weights import read_weights
 

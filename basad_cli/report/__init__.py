@@ -12,11 +12,12 @@ from basad_cli.results.folder import (
     FIGURES,
     REPORT,
     REPORT_MARK,
-    Result,
     is_result_file,
     read_result,
+    read_summary,
     report_paths,
 )
+from basad_cli.results.result import Result
 from basad_cli.writer import Writer, marked
 
 if TYPE_CHECKING:
@@ -41,14 +42,16 @@ def report_files(result: Result) -> dict[str, bytes]:
 
 
 def report_figure(result: Result, name: str, level: str | None) -> Figure:
-    if level not in (result.parts or [None]):
-        classes = f"one of {listing(list(result.parts), 10)}" if result.parts else "left out for this fit"
+    by_level = {part.level: part for part in result.fits}
+    if level not in by_level:
+        levels = [one for one in by_level if one is not None]
+        classes = f"one of {listing(levels, 10)}" if levels else "left out for this fit"
         raise UsageError(f"`level` chooses among several classes, and must be {classes}.")
     with plotting("A figure"):
         from basad_cli.report.content import Content
         from basad_cli.report.page import draw
 
-        return draw(Content(result if level is None else result.parts[level], level), name)
+        return draw(Content(result.fits[by_level[level]], level), name)
 
 
 def write_page(result: Result, path: Path) -> None:
@@ -68,17 +71,13 @@ def write_page(result: Result, path: Path) -> None:
 
 def write_report(folder: Path) -> Path:
     """Add the report to a result folder, replacing an earlier one, and return its path."""
-    result = read_result(folder)
+    summary = read_summary(folder)
+    result = read_result(folder, summary)
     check_report(folder)
-    try:
-        files = report_files(result)
-    except KeyError as error:
-        raise BasadError(
-            f"{folder}: the result is damaged (it lacks {error}). Run `basad select` again."
-        ) from error
+    files = report_files(result)
 
     def old_report(folder: Path) -> list[Path]:
-        if read_result(folder).summary != result.summary:
+        if read_summary(folder) != summary:
             raise BasadError(
                 f"{folder}: another run replaced the result meanwhile. Run `basad report` again."
             )

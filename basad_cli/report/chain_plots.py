@@ -29,9 +29,9 @@ def size_plot(content: Content) -> Iterator[Plot]:
     axes.set_xlim(-0.6, len(sizes) - 0.4)
     figure.legend(handles=[line, bars], loc="outside upper center", ncols=2, handlelength=2)
     caption = "Where the bars differ from the line, the data have changed what the prior expected."
-    if content.summary["conditional_on_screening"]:
+    if content.summary.conditional_on_screening:
         caption += " Both count only the genes that screening kept."
-    if content.options["prior_weights"] is not None:
+    if content.weighted:
         caption += " The line is approximate: it gives every gene the mean prior weight."
     yield Plot("size", figure, "Model size under the prior and the posterior", caption)
 

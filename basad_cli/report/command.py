@@ -6,12 +6,14 @@ from dataclasses import fields
 from typing import Any
 
 from basad_cli.options import Options, ReadOptions
+from basad_cli.results.summary import Summary
 
 LINE_WIDTH = 84
 
 
-def reproduction(summary: Mapping[str, Any]) -> str:
-    return _shell_command(summary) if "data" in summary["options"] else _python_call(summary["options"])
+def reproduction(summary: Summary) -> str:
+    options = summary.invocation.to_json()
+    return _shell_command(summary.response, options) if "data" in options else _python_call(options)
 
 
 def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -23,11 +25,10 @@ def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield field.name, value
 
 
-def _shell_command(summary: Mapping[str, Any]) -> str:
-    options = summary["options"]
+def _shell_command(response: str, options: Mapping[str, Any]) -> str:
     data = options["data"]
     parts = [_quoted(f"./{data}" if data.startswith("-") and data != "-" else data)]
-    settings = [("response", summary["response"]), ("covariate", options["covariates"]), *_changed(options)]
+    settings = [("response", response), ("covariate", options["covariates"]), *_changed(options)]
     for name, value in settings:
         flag = name.replace("_", "-")
         if isinstance(value, bool):

@@ -7,13 +7,14 @@ from functools import cached_property
 from itertools import groupby, islice
 from typing import Any
 
-from basad_cli.families.response import fill
-from basad_cli.model.rules import OUTLYING
-from basad_cli.results.folder import COLUMNS, FURTHER, Result
+from basad_cli.families.words import fill
+from basad_cli.model.posterior.sampled import OUTLYING
+from basad_cli.results.result import PartResult, Result
+from basad_cli.results.tables import COLUMNS, FURTHER
 from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
 
 MOST_MEMBERS = 8
-"""Of one signal, in a figure or a table. Its selected members are always shown."""
+"""The most members of one signal in a figure or a table. Its selected members are always shown."""
 FEWEST_ROWS = 10
 FEWEST_OTHERS = 3
 
@@ -46,36 +47,40 @@ class ListedSignal:
 
 
 class Content:
-    def __init__(self, result: Result, level: str | None = None) -> None:
+    def __init__(self, fit: PartResult, level: str | None = None) -> None:
         """`level` names the class that it is the fit of, if there are several."""
-        self.level, self.labels, self.called = level, result.labels, result.called
-        self.summary, self.options, self.plot_data = (
-            result.summary,
-            result.summary["options"],
-            result.model.plot_data,
-        )
-        self.response: str = result.summary["response"]
-        self.classes: dict[str, str] = result.summary["classes"] or {}
-        self.converged: bool = result.summary["diagnostics"]["converged"]
-        self.robust: bool = result.summary.get("model") == "robust"
-        self.said: dict[str, str] = {one["code"]: one["text"] for one in result.summary.get("messages", ())}
-        self.words, self.shift_variances = result.model.family.words, result.model.family.shift_variances
+        self.level = level
+        self.labels = fit.labels
+        self.called = fit.called
+        self.summary = fit.summary
+        self.spec = fit.model.spec
+        self.options = fit.summary.options
+        self.covariate_names = fit.summary.invocation.covariates
+        self.weighted = fit.summary.invocation.was_given("prior_weights")
+        self.plot_data = fit.model.plot_data
+        self.words = fit.model.family.words
+        self.response = fit.summary.response
+        self.classes = fit.summary.classes
+        self.converged = fit.summary.diagnostics.converged
+        self.said = {message.code: message.text for message in fit.summary.messages}
+        """The text of each message, by its code."""
         # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
         self.tables = {
-            name: parse_tsv(format_tsv(result.tables[name]), COLUMNS[name], FURTHER)
+            name: parse_tsv(format_tsv(fit.tables[name]), COLUMNS[name], FURTHER)
             for name in ("inclusion", "posterior", "signals", "samples")
-        } | {"screening": result.tables["screening"]}
-        self.places = {
-            result.model.genes[row]: place for place, row in enumerate(self.plot_data.genes.tolist())
         }
-        """Of the leading genes in the arrays of `plot_data`."""
+        self.tables["screening"] = fit.tables["screening"]
+        self.places = {fit.model.genes[row]: place for place, row in enumerate(self.plot_data.genes.tolist())}
+        """The places of the leading genes in the arrays of `plot_data`, by name."""
 
     def say(self, phrase: str, name: Callable[[str], str] = str) -> str:
         """One of the family's `words`, with each label passed through `name`."""
         counts = {
             f"n_{role}": int((self.plot_data.response == k).sum()) for k, role in enumerate(self.classes)
         }
-        return fill(phrase, self.response, self.classes, name, **counts, **self.summary.get("event") or {})
+        if self.summary.event is not None:
+            counts["n_events"] = self.summary.event.n_events
+        return fill(phrase, self.response, self.classes, name, **counts)
 
     @cached_property
     def genes(self) -> dict[str, Gene]:
@@ -144,17 +149,22 @@ class Content:
         return sorted(rows, key=lambda row: -row["outlier"])
 
     @property
+    def unit(self) -> str:
+        """What one row of the regression is."""
+        return "group" if self.spec.groups == "between" else "sample"
+
+    @property
     def modelled_response(self) -> str:
         scales = {"log": "log {}", "rank": "{} (normal scores)"}
-        return scales.get(self.options.get("response_scale", ""), "{}").format(self.say(self.words.modelled))
+        return scales.get(self.options.response_scale, "{}").format(self.say(self.words.modelled))
 
     @property
     def gene_scale(self) -> str:
         """What a gene's values are called."""
         scales = {"none": "expression", "log2": "log2(expression + 1)", "logcpm": "log2(CPM + 1)"}
-        return scales[self.options["transform"]]
+        return scales[self.options.transform]
 
 
 def contents_of(result: Result) -> list[Content]:
-    """One for each of several classes, or else the fit's own."""
-    return [Content(part, level) for level, part in result.parts.items()] or [Content(result)]
+    """The content of each of a result's fits."""
+    return [Content(fit, part.level) for part, fit in result.fits.items()]

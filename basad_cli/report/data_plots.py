@@ -133,7 +133,7 @@ def correlation_plot(content: Content) -> Iterator[Plot]:
             genes += members
     if not genes:
         return
-    adjusted = ", after adjusting for the covariates" if content.options["covariates"] else ""
+    adjusted = ", after adjusting for the covariates" if content.covariate_names else ""
     caption = (
         f"Pearson correlations across the samples{adjusted}: blue is positive, orange negative. Each outline "
         "is a signal. The closer its genes are to ±1, the harder they are to tell apart."

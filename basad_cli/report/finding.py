@@ -84,7 +84,7 @@ def _size(content: Content) -> str:
     if size == 0:
         return (
             f"A model with no gene at all has probability {chance(mass[0])}. Effects too weak for "
-            f"{counted(content.summary['n_samples'], 'sample')} to show may still exist."
+            f"{counted(content.summary.n_samples, 'sample')} to show may still exist."
         )
     return (
         f"The most probable size of the model is {counted(size, 'gene')} (probability {chance(mass[size])})."

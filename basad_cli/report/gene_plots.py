@@ -43,7 +43,7 @@ def pip_plots(content: Content) -> Iterator[Plot]:
             " On the right is each signal with its probability: that at least one of its genes belongs."
         )
     if any(signal.credible for signal in content.signals):
-        caption += f" A star marks a credible set, a signal that reaches {content.options['coverage']:g}."
+        caption += f" A star marks a credible set, a signal that reaches {content.options.coverage:g}."
     sheets, remark = _sheets(content.listed)
     return series("pips", (_pips(content, rows) for rows in sheets), "The leading genes", caption + remark)
 
@@ -51,7 +51,7 @@ def pip_plots(content: Content) -> Iterator[Plot]:
 def _pips(content: Content, rows: Rows) -> Figure:
     figure, axes = _gene_rows(rows)
     keys: list[Artist] = [Patch(color=BLUE, label="Selected"), Patch(color=GREY, label="Not selected")]
-    threshold = content.options["threshold"] if content.options["rule"] == "median" else 0
+    threshold = content.options.threshold if content.options.rule == "median" else 0
     if threshold:
         keys.append(
             axes.axvline(threshold, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=0.9, label="Threshold")
@@ -115,7 +115,7 @@ def _effects(content: Content, rows: Rows) -> Figure:
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
     axes.grid(axis="x")
-    scale = {"log": "'s log", "rank": "'s normal score"}.get(content.options.get("response_scale", ""), "")
+    scale = {"log": "'s log", "rank": "'s normal score"}.get(content.options.response_scale, "")
     axes.set_xlabel(f"Change {content.words.effect_axis}{scale} per unit of {content.gene_scale}")
     keys = [
         Line2D([], [], color=BLUE, marker="o", ms=4.5, label="Selected"),
@@ -130,7 +130,8 @@ def rank_plot(content: Content) -> Iterator[Plot]:
     """Every sampled gene, against its place in a one-gene-at-a-time analysis."""
     if len(content.genes) <= len(content.listed):
         return
-    screening, total = content.tables["screening"], content.summary["n_candidates"]
+    screening = content.tables["screening"]
+    total = content.summary.n_candidates
     rank_of = dict(zip(screening["variable"][:total], screening["rank"], strict=False))
     genes = list(content.genes.values())
     ranks, pips = np.array([rank_of[gene.name] for gene in genes]), np.array([gene.pip for gene in genes])
@@ -152,14 +153,11 @@ def rank_plot(content: Content) -> Iterator[Plot]:
     if content.selected:
         caption += " Selected genes are on stems: one far to the right shows only beside the others."
         _name_stems(axes, content.selected, np.log(ranks[chosen]) / math.log(total), ranks[chosen])
-    if len(genes) < total:
-        axes.axvspan(content.options["screen"] + 0.5, total * 1.15, color=WASH, zorder=0)
+    screen = content.options.screen
+    if screen is not None and len(genes) < total:
+        axes.axvspan(screen + 0.5, total * 1.15, color=WASH, zorder=0)
         caption += " Screening discarded the genes in the shaded ranks"
-        caption += (
-            ", but for those that rescreening brought back."
-            if len(genes) > content.options["screen"]
-            else "."
-        )
+        caption += ", but for those that rescreening brought back." if len(genes) > screen else "."
     yield Plot("ranks", figure, f"All {counted(len(genes), 'sampled gene')}", caption)
 
 

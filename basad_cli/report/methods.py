@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
+from basad_cli.model.posterior.rules import BIC_FLOOR, FDR_FLOOR
+from basad_cli.model.posterior.signals import MIN_CORRELATION, MIN_PROBABILITY
 from basad_cli.model.prior import COVARIATE_VARIANCE
-from basad_cli.model.rules import BIC_FLOOR, FDR_FLOOR
-from basad_cli.model.settings import SHORTEST_TUNING
-from basad_cli.model.signals import MIN_CORRELATION, MIN_PROBABILITY
+from basad_cli.model.settings import MIN_TUNED_BURN_IN
 from basad_cli.prepare.counts import samples_needed
 from basad_cli.prepare.genes import MOST_MISSING
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
@@ -16,24 +16,25 @@ from basad_cli.report.wording import joined, were
 
 
 def methods(content: Content) -> str:
-    prior = robust_priors if content.robust else _variances
+    prior = robust_priors if content.spec.robust else _variances
     parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking, _selection)
     return " ".join(sentence for part in parts for sentence in part(content))
 
 
 def _model(content: Content) -> Iterator[str]:
-    summary, words, covariates = content.summary, content.words, content.options["covariates"]
-    unit = "group" if "between-groups" in content.said else "sample"
+    summary = content.summary
+    words = content.words
+    covariates = content.covariate_names
     yield (
-        f"We related {content.say(words.subject)} to {counted(summary['n_candidates'], 'candidate gene')} in "
-        f"{counted(summary['n_samples'], unit)} by Bayesian {words.regression} regression with "
-        f"spike-and-slab priors (BASAD; Narisetty and He, 2014), using basad {summary['version']}."
+        f"We related {content.say(words.subject)} to {counted(summary.n_candidates, 'candidate gene')} in "
+        f"{counted(summary.n_samples, content.unit)} by Bayesian {words.regression} regression with "
+        f"spike-and-slab priors (BASAD; Narisetty and He, 2014), using basad {summary.version}."
     )
     if content.level is not None:
         yield f"Each class of {content.response} was fitted against the rest in this way."
     if content.hazards:
         yield "Hazard ratios are from a Cox model (Efron's ties) of the selected genes and any covariates."
-    if "matched-groups" not in content.said:
+    if content.spec.groups != "matched":
         fixed = joined(["an intercept", *covariates])
         yield f"Every model included {fixed}, with {words.fixed_priors[bool(covariates)]}."
     elif covariates:
@@ -42,35 +43,37 @@ def _model(content: Content) -> Iterator[str]:
 
 
 def _preparation(content: Content) -> Iterator[str]:
-    options, left_out, imputed = content.options, content.summary["left_out"], content.summary["imputed"]
-    adjusted = bool(options["covariates"])
-    if left_out["samples"]:
+    options = content.options
+    left_out = content.summary.left_out
+    imputed = content.summary.imputed
+    adjusted = bool(content.covariate_names)
+    if left_out.samples:
         lacking = "the response or a covariate" if adjusted else "the response"
-        yield f"We left out {counted(left_out['samples'], 'further sample')} lacking {lacking}."
-    if options["transform"] != "none":
-        formula = "log2(x + 1)" if options["transform"] == "log2" else "log2(counts per million + 1)"
-        what = "Expression values and the response" if options["transform_response"] else "Expression values"
+        yield f"We left out {counted(left_out.samples, 'further sample')} lacking {lacking}."
+    if options.transform != "none":
+        formula = "log2(x + 1)" if options.transform == "log2" else "log2(counts per million + 1)"
+        what = "Expression values and the response" if options.transform_response else "Expression values"
         yield f"{what} were transformed to {formula}."
-    if (scale := options.get("response_scale", "none")) != "none":
-        replacement = "its natural logarithm" if scale == "log" else "the normal scores of its ranks"
+    if options.response_scale != "none":
+        replacement = (
+            "its natural logarithm" if options.response_scale == "log" else "the normal scores of its ranks"
+        )
         yield f"The response was replaced by {replacement}."
-    gaps = f" in more than {MOST_MISSING:.0%} of the samples" if options["missing"] == "impute" else ""
-    reasons = {
-        "excluded": "by name",
-        "unlisted": "not on a given list",
-        "low_count": f"that reached a count of {options.get('min_count')} in fewer than "
-        f"{samples_needed(content.summary['n_samples'])} samples",
-        "missing": f"with missing values{gaps}",
-        "constant": "that did not vary" + " beyond the covariates" * adjusted,
-    }
-    dropped = [
-        f"{counted(left_out[key], 'variable')} {why}" for key, why in reasons.items() if left_out.get(key)
+    gaps = f" in more than {MOST_MISSING:.0%} of the samples" if options.missing == "impute" else ""
+    needed = samples_needed(content.summary.n_samples)
+    reasons = [
+        (left_out.excluded, "by name"),
+        (left_out.unlisted, "not on a given list"),
+        (left_out.low_count, f"that reached a count of {options.min_count} in fewer than {needed} samples"),
+        (left_out.missing, f"with missing values{gaps}"),
+        (left_out.constant, "that did not vary beyond the covariates" if adjusted else "that did not vary"),
     ]
+    dropped = [f"{counted(count, 'variable')} {why}" for count, why in reasons if count]
     if dropped:
         yield f"In forming the candidates we removed {joined(dropped)}."
-    if imputed["values"]:
+    if imputed.values:
         yield (
-            f"In {counted(imputed['genes'], 'gene')}, {were(imputed['values'], 'missing value')} replaced by "
+            f"In {counted(imputed.genes, 'gene')}, {were(imputed.values, 'missing value')} replaced by "
             "the gene's mean."
         )
     what = content.words.scaled
@@ -78,25 +81,28 @@ def _preparation(content: Content) -> Iterator[str]:
 
 
 def _screening(content: Content) -> Iterator[str]:
-    summary, options = content.summary, content.options
-    screen, kept = options["screen"], summary["n_kept"]
-    if screen is None or screen >= summary["n_candidates"]:
+    summary = content.summary
+    options = content.options
+    screen = options.screen
+    kept = summary.n_kept
+    if screen is None or screen >= summary.n_candidates:
         return
-    partial = "partial " if options["covariates"] else ""
+    partial = "partial " if content.covariate_names else ""
+    remark = content.words.screened_against if content.spec.robust else ""
     yield (
         f"Screening kept the {counted(screen, 'gene')} with the largest absolute {partial}correlation with the "
-        f"response{content.words.screened_against * content.robust}."
+        f"response{remark}."
     )
-    if options["rescreen"]:
+    if options.rescreen:
         yield (
-            f"Rescreening (at most {counted(options['rescreen'], 'round')}), which refits with the discarded genes "
+            f"Rescreening (at most {counted(options.rescreen, 'round')}), which refits with the discarded genes "
             f"most likely to enter the fitted models, brought back {counted(kept - screen, 'gene')}."
         )
-    if kept == summary["n_candidates"]:
+    if kept == summary.n_candidates:
         return
-    if options["prior"] == "paper":
+    if options.prior == "paper":
         fate = "were removed, and the prior was set for the kept genes alone"
-    elif summary["n_samples"] > MOST_SAMPLES_FOR_SPIKES:
+    elif summary.n_samples > MOST_SAMPLES_FOR_SPIKES:
         fate = "were removed, but still counted in setting the prior"
     else:
         fate = "stayed in the model, held in the spike, and counted in setting the prior"
@@ -104,22 +110,21 @@ def _screening(content: Content) -> Iterator[str]:
 
 
 def _variances(content: Content) -> Iterator[str]:
-    prior, options = content.summary["prior"], content.options
+    prior = content.spec.prior
+    options = content.options
     unit = content.words.variance_unit
     yield (
-        f"Each coefficient had a normal prior with mean 0 and variance {prior['spike_variance']:.4g}{unit} "
-        f"(spike) or {prior['slab_variance']:.4g}{unit} (slab){content.words.variance_prior}."
+        f"Each coefficient had a normal prior with mean 0 and variance {prior.spike_variance:.4g}{unit} "
+        f"(spike) or {prior.slab_variance:.4g}{unit} (slab){content.words.variance_prior}."
     )
-    given = [part for part in ("spike", "slab") if options[f"{part}_variance"] is not None]
+    given = [part for part in ("spike", "slab") if getattr(options, f"{part}_variance") is not None]
     if len(given) == 2:
         yield "We set both variances directly."
         return
-    source = f"basad's “{options['prior']}” setting"
+    source = f"basad's “{options.prior}” setting"
     # The learned prior's slab is a constant, which a preliminary variance does not scale.
-    if options["residual_variance"] is not None and not (
-        options["prior"] == "learned" and given == ["spike"]
-    ):
-        source += f", given a preliminary residual variance of {options['residual_variance']:g}"
+    if options.residual_variance is not None and not (options.prior == "learned" and given == ["spike"]):
+        source += f", given a preliminary residual variance of {options.residual_variance:g}"
     if given:
         yield f"We set the {given[0]} variance directly; the other follows {source}."
     else:
@@ -127,80 +132,83 @@ def _variances(content: Content) -> Iterator[str]:
 
 
 def _inclusion(content: Content) -> Iterator[str]:
-    summary, options, prior = content.summary, content.options, content.summary["prior"]
-    weighted = options["prior_weights"] is not None
+    options = content.options
+    prior = content.spec.prior
+    weighted = content.weighted
     lead = "Before weighting, each" if weighted else "Each"
-    if options["prior"] == "learned" or content.robust:
+    if prior.learned:
         yield (
             f"{lead} gene had the same prior inclusion probability, which had a "
-            f"Beta(1, {summary['n_candidates']}) prior and was integrated out."
+            f"Beta(1, {prior.n_candidates}) prior and was integrated out."
         )
     else:
-        text = f"{lead} gene had a prior inclusion probability of {prior['inclusion']:.3g}"
+        text = f"{lead} gene had a prior inclusion probability of {prior.inclusion:.3g}"
         # At its ceiling of one half, the probability no longer gives the bound a tail of 0.1.
-        if prior["size_bound"] is not None and prior["inclusion"] < 0.5:
-            text += (
-                f", so that a model of more than K = {prior['size_bound']} genes had prior probability 0.1"
-            )
+        if prior.size_bound is not None and prior.inclusion < 0.5:
+            text += f", so that a model of more than K = {prior.size_bound} genes had prior probability 0.1"
         yield f"{text}."
-    if len(options["size_bound"]) > 1:
+    if len(options.size_bound) > 1:
         yield (
-            f"Of the size bounds K = {joined([str(bound) for bound in options['size_bound']])}, we kept "
-            f"K = {prior['size_bound']}, whose selected model had the lowest BIC."
+            f"Of the size bounds K = {joined([str(bound) for bound in options.size_bound])}, we kept "
+            f"K = {prior.size_bound}, whose selected model had the lowest BIC."
         )
     if weighted:
         yield "Prior odds of inclusion were multiplied by gene-specific weights (1 for unlisted genes)."
-    if prior["max_size"] < summary["n_kept"]:
-        yield f"Models were limited to {counted(prior['max_size'], 'gene')}."
+    if prior.max_size < content.summary.n_kept:
+        yield f"Models were limited to {counted(prior.max_size, 'gene')}."
 
 
 def _sampling(content: Content) -> Iterator[str]:
-    sampler, checks = content.summary["sampler"], content.summary["diagnostics"]
-    how = "the Gibbs sampler of Narisetty and He" if sampler["name"] == "gibbs" else content.words.sampler
-    single = sampler["chains"] == 1
+    sampler = content.summary.sampler
+    checks = content.summary.diagnostics
+    how = "the Gibbs sampler of Narisetty and He" if sampler.name == "gibbs" else content.words.sampler
+    single = sampler.chains == 1
     yield (
-        f"The posterior was sampled by {how}: {counted(sampler['chains'], 'chain')} of "
-        f"{counted(sampler['iterations'], 'iteration')}{'' if single else ' each'}, after a burn-in of "
-        f"{sampler['burn_in']:,} (seed {sampler['seed']})."
+        f"The posterior was sampled by {how}: {counted(sampler.chains, 'chain')} of "
+        f"{counted(sampler.iterations, 'iteration')}{'' if single else ' each'}, after a burn-in of "
+        f"{sampler.burn_in:,} (seed {sampler.seed})."
     )
-    if content.options["iterations"] is None:
+    if content.options.iterations is None:
         yield (
             "The length was chosen from the draws, aiming at a Monte Carlo error under "
-            f"{content.options['precision']:g}."
+            f"{content.options.precision:g}."
         )
-    if sampler["name"] == "collapsed" and content.words.searches and sampler["burn_in"] >= SHORTEST_TUNING:
+    if sampler.name == "collapsed" and content.words.searches and sampler.burn_in >= MIN_TUNED_BURN_IN:
         moved = (
             "" if single else ", after which any chain in a much less probable mode was moved to the best one"
         )
         yield f"The burn-in included a search for large models{moved}."
-    rhat = "undefined" if checks["rhat"] is None else f"{checks['rhat']:.3f}"
+    rhat = "undefined" if checks.rhat is None else f"{checks.rhat:.3f}"
     yield (
-        f"The run {'met' if checks['converged'] else 'did not meet'} basad's convergence criteria (split R-hat "
+        f"The run {'met' if checks.converged else 'did not meet'} basad's convergence criteria (split R-hat "
         f"of the log posterior {rhat}; largest Monte Carlo standard error of a posterior inclusion "
-        f"probability, PIP, {checks['max_mcse']:.2g})."
+        f"probability, PIP, {checks.max_mcse:.2g})."
     )
 
 
 def _selection(content: Content) -> Iterator[str]:
     options = content.options
-    credible = f", and called a credible set when it reached {options['coverage']:g}" * content.converged
-    if options["rule"] == "median":
-        known = " (the median probability model)" if options["threshold"] == 0.5 else ""
-        yield f"Genes with a PIP above {options['threshold']:g} were selected{known}."
-    elif options["rule"] == "fdr":
+    credible = (
+        f", and called a credible set when it reached {options.coverage:g}" if content.converged else ""
+    )
+    if options.rule == "median":
+        known = " (the median probability model)" if options.threshold == 0.5 else ""
+        yield f"Genes with a PIP above {options.threshold:g} were selected{known}."
+    elif options.rule == "fdr":
         yield (
             f"Among genes with a PIP above {FDR_FLOOR:g}, ranked by PIP, we selected the longest list whose "
-            f"expected false discovery rate (the mean of 1 − PIP) was at most {options['fdr']:g}."
+            f"expected false discovery rate (the mean of 1 − PIP) was at most {options.fdr:g}."
         )
     else:
+        samples = "" if content.spec.outliers is None else " without the outliers"
         yield (
             f"Genes with a PIP above {BIC_FLOOR:g} were ranked by PIP, the nested models were refitted by "
-            f"{content.words.refit}{' without the outliers' * content.robust}, and the one with "
-            f"the lowest {'BIC' if options['rule'] == 'bic' else 'extended BIC'} was selected."
+            f"{content.words.refit}{samples}, and the one with "
+            f"the lowest {'BIC' if options.rule == 'bic' else 'extended BIC'} was selected."
         )
     yield (
         f"Genes that replaced one another in the posterior, with absolute pairwise "
-        f"{'partial ' if options['covariates'] else ''}correlations of at least {MIN_CORRELATION:g}, were grouped "
+        f"{'partial ' if content.covariate_names else ''}correlations of at least {MIN_CORRELATION:g}, were grouped "
         f"into signals. A signal was reported when the probability that at least one member was in the model "
         f"reached {MIN_PROBABILITY:g}{credible}."
     )

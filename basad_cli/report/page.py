@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 
 from basad_cli import __version__
 from basad_cli.errors import UsageError, counted, listing, printable
-from basad_cli.model import diagnostics
+from basad_cli.model.mcmc import diagnostics
 from basad_cli.report import canvas, chain_plots, data_plots, finding, gene_plots, sample_plots, wording
 from basad_cli.report.command import reproduction
 from basad_cli.report.content import Content, contents_of
 from basad_cli.report.methods import methods
-from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT, Result
+from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT
+from basad_cli.results.result import Result
 
 _PLOTS = {
     "pips": gene_plots.pip_plots,
@@ -49,7 +50,8 @@ class Picture:
 def render(result: Result, alone: bool = False) -> dict[str, bytes]:
     """A page that stands `alone` does not name its figures' files."""
     contents = contents_of(result)
-    files, numbers = dict[str, bytes](), count(1)
+    files: dict[str, bytes] = {}
+    numbers = count(1)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("basad_cli.report", "."),
         autoescape=True,
@@ -66,7 +68,7 @@ def render(result: Result, alone: bool = False) -> dict[str, bytes]:
         {
             "content": content,
             "summary": content.summary,
-            "tag": (tag := f"class{place}-" * bool(result.parts)),
+            "tag": (tag := "" if content.level is None else f"class{place}-"),
             "headline": finding.headline(content),
             "finding": finding.sentences(content),
             "pictures": _save_figures(content, files, tag, numbers),
@@ -117,12 +119,13 @@ def _save_figures(
 
 def _checks(content: Content) -> list[tuple[str, str, str, bool]]:
     """Each convergence check: what it measures, its value, its limit, and whether it passed."""
-    found, sampler = content.summary["diagnostics"], content.summary["sampler"]
-    between = "the chains" if sampler["chains"] > 1 else "the halves of the chain"
+    found = content.summary.diagnostics
+    sampler = content.summary.sampler
+    between = "the chains" if sampler.chains > 1 else "the halves of the chain"
     ceilings = [
-        (f"Largest difference in a PIP between {between}", found["max_chain_gap"], diagnostics.MAX_CHAIN_GAP),
-        ("Largest Monte Carlo standard error of a PIP", found["max_mcse"], diagnostics.MAX_MCSE),
-        ("Split R-hat of the log posterior", found["rhat"], diagnostics.MAX_RHAT),
+        (f"Largest difference in a PIP between {between}", found.max_chain_gap, diagnostics.MAX_CHAIN_GAP),
+        ("Largest Monte Carlo standard error of a PIP", found.max_mcse, diagnostics.MAX_MCSE),
+        ("Split R-hat of the log posterior", found.rhat, diagnostics.MAX_RHAT),
     ]
     checks = [
         (
@@ -133,5 +136,6 @@ def _checks(content: Content) -> list[tuple[str, str, str, bool]]:
         )
         for what, value, most in ceilings
     ]
-    length, least = sampler["iterations"], diagnostics.MIN_ITERATIONS
+    length = sampler.iterations
+    least = diagnostics.MIN_ITERATIONS
     return [*checks, ("Iterations kept from each chain", f"{length:,}", f"at least {least}", length >= least)]

@@ -3,28 +3,30 @@
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
+from basad_cli.model.prior import OUTLIER_RARITY
 from basad_cli.report.content import Content
 
 
 def grouping(content: Content) -> Iterator[str]:
-    if not (groups := content.summary.get("groups")):
+    if not (groups := content.summary.groups):
         return
-    pooled = "whose counts were summed" if content.options["transform"] == "logcpm" else "which were averaged"
+    pooled = "whose counts were summed" if content.options.transform == "logcpm" else "which were averaged"
     how = {
         "between": f"Each group was represented by its samples, {pooled}.",
         "repeated": "Each group had a normal random intercept, whose share of the variance had a uniform prior.",
         "matched": (
-            "Only differences within groups were modelled: the probability that the cases were the cases was Φ of "
-            "their mean linear predictor less that of the controls."
+            "Only differences within groups were modelled: the probability of a group's labels was Φ of "
+            "the mean linear predictor of its cases less that of its controls."
         ),
-    }[groups["design"]]
-    counts = f"{counted(groups['n_samples'], 'sample')} formed {counted(groups['n_groups'], 'group')}"
-    yield f"The {counts} by {content.options['group']}. {how}"
+    }[groups.design]
+    counts = f"{counted(groups.n_samples, 'sample')} formed {counted(groups.n_groups, 'group')}"
+    yield f"The {counts} by {content.options.group}. {how}"
 
 
 def robust_priors(content: Content) -> Iterator[str]:
+    assert content.spec.outliers is not None
     unit = content.words.variance_unit
-    widths = " or ".join(f"{variance:,.0f}{unit}" for variance in content.shift_variances)
+    widths = " or ".join(f"{variance:,.0f}{unit}" for variance in content.spec.outliers.shift_variances)
     yield (
         f"We used basad's robust model, in which the coefficient of a gene in the model had a normal prior of variance "
         f"{unit or 1}{content.words.variance_prior}."
@@ -32,17 +34,17 @@ def robust_priors(content: Content) -> Iterator[str]:
     yield "The share of the remaining variance that all genes explained together (the spike) had a uniform prior."
     yield (
         f"Each sample could be an outlier, shifted by a normal amount of variance {widths}, with a probability "
-        "that had a Beta(1, 200) prior."
+        f"that had a Beta(1, {OUTLIER_RARITY}) prior."
     )
 
 
 def checking(content: Content) -> Iterator[str]:
-    if not (check := content.summary.get("check")):
+    if not (check := content.summary.check):
         return
-    if check["switched"]:
+    if check.switched:
         yield "The robust model was used because the findings under basad's default prior changed under it."
     else:
         yield (
-            f"The findings {'held' if check['passed'] else 'did not all hold'} in a check under basad's robust "
+            f"The findings {'held' if check.passed else 'did not all hold'} in a check under basad's robust "
             "model, which allows for outliers and for many weak effects."
         )

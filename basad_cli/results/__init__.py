@@ -1,1 +1,1 @@
-"""A finished fit: its tables, its folder on disk, its predictions and its report."""
+"""A finished fit: its summary, tables and model, its folder on disk, and its use on new samples."""

@@ -3,38 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.families.response import Family
+from basad_cli.families.family import Family
+from basad_cli.model.spec import ModelSpec
 from basad_cli.options import Transform
 from basad_cli.prepare.covariates import Coding
-from basad_cli.prepare.groups import Arrangement
 from basad_cli.prepare.scale import ResponseScale
 
-MODEL_SCHEMA_VERSION = 2
-"""From 2 on, the summary holds the checksums of the other files."""
+MODEL_SCHEMA_VERSION = 3
+"""The format that is written. `migration.py` brings the older ones up to it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Predictor:
     """A linear predictor in the input's units, on centred genes and on a 1 followed by the covariates."""
 
     coefficients: Floats
-    """For every gene of the model; 0 for those that play no part."""
+    """One for every gene of the model; 0 for those that play no part."""
+    needed: Bools
+    """Marks the genes that a new matrix must have: those with a coefficient, and those that the transform sums."""
     fixed: Floats
+    """The intercept and the covariates' coefficients."""
     draw: Ints
-    """With `draw_gene` and `draw_value`: sparse coefficient vectors that vary as the posterior does."""
+    """With `draw_gene` and `draw_value`: the entries of sparse coefficient vectors that vary as the posterior does."""
     draw_gene: Ints
     draw_value: Floats
     fixed_draws: Floats
+    """(draws, 1 + covariates): how `fixed` varies with those."""
     noise: float
     """The scale of what a new sample adds to that variation."""
     degrees: float | None
-    """Of the Student t; None makes it a normal."""
+    """The degrees of freedom of a prediction's Student t. None makes it a normal."""
+
+
+def needed_genes(coefficients: Floats, library: Bools, transform: Transform) -> Bools:
+    """`Predictor.needed`, for a predictor that takes its genes as the fit did."""
+    used = coefficients != 0
+    return np.asarray(used | library if transform == "logcpm" else used)
 
 
 @dataclass(frozen=True)
@@ -42,9 +52,9 @@ class PlotData:
     """What the report draws, for the leading genes: the selected, the signals' members, the highest PIPs."""
 
     response: Floats
-    """For each sample used, as its family codes it."""
+    """The response of each sample used, as its family plots it."""
     genes: Ints
-    """Positions in the model's genes."""
+    """The leading genes' places among the model's."""
     values: Floats
     """(genes, samples), after the transform, NaN where missing."""
     correlations: Floats
@@ -62,27 +72,50 @@ class PlotData:
     """The samples whose `response` is a lower bound."""
 
 
-class Grouping(NamedTuple):
+@dataclass(frozen=True)
+class Grouping:
+    """The fit's groups. Their design is in its `ModelSpec`."""
+
     name: str
-    arrangement: Arrangement
     fixed_means: list[float]
     """A 1 and the covariates' columns, for the average training sample."""
 
 
-@dataclass(frozen=True)
+class StoredModel(NamedTuple):
+    """The contents of `model.json` and of `model.npz`."""
+
+    description: dict[str, Any]
+    arrays: dict[str, Any]
+
+    def put(self, prefix: str, record: Any) -> None:
+        """Add a dataclass's fields under `prefix.field`, each to the file that suits it."""
+        for name, value in vars(record).items():
+            place = self.arrays if isinstance(value, np.ndarray) else self.description
+            place[f"{prefix}.{name}"] = value
+
+    def fields(self, prefix: str) -> dict[str, Any]:
+        """What `put` added under this prefix."""
+        entries = self.description | self.arrays
+        start = f"{prefix}."
+        return {name.removeprefix(start): value for name, value in entries.items() if name.startswith(start)}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Model:
     family: Family
+    spec: ModelSpec
     genes: list[str]
     """Every numeric variable of the training matrix."""
     means: Floats
+    """Their means after the transform."""
     spreads: Floats | None
     """Their standard deviations, which format 1 lacks."""
     library: Bools
-    """The genes that `logcpm` sums."""
+    """Marks the variables that are genes, which `logcpm` sums."""
     transform: Transform
     covariates: list[Coding]
-    averaged: Predictor
-    selected: Predictor
+    predictors: dict[str, Predictor]
+    """By name. `fitting/predictors.py` makes them."""
     plot_data: PlotData
     rescaling: ResponseScale
     grouping: Grouping | None
@@ -96,47 +129,44 @@ class Model:
     def covariate_names(self) -> list[str]:
         return [coding.name for coding in self.covariates]
 
-    def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The contents of `model.json` and of `model.npz`."""
-        description: dict[str, Any] = {
+    def stored(self) -> StoredModel:
+        """A file is known for a result's by how it starts, so the first entries of both keep their places."""
+        description = {
             "schema_version": MODEL_SCHEMA_VERSION,
             "transform": self.transform,
-            "covariates": [{"name": coding.name, "levels": coding.levels} for coding in self.covariates],
-            "grouping": self.grouping,
+            "spec": self.spec.to_json(),
+            "covariates": [asdict(coding) for coding in self.covariates],
+            "grouping": None if self.grouping is None else asdict(self.grouping),
+            "predictors": list(self.predictors),
         }
-        arrays: dict[str, Any] = {"means": self.means, "library": self.library}
+        stored = StoredModel(description, {"means": self.means, "library": self.library})
         if self.spreads is not None:
-            arrays["spreads"] = self.spreads
-        for part, (member, _) in _PARTS.items():
-            for name, value in vars(getattr(self, member)).items():
-                if isinstance(value, np.ndarray):
-                    arrays[f"{part}.{name}"] = value
-                else:
-                    description[f"{part}.{name}"] = value
-        return description | {"genes": self.genes}, arrays
+            stored.arrays["spreads"] = self.spreads
+        for name, predictor in self.predictors.items():
+            stored.put(name, predictor)
+        stored.put("evidence", self.plot_data)
+        stored.put("rescaling", self.rescaling)
+        stored.description["genes"] = self.genes
+        return stored
 
     @classmethod
-    def restore(cls, family: Family, description: Mapping[str, Any], arrays: Mapping[str, Any]) -> Model:
-        # Format 1 has no groups, response scale, spreads or censoring.
-        plain = {f"rescaling.{name}": value for name, value in vars(ResponseScale()).items()}
-        plain["evidence.censored"] = np.zeros(len(arrays["evidence.response"]), bool)
-        values = {"grouping": None, "spreads": None, **plain, **description, **arrays}
-        if not len(values["genes"]) == len(values["means"]) == len(values["averaged.coefficients"]):
+    def restore(cls, family: Family, stored: StoredModel) -> Self:
+        """Undo `stored`. Raises KeyError, TypeError or ValueError for a damaged model."""
+        description, arrays = stored
+        if len(description["genes"]) != len(arrays["means"]):
             raise ValueError("model.json and model.npz come from different fits")
-        parts: dict[str, Any] = {
-            member: kind(**{field.name: values[f"{part}.{field.name}"] for field in fields(kind)})
-            for part, (member, kind) in _PARTS.items()
-        }
-        parts["grouping"] = values["grouping"] and Grouping(*values["grouping"])
-        codings = [Coding(coding["name"], coding["levels"]) for coding in values["covariates"]]
-        parts |= {name: values[name] for name in ("genes", "means", "spreads", "library", "transform")}
-        return cls(family=family, covariates=codings, **parts)
-
-
-_PARTS: dict[str, tuple[str, type[Predictor] | type[PlotData] | type[ResponseScale]]] = {
-    "averaged": ("averaged", Predictor),
-    "selected": ("selected", Predictor),
-    "evidence": ("plot_data", PlotData),
-    "rescaling": ("rescaling", ResponseScale),
-}
-"""By their stored names."""
+        grouping: Mapping[str, Any] | None = description["grouping"]
+        return cls(
+            family=family,
+            spec=ModelSpec.from_json(description["spec"]),
+            genes=description["genes"],
+            means=arrays["means"],
+            spreads=arrays.get("spreads"),
+            library=arrays["library"],
+            transform=description["transform"],
+            covariates=[Coding(**coding) for coding in description["covariates"]],
+            predictors={name: Predictor(**stored.fields(name)) for name in description["predictors"]},
+            plot_data=PlotData(**stored.fields("evidence")),
+            rescaling=ResponseScale(**stored.fields("rescaling")),
+            grouping=None if grouping is None else Grouping(**grouping),
+        )

@@ -7,169 +7,208 @@ from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, warning
 from basad_cli.options import PredictOptions
+from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import known
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression
-from basad_cli.results.model import Model, Predictor
+from basad_cli.results.model import Model
 
-FEWEST_TO_RESCALE, FEW_TO_RESCALE = 10, 30
+MIN_TO_RESCALE = 10
+"""The fewest samples within which the genes can be standardised."""
+ENOUGH_TO_RESCALE = 30
+"""With fewer than this, doing so draws a warning."""
 
 
 class NewSamples:
-    def __init__(self, model: Model, dataset: Dataset, options: PredictOptions, response: str | None) -> None:
-        self.model, self._rescaled = model, options.rescale
-        self.predictor = model.selected if options.selected else model.averaged
-        samples, adjusting = np.arange(len(dataset.samples)), _covariates(model, dataset)
-        shares = (
-            (np.exp2(model.means) - 1) / 1e6 * model.library
-            if model.transform == "logcpm"
-            else 0 * model.means
-        )
+    def __init__(self, model: Model, dataset: Dataset, options: PredictOptions, response: str) -> None:
+        """`response` is the fit's, which may be one of the genes that `logcpm` sums."""
+        self.model = model
+        self.dataset = dataset
+        self.predictor = model.predictors[options.predictor]
+        self.messages: list[Message] = []
+        self._options = options
+        covariates = _covariates(model, dataset)
+        shares = _library_shares(model)
         unmeasured = _unmeasured_response(model, dataset, response, shares)
-        rows, self.messages = _match_genes(
-            model, self.predictor, dataset, options.allow_missing_genes, unmeasured
-        )
-        self.rows = rows
+        self.rows = self._match_genes(self.predictor.needed & ~unmeasured)
         """The row of the new matrix for each of the model's genes, or -1."""
-        counted_genes = model.library & ~unmeasured & (rows >= 0)
-        library, usual_shares = np.zeros(len(dataset.variables), bool), np.zeros(len(dataset.variables))
-        library[rows[counted_genes]], usual_shares[rows[counted_genes]] = True, shares[counted_genes]
-        self.groups = _groups(model, dataset, options.group, self.messages)
-        pooling = self.groups if self.groups and self.groups.arrangement == "between" else None
-        self.expression = Expression(
-            dataset, samples, model.transform, library, pooling, 1 - shares[unmeasured].sum()
-        )
-        self.expression.refuse_gaps_in_library(usual_shares)
+        self.groups = self._groups()
+        self.expression = self._expression(shares, unmeasured)
         if unmeasured.any():
             text = f"The library sizes count {response!r} at its share in training, {shares[unmeasured].sum():.2%}."
             self.messages.append(note("response-in-library", text))
         if options.rescale:
             self._check_rescaling()
+        self.fixed = self._fixed_columns(covariates)
+        """(1 + covariates, samples): ones, and the covariates' columns."""
 
-        codings = zip(model.covariates, adjusting, strict=True)
-        fixed = np.vstack(
-            [np.ones(len(samples)), *(one.encode(dataset, trait, samples) for one, trait in codings)]
-        )
-        self.fixed = pooling.pooled(fixed) if pooling else fixed
-        """A 1, and the covariates' columns."""
-        if unknown := [self.expression.names[at] for at in np.flatnonzero(np.isnan(self.fixed).any(axis=0))]:
-            text = f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
-            self.messages.append(warning("covariate-missing", text))
+    @property
+    def names(self) -> list[str]:
+        """The names of the samples, or of the groups if those are pooled."""
+        return self.expression.names
+
+    def marked_names(self, marked: Bools) -> list[str]:
+        return [self.names[sample] for sample in np.flatnonzero(marked)]
 
     def values(self, genes: Ints) -> Floats:
-        """Of these genes of the model, on its scale. NaN where missing, and for a gene that the new data lack."""
-        rows, values = self.rows[genes], np.full((len(genes), len(self.expression.names)), np.nan)
+        """These genes of the model, on its scale. NaN where missing, and for a gene that the new data lack."""
+        rows = self.rows[genes]
+        values = np.full((len(genes), len(self.names)), np.nan)
         present = np.argsort(rows)[np.count_nonzero(rows < 0) :]
         values[present] = self.expression.values(rows[present])
-        if not self._rescaled:
+        if not self._options.rescale:
             return values
         assert self.model.spreads is not None
-        counts = np.maximum(np.count_nonzero(~np.isnan(values), axis=1, keepdims=True), 1)
-        size = np.nansum(np.abs(values), axis=1, keepdims=True) / counts + 1e-300
-        values = values / size - np.nansum(values / size, axis=1, keepdims=True) / counts
-        spread = np.sqrt(np.nansum(values**2, axis=1, keepdims=True) / np.maximum(counts - 1, 1))
-        standard = values / np.where(spread > 1e-12, spread, np.inf)
-        return np.asarray(self.model.means[genes, None] + self.model.spreads[genes, None] * standard)
+        return np.asarray(self.model.means[genes, None] + self.model.spreads[genes, None] * _z_scores(values))
+
+    def _match_genes(self, needed: Bools) -> Ints:
+        model = self.model
+        rows = np.array([self.dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
+        absent = np.flatnonzero(needed & (rows < 0))
+        if not len(absent):
+            return rows
+        times_drawn = np.bincount(self.predictor.draw_gene, minlength=len(rows))
+        absent = absent[np.argsort(-times_drawn[absent], kind="stable")]
+        lacks = (
+            f"{self.dataset.source} is missing {len(absent):,} of the {counted(int(needed.sum()), 'gene')} that the "
+            f"prediction uses: {listing([model.genes[gene] for gene in absent])}."
+        )
+        if len(absent) == needed.sum():
+            raise BasadError(f"{lacks} Genes are matched by name.")
+        if model.transform == "logcpm":
+            raise BasadError(
+                f"{lacks} The fit used ", Flag("transform", "logcpm"), ", whose library size sums them all."
+            )
+        if not self._options.allow_missing_genes:
+            fewer = Phrase(Flag("selected", True), " needs only the selected genes; ")
+            raise BasadError(
+                f"{lacks} ",
+                "" if self._options.selected else fewer,
+                Flag("allow_missing_genes", True),
+                " puts missing ones at their training means.",
+            )
+        self.messages.append(warning("genes-absent", f"{lacks} They are held at their training means."))
+        return rows
+
+    def _groups(self) -> Groups | None:
+        """The new samples' groups, if they have any. By default they go by the name that they had in the fit."""
+        model = self.model
+        dataset = self.dataset
+        kind = model.spec.groups
+        name = self._options.group
+        if name is not None and kind in (None, "repeated"):
+            text = " changes no prediction: this fit predicts each sample by itself."
+            self.messages.append(warning("idle-group", Flag("group"), text))
+        if not name and model.grouping is not None:
+            name = dataset.resolve(model.grouping.name, set(model.matrix_genes))
+        samples = np.arange(len(dataset.samples))
+        if kind is None or kind == "repeated":
+            return Groups.of(dataset.trait(name), samples, "repeated") if name else None
+
+        pooled = kind == "between"
+        if not name:
+            alone = "is taken as a whole group" if pooled else "is compared with the average training sample"
+            self.messages.append(note("no-groups", "Without ", Flag("group"), f", each sample {alone}."))
+            return None
+        trait = dataset.trait(name)
+        if lacking := [dataset.samples[sample] for sample in np.flatnonzero(~known(trait))]:
+            raise BasadError(f"{dataset.source}: {trait.name!r} gives no group for {listing(lacking)}.")
+        how = "are pooled into one row" if pooled else "are each compared with the others"
+        self.messages.append(
+            note("new-groups", f"The samples of each group by {trait.name!r} {how}, as in the fit.")
+        )
+        return Groups.of(trait, samples, kind)
+
+    def _expression(self, shares: Floats, unmeasured: Bools) -> Expression:
+        """The new matrix under the fit's transform, with the fit's genes as its library."""
+        dataset = self.dataset
+        summed = self.model.library & ~unmeasured & (self.rows >= 0)
+        library = np.zeros(len(dataset.variables), bool)
+        library[self.rows[summed]] = True
+        usual_shares = np.zeros(len(dataset.variables))
+        usual_shares[self.rows[summed]] = shares[summed]
+        expression = Expression(
+            dataset,
+            np.arange(len(dataset.samples)),
+            self.model.transform,
+            library,
+            groups=self.groups if self.groups and self.groups.kind == "between" else None,
+            measured=1 - shares[unmeasured].sum(),
+        )
+        expression.refuse_gaps_in_library(usual_shares)
+        return expression
+
+    def _fixed_columns(self, covariates: list[Trait]) -> Floats:
+        samples = np.arange(len(self.dataset.samples))
+        codings = zip(self.model.covariates, covariates, strict=True)
+        columns = [coding.encode(self.dataset, trait, samples) for coding, trait in codings]
+        fixed = np.vstack([np.ones(len(samples)), *columns])
+        if self.groups:
+            fixed = self.groups.pooled(fixed)
+        if unknown := self.marked_names(np.isnan(fixed).any(axis=0)):
+            text = f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
+            self.messages.append(warning("covariate-missing", text))
+        return fixed
 
     def _check_rescaling(self) -> None:
-        model, count, source = self.model, len(self.expression.names), self.expression.dataset.source
-        if model.spreads is None:
+        count = len(self.names)
+        rescale = Flag("rescale", True)
+        if self.model.spreads is None:
             raise BasadError(
-                "--rescale needs the genes' spreads, which this older result lacks. Run `basad select` again."
+                rescale, " needs the genes' spreads, which this older result lacks. Run `basad select` again."
             )
-        if model.grouping and model.grouping.arrangement == "matched":
+        if self.model.spec.groups == "matched":
             raise BasadError(
-                "--rescale does not suit a fit of matched samples, which compares within groups."
+                rescale, " does not suit a fit of matched samples, which compares within groups."
             )
-        if count < FEWEST_TO_RESCALE:
+        if count < MIN_TO_RESCALE:
             raise BasadError(
-                f"{source}: --rescale takes each gene's mean and spread from the new samples, and needs at least "
-                f"{FEWEST_TO_RESCALE}, not {count}."
+                f"{self.dataset.source}: ",
+                rescale,
+                f" takes each gene's mean and spread from the new samples, and needs at least {MIN_TO_RESCALE}, "
+                f"not {count}.",
             )
         text = (
             f"Each gene was standardised within the {count:,} new samples. That assumes a mix of samples like the "
-            f"training set's, and enough of them ({FEW_TO_RESCALE} or more)."
+            f"training set's, and enough of them ({ENOUGH_TO_RESCALE} or more)."
         )
         self.messages.append(note("rescaled", text))
-        if count < FEW_TO_RESCALE:
-            text = f"{count} samples give --rescale only rough means and spreads, so the predictions are less certain."
-            self.messages.append(warning("few-to-rescale", text))
+        if count < ENOUGH_TO_RESCALE:
+            text = " only rough means and spreads, so the predictions are less certain."
+            self.messages.append(warning("few-to-rescale", f"{count} samples give ", rescale, text))
 
 
 def _covariates(model: Model, dataset: Dataset) -> list[Trait]:
-    """One of the fit's genes never stands in for a covariate of its name."""
+    """The fit's covariates in the new data. One of the fit's genes never stands in for a covariate of its name."""
     genes = set(model.matrix_genes)
     if absent := [name for name in model.covariate_names if dataset.resolve(name, genes) is None]:
-        namesake = next(filter(None, map(dataset.resolve, absent)), None)
-        raise BasadError(
-            f"{dataset.source}: the fit needs the covariate {listing(absent)}"
-            + f", and {namesake!r} here is one of its genes" * bool(namesake)
-            + ". Add it there, or give it by --phenotypes (in Python, `covariates`)."
-        )
+        problem = f"{dataset.source}: the fit needs the covariate {listing(absent)}"
+        if namesake := next(filter(None, map(dataset.resolve, absent)), None):
+            problem += f", and {namesake!r} here is one of its genes"
+        how = Either(command="by --phenotypes", python="as `covariates`")
+        raise BasadError(f"{problem}. Add it there, or give it ", how, ".")
     return [dataset.trait(name, genes) for name in model.covariate_names]
 
 
-def _unmeasured_response(model: Model, dataset: Dataset, response: str | None, shares: Floats) -> Bools:
+def _library_shares(model: Model) -> Floats:
+    """Under `logcpm`, each gene's usual share of a training library. Else zeros."""
+    if model.transform != "logcpm":
+        return np.zeros(len(model.genes))
+    return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
+
+
+def _unmeasured_response(model: Model, dataset: Dataset, response: str, shares: Floats) -> Bools:
     """Marks a response that is one of the library's genes, unless every new sample has it."""
-    row = dataset.positions.get(response or "")
+    row = dataset.positions.get(response)
     lacking = row is None or bool(np.isnan(dataset.take([row])).any())
     return np.logical_and([lacking and gene == response for gene in model.genes], shares > 0)
 
 
-def _groups(model: Model, dataset: Dataset, name: str | None, messages: list[Message]) -> Groups | None:
-    """The new samples' groups, if they matter. By default they go by the name that they had in the fit."""
-    if model.grouping is None or model.grouping.arrangement == "repeated":
-        if name is not None:
-            messages.append(
-                warning(
-                    "idle-group", "--group changes no prediction: this fit predicts each sample by itself."
-                )
-            )
-        name = (
-            name or (model.grouping and dataset.resolve(model.grouping.name, set(model.matrix_genes))) or None
-        )
-        return (
-            None
-            if name is None
-            else Groups.of(dataset.trait(name), np.arange(len(dataset.samples)), "repeated")
-        )
-    arrangement = model.grouping.arrangement
-    if (name := name or dataset.resolve(model.grouping.name, set(model.matrix_genes))) is None:
-        alone = (
-            "is taken as a whole group"
-            if arrangement == "between"
-            else "is compared with the average training sample"
-        )
-        messages.append(note("no-groups", f"Without --group, each sample {alone}."))
-        return None
-    trait = dataset.trait(name)
-    if lacking := [dataset.samples[sample] for sample in np.flatnonzero(~known(trait))]:
-        raise BasadError(f"{dataset.source}: {trait.name!r} gives no group for {listing(lacking)}.")
-    groups = Groups.of(trait, np.arange(len(dataset.samples)), arrangement)
-    how = "are pooled into one row" if arrangement == "between" else "are each compared with the others"
-    messages.append(note("new-groups", f"The samples of each group by {trait.name!r} {how}, as in the fit."))
-    return groups
-
-
-def _match_genes(
-    model: Model, predictor: Predictor, dataset: Dataset, allow_missing: bool, unmeasured: Bools
-) -> tuple[Ints, list[Message]]:
-    """The row of the new matrix for each of the model's genes, or -1."""
-    rows = np.array([dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
-    needed = (predictor.coefficients != 0) | (model.library & ~unmeasured & (model.transform == "logcpm"))
-    absent = np.flatnonzero(needed & (rows < 0))
-    if not len(absent):
-        return rows, []
-    absent = absent[np.argsort(-np.bincount(predictor.draw_gene, minlength=len(rows))[absent], kind="stable")]
-    lacks = (
-        f"{dataset.source} is missing {len(absent):,} of the {counted(int(needed.sum()), 'gene')} that the "
-        f"prediction uses: {listing([model.genes[gene] for gene in absent])}."
-    )
-    if len(absent) == needed.sum():
-        raise BasadError(f"{lacks} Genes are matched by name.")
-    if model.transform == "logcpm":
-        raise BasadError(f"{lacks} The fit used --transform logcpm, whose library size sums them all.")
-    if not allow_missing:
-        remedy = "" if predictor is model.selected else "--selected needs only the selected genes; "
-        raise BasadError(f"{lacks} {remedy}--allow-missing-genes puts missing ones at their training means.")
-    return rows, [warning("genes-absent", f"{lacks} They are held at their training means.")]
+def _z_scores(values: Floats) -> Floats:
+    """Each row standardised over the values that it has. A constant row becomes zeros."""
+    counts = np.maximum(np.count_nonzero(~np.isnan(values), axis=1, keepdims=True), 1)
+    # Dividing by the size first keeps the squares of any finite numbers in range.
+    size = np.nansum(np.abs(values), axis=1, keepdims=True) / counts + 1e-300
+    centred = values / size - np.nansum(values / size, axis=1, keepdims=True) / counts
+    spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / np.maximum(counts - 1, 1))
+    return np.asarray(centred / np.where(spread > 1e-12, spread, np.inf))

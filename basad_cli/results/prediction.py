@@ -1,103 +1,122 @@
 """Predictions for new samples, prepared as the training samples were."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from basad_cli.arrays import Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import counted, listing
-from basad_cli.families.multiclass import shared_out
+from basad_cli.families.parts import Part
 from basad_cli.messages import Message, warning
 from basad_cli.options import PredictOptions
 from basad_cli.prepare.transform import block_rows
-from basad_cli.results.folder import Result
 from basad_cli.results.leaders import Leaders
 from basad_cli.results.new_samples import NewSamples
+from basad_cli.results.result import Result
 from basad_cli.results.tsv import Table
 
 
-def predict(result: Result, dataset: Dataset, options: PredictOptions) -> tuple[Table, list[Message]]:
-    summary = result.summary
-    each = [_predict(NewSamples(fit.model, dataset, options, summary["response"])) for fit in result.fits]
-    if not result.parts:
-        return each[0]
-    tables, said = (dict(zip(result.parts, side, strict=True)) for side in zip(*each, strict=True))
-    levels = list(summary["classes"].values())
-    chances = shared_out(
-        [
-            np.array(
-                tables[level][result.family.prediction] if level in tables else size / summary["n_samples"]
-            )
-            for level, size in zip(levels, summary["class_sizes"], strict=True)
-        ]
+class Predictions(NamedTuple):
+    table: Table
+    """What `basad predict` writes."""
+    scored: Floats
+    """The predictions as `Family.scores` takes them. NaN for a sample that has none."""
+    messages: list[Message]
+    samples: dict[Part, NewSamples]
+    """The new samples as each fit prepared them."""
+
+
+class _PartPredictions(NamedTuple):
+    columns: dict[str, Floats]
+    messages: list[Message]
+
+
+class _LinearPredictor(NamedTuple):
+    mean: Floats
+    draws: Floats
+    """(draws, samples): how it varies over the posterior."""
+    gaps: Ints
+    """For each sample, the number of missing values among the genes used."""
+    n_genes: int
+    """The number of genes used: those that have a coefficient and are in the new matrix."""
+
+
+def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predictions:
+    parts = result.parts
+    samples = parts.each(
+        lambda part: NewSamples(result.fits[part].model, dataset, options, result.summary.response)
     )
-    table: Table = {
-        "sample": each[0][0]["sample"],
-        "class": ["NA" if np.isnan(row[0]) else levels[row.argmax()] for row in chances],
-        **{f"probability_{level}": column for level, column in zip(levels, chances.T.tolist(), strict=True)},
-    }
-    return table, by_class(said)
+    by_part = parts.each(lambda part: _predict_part(samples[part]))
+    columns = {part: own.columns for part, own in by_part.items()}
+    scored = parts.join_predictions({part: own[result.family.prediction] for part, own in columns.items()})
+    table = {"sample": samples[parts.members[0]].names, **parts.prediction_columns(columns, scored)}
+    messages = parts.join_messages({part: own.messages for part, own in by_part.items()})
+    return Predictions(table, scored, messages, samples)
 
 
-def by_class(said: dict[str, list[Message]]) -> list[Message]:
-    """What holds for every class is said once, and the rest under its class's name."""
-    common = [one for one in next(iter(said.values())) if all(one in own for own in said.values())]
-    return common + [
-        one._replace(text=f"Class {level!r}: {one.text}")
-        for level, own in said.items()
-        for one in own
-        if one not in common
-    ]
+def _predict_part(new: NewSamples) -> _PartPredictions:
+    predictor = new.predictor
+    messages = list(new.messages)
+    mean, draws, gaps, n_genes = _linear_predictor(new)
+    unmeasured = (gaps == n_genes) & (n_genes > 0)
+    mean[unmeasured] = np.nan
+    if blank := new.marked_names(unmeasured):
+        text = f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}."
+        messages.append(warning("no-genes-measured", text))
+    if imputed := int(gaps[~unmeasured].sum()):
+        text = f"Imputed {counted(imputed, 'missing value')} with the gene's training mean."
+        messages.append(warning("values-imputed", text))
+
+    leaders = Leaders(new)
+    absent_genes = np.count_nonzero(predictor.coefficients) - n_genes
+    lost = leaders.lost_share(gaps + absent_genes)
+    messages += leaders.warnings(np.where(unmeasured, 0, lost))
+    if not predictor.coefficients.any():
+        messages.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
+    if new.groups and new.groups.kind == "matched":
+        mean, draws = _within_groups(new, mean, draws)
+
+    # The variance in units of the noise: the noise itself, the coefficients', and what the missing genes explain.
+    added_variance = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
+    scale = predictor.noise * np.sqrt(1 + added_variance)
+    columns = new.model.family.columns(mean, scale, predictor.degrees)
+    restored = {name: new.model.rescaling.restore(column) for name, column in columns.items()}
+    return _PartPredictions(restored, messages)
 
 
-def _predict(new: NewSamples) -> tuple[Table, list[Message]]:
-    model, predictor, expression, rows, fixed = new.model, new.predictor, new.expression, new.rows, new.fixed
-    dataset, groups, warnings = expression.dataset, new.groups, list(new.messages)
-    mean, draws = predictor.fixed @ fixed, predictor.fixed_draws @ fixed
-    gaps = np.zeros(len(expression.names), np.int64)
-    used = np.flatnonzero((predictor.coefficients != 0) & (rows >= 0))
-    gene_of = np.full(len(dataset.variables), -1)
-    gene_of[rows[used]] = used
-    for block in block_rows(dataset):
-        block = block[gene_of[block] >= 0]
-        centred = new.values(gene_of[block]) - model.means[gene_of[block], None]
+def _linear_predictor(new: NewSamples) -> _LinearPredictor:
+    """Summed over the new matrix a block at a time, with a missing value at its gene's training mean."""
+    predictor = new.predictor
+    mean = predictor.fixed @ new.fixed
+    draws = predictor.fixed_draws @ new.fixed
+    gaps = np.zeros(len(new.names), np.int64)
+    used = np.flatnonzero((predictor.coefficients != 0) & (new.rows >= 0))
+    gene_of = np.full(len(new.dataset.variables), -1)
+    gene_of[new.rows[used]] = used
+    drawn_rows = new.rows[predictor.draw_gene]
+    for block in block_rows(new.dataset):
+        rows = block[gene_of[block] >= 0]
+        genes = gene_of[rows]
+        centred = new.values(genes) - new.model.means[genes, None]
         gaps += np.isnan(centred).sum(axis=0)
         centred[np.isnan(centred)] = 0
-        mean += predictor.coefficients[gene_of[block]] @ centred
-        here = np.isin(rows[predictor.draw_gene], block)
-        values = np.zeros((len(draws), len(block)))
-        places = np.searchsorted(block, rows[predictor.draw_gene[here]])
-        values[predictor.draw[here], places] = predictor.draw_value[here]
-        draws += values @ centred
+        mean += predictor.coefficients[genes] @ centred
+        here = np.isin(drawn_rows, rows)
+        coefficients = np.zeros((len(draws), len(rows)))
+        coefficients[predictor.draw[here], np.searchsorted(rows, drawn_rows[here])] = predictor.draw_value[
+            here
+        ]
+        draws += coefficients @ centred
+    return _LinearPredictor(mean, draws, gaps, len(used))
 
-    empty = (gaps == len(used)) & (len(used) > 0)
-    if blank := [expression.names[sample] for sample in np.flatnonzero(empty)]:
-        mean[empty] = np.nan
-        warnings.append(
-            warning(
-                "no-genes-measured",
-                f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}.",
-            )
-        )
-    if imputed := int(gaps[~empty].sum()):
-        warnings.append(
-            warning(
-                "values-imputed",
-                f"Imputed {counted(imputed, 'missing value')} with the gene's training mean.",
-            )
-        )
-    leaders = Leaders(new)
-    lost = leaders.lost_share(gaps + np.count_nonzero((predictor.coefficients != 0) & (rows < 0)))
-    warnings += leaders.warnings(np.where(empty, 0, lost))
-    if not predictor.coefficients.any():
-        warnings.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
-    if groups and model.grouping and groups.arrangement == "matched":
-        average = (
-            np.vstack([predictor.fixed, predictor.fixed_draws])
-            @ np.array(model.grouping.fixed_means)[:, None]
-        )
-        compared = groups.against_others(np.vstack([mean, draws + 0 * mean]), average)
-        mean, draws = compared[0], compared[1:]
-    spread = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
-    scale = predictor.noise * np.sqrt(1 + spread)
-    columns = model.family.columns(mean, scale, predictor.degrees)
-    restored = {name: model.rescaling.restore(column).tolist() for name, column in columns.items()}
-    return {"sample": expression.names, **restored}, warnings
+
+def _within_groups(new: NewSamples, mean: Floats, draws: Floats) -> tuple[Floats, Floats]:
+    """Each sample against the others of its group, or against the average training sample if it is alone."""
+    assert new.groups is not None and new.model.grouping is not None
+    fixed = np.vstack([new.predictor.fixed, new.predictor.fixed_draws])
+    average = fixed @ np.array(new.model.grouping.fixed_means)[:, None]
+    # A sample without a prediction must not count among the others in any draw.
+    draws = np.where(np.isnan(mean), np.nan, draws)
+    compared = new.groups.against_others(np.vstack([mean, draws]), average)
+    return compared[0], compared[1:]

@@ -9,7 +9,7 @@ from typing import Any
 Table = dict[str, list[Any]]
 """Columns of equal length. NaN is no value."""
 NO_TEXT = "NA"
-"""In a column of labels."""
+"""What a column of labels has for a gene without one."""
 
 # Spreadsheets run a cell that starts with one of the first four as a formula.
 _GUARDED = "=+-@'"
@@ -39,16 +39,16 @@ def rows_of(table: Table) -> list[dict[str, Any]]:
 
 
 def join_names(names: Sequence[str]) -> str:
-    r"""Joined by `;`. A name's own `;` becomes `\;`, and backslashes that would meet a `;` are doubled."""
+    r"""Join the names by `;`. A name's own `;` becomes `\;`, and backslashes that would meet a `;` are doubled."""
     return ";".join(re.sub(r"(\\+)(?=;|\Z)", r"\1\1", name).replace(";", r"\;") for name in names)
 
 
 def _cells(column: Sequence[Any]) -> Sequence[str]:
     if column and isinstance(column[0], str):
         joined = "".join(column)
-        return (
-            [_text(cell) for cell in column] if any(mark in joined for mark in _QUOTED + _GUARDED) else column
-        )
+        if any(mark in joined for mark in _QUOTED + _GUARDED):
+            return [_text(cell) for cell in column]
+        return column
     if column and isinstance(column[0], bool):
         return ["true" if cell else "false" for cell in column]
     # One format call for the whole column is several times quicker than one for each cell.

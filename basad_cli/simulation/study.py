@@ -11,9 +11,9 @@ from basad_cli.errors import UsageError
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.evaluation.rivals import trace
-from basad_cli.fitting.inputs import run_inference
+from basad_cli.fitting.specs import run_inference
 from basad_cli.model.inference import Inference
-from basad_cli.model.rules import choose
+from basad_cli.model.posterior.rules import choose
 from basad_cli.model.settings import SelectionRule
 from basad_cli.options import Options
 from basad_cli.parallel.executor import Executor
@@ -152,16 +152,16 @@ def run_replicate(plan: StudyPlan, item: tuple[PaperDesign, int]) -> ReplicateOu
 
 
 def _basad_scores(inference: Inference, holdout: Holdout, data: Replicate) -> Scores:
-    pip, true, models = (
-        inference.posterior.draws.inclusion,
-        data.coefficients != 0,
-        inference.posterior.draws.distinct,
-    )
+    pip = inference.posterior.draws.inclusion
+    models = inference.posterior.draws.distinct
+    true = data.coefficients != 0
     posterior = {"pp0": float(pip[~true].mean()), "pp1": float(pip[true].mean())}
     model, gene = models.entries
     found = np.bincount(model, true[gene], len(models))
     true_model = float(models.weights[(found == true.sum()) & (found == models.sizes)].sum())
-    by_bic = choose(inference.posterior, holdout.cohort.family, inference.regression, SelectionRule("bic"))
+    by_bic = choose(
+        inference.posterior, holdout.cohort.family.likelihood, inference.regression, SelectionRule("bic")
+    )
     return {
         BASAD: posterior | _selection_scores(inference.selected, holdout, data) | {"true_model": true_model},
         f"{BASAD}_bic": posterior | _selection_scores(by_bic, holdout, data),

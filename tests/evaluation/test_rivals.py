@@ -17,7 +17,7 @@ def regression(binary=False, n=50, p=80):
     both = np.vstack([y, raw])
     both -= np.linalg.lstsq(fixed.T, both.T)[0].T @ fixed
     both /= np.sqrt((both**2).sum(axis=1, keepdims=True) / (n - 2))
-    return Regression(both[1:], (y > 0.5) * 1.0 if binary else both[0], fixed, np.zeros(p), p)
+    return Regression.plain(both[1:], (y > 0.5) * 1.0 if binary else both[0], fixed)
 
 
 @pytest.mark.parametrize(

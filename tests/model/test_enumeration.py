@@ -9,7 +9,7 @@ from oracle import ALPHA, correlated, default_prior, enumerate_posterior, mostly
 from scipy import integrate, stats
 
 from basad_cli import select
-from basad_cli.model import collapsed
+from basad_cli.model.mcmc import chains
 
 
 def with_twins(distance):
@@ -110,8 +110,8 @@ def test_models_table_has_the_exact_probabilities():
 
 @pytest.mark.parametrize("name", ["near duplicates", "screened with covariates", "large models", "learned"])
 def test_tiny_caches_and_computed_gram_columns_stay_exact(name, monkeypatch):
-    monkeypatch.setattr("basad_cli.model.kernel.problem.forms_gram", lambda p, n: False)
-    monkeypatch.setattr(collapsed, "CACHE_BYTES", 0)
+    monkeypatch.setattr("basad_cli.model.mcmc.problem.forms_gram", lambda p, n: False)
+    monkeypatch.setattr(chains, "CACHE_BYTES", 0)
     fit, exact = fit_for(name, iterations=30_000), exact_for(name)
     assert pip_error(fit, exact) < 0.01
     assert ((fit.inclusion["mean"] - exact.mean).abs() / exact.sd).max() < 0.02

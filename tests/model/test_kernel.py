@@ -6,13 +6,13 @@ from oracle import correlated
 from scipy import special, stats
 
 from basad_cli import select
-from basad_cli.model.background import DenseBackground, LowRankBackground
+from basad_cli.model.covariance.fixed import DenseBackground, LowRankBackground
+from basad_cli.model.covariance.whitened import Whitened, forms_gram
 from basad_cli.model.distributions import log_inverse_gamma, student
-from basad_cli.model.kernel import _sweep
-from basad_cli.model.kernel.problem import lay_out, stored_rows
+from basad_cli.model.mcmc.kernel import _sweep
+from basad_cli.model.mcmc.problem import lay_out, stored_rows
 from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.prior import Prior
-from basad_cli.model.whitened import Whitened, forms_gram
 
 
 def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
@@ -23,7 +23,14 @@ def problem_of(n, p, slab, inclusion, effect=1.0, twins=1e-5):
     genes = genes.astype(np.float32).astype(float)
     rows = None if forms_gram(p, n) else stored_rows(np.pad(genes, [(0, -p % _sweep.BLOCK_SIZE), (0, 0)]))
     data = Whitened(genes, effect * genes[:5].sum(axis=0) + rng.normal(size=n), UnknownNoise(n), rows)
-    prior = Prior(0.0, slab, inclusion, None, n // 2, p)
+    prior = Prior(
+        spike_variance=0.0,
+        slab_variance=slab,
+        inclusion=inclusion,
+        size_bound=None,
+        max_size=n // 2,
+        n_candidates=p,
+    )
     return data, prior, lay_out(data, prior, np.zeros(p))
 
 

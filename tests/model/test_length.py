@@ -45,7 +45,7 @@ def test_given_iterations_are_kept_whatever_the_error():
 
 
 def test_the_limit_ends_a_run_and_its_advice_reaches_the_precision(monkeypatch):
-    monkeypatch.setattr(settings, "MOST_ITERATIONS", 125)
+    monkeypatch.setattr(settings, "MAX_CHOSEN_ITERATIONS", 125)
     fit = doubtful(precision=0.0003)
     [text] = [one["text"] for one in fit.summary["messages"] if one["code"] == "imprecise"]
     assert length(fit) == 2000
@@ -53,14 +53,14 @@ def test_the_limit_ends_a_run_and_its_advice_reaches_the_precision(monkeypatch):
 
 
 def test_chains_that_disagree_go_on_to_the_limit(monkeypatch):
-    monkeypatch.setattr("basad_cli.model.diagnostics.MAX_CHAIN_GAP", 0)
+    monkeypatch.setattr("basad_cli.model.mcmc.diagnostics.MAX_CHAIN_GAP", 0)
     fit = doubtful(precision=0.5)
     assert length(fit) == 32_000 and "not-converged" in codes(fit)
 
 
 @pytest.mark.parametrize("response", ["continuous", "binary", "survival"])
 def test_the_length_and_the_draws_do_not_depend_on_the_threads(response, monkeypatch):
-    monkeypatch.setattr(settings, "MOST_ITERATIONS", 125)
+    monkeypatch.setattr(settings, "MAX_CHOSEN_ITERATIONS", 125)
     x, y = correlated(2, 40, 1100, (2, 1))
     y, more = {
         "continuous": (y, {}),
@@ -84,3 +84,13 @@ def test_a_burn_in_too_short_for_tuning_still_finds_a_clear_gene(burn_in, p):
 def test_a_precision_must_be_a_probability(precision):
     with pytest.raises(BasadError, match="precision"):
         doubtful(precision=precision)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(2))
+def test_the_burn_in_finds_a_large_model_among_too_many_samples_for_the_sparse_starts(seed):
+    generator = np.random.default_rng(seed)
+    x = 0.87 * generator.normal(size=(420, 2000)) + 0.5 * generator.normal(size=(420, 1))
+    y = x[:, :90] @ np.linspace(1, 3, 90) + generator.normal(size=420)
+    fit = select(x, y, robust=False, iterations=200, chains=2)
+    assert set(fit.selected) >= {f"x{gene}" for gene in range(1, 91)}

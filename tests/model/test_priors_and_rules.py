@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oracle import correlated, default_prior
@@ -5,11 +7,11 @@ from scipy import special, stats
 
 from basad_cli import select
 from basad_cli.families import FAMILIES
-from basad_cli.fitting.inputs import make_priors
-from basad_cli.model.diagnostics import monte_carlo_error, split_rhat
+from basad_cli.fitting.specs import make_priors
+from basad_cli.model.mcmc.diagnostics import monte_carlo_error, split_rhat
+from basad_cli.model.posterior.rules import choose_by
 from basad_cli.model.prior import default_variances
 from basad_cli.model.regression import Regression
-from basad_cli.model.rules import choose_by
 from basad_cli.model.settings import SelectionRule
 from basad_cli.options import Options
 from basad_cli.simulation.designs import PAPER_DESIGNS, draw
@@ -58,10 +60,9 @@ def chosen(pip, genes=None, response=None, max_size=15, **options):
     genes = np.eye(len(pip), 30) if genes is None else genes
     n = genes.shape[1]
     response = np.zeros(n) if response is None else response
-    regression = Regression(genes, response, np.ones((1, n)), np.zeros(len(pip)), 100)
-    return choose_by(
-        np.array(pip), FAMILIES["gaussian"], regression, max_size, SelectionRule(**options), np.zeros(n, bool)
-    ).tolist()
+    regression = replace(Regression.plain(genes, response, np.ones((1, n))), n_candidates=100)
+    likelihood = FAMILIES["gaussian"].likelihood
+    return choose_by(np.array(pip), likelihood, regression, max_size, SelectionRule(**options), None).tolist()
 
 
 def test_median_and_fdr_rules():

@@ -9,7 +9,7 @@ from oracle import correlated, default_prior, mostly_long
 from scipy import linalg, optimize, special, stats
 
 from basad_cli import BasadError, select
-from basad_cli.model.surrogate import quadratic
+from basad_cli.model.mcmc.surrogate import Parabolas, fit_parabolas
 
 
 def integrate_model(columns, variances, signs, rng, draws=20_000):
@@ -108,7 +108,7 @@ def test_weighted_probit_matches_importance_sampling():
 @pytest.mark.usefixtures("small_working_set")
 @pytest.mark.parametrize("focus", [1, 3])
 def test_probit_in_a_random_working_set_stays_exact(monkeypatch, focus):
-    monkeypatch.setattr("basad_cli.model.latent.FOCUS_GENES", focus)
+    monkeypatch.setattr("basad_cli.model.mcmc.focus.FOCUS_GENES", focus)
     x, y = with_twin()
     fit = select(x, y, prior_inclusion=0.3, iterations=20_000, robust=False)
     assert (fit.inclusion.pip - exact_probit(x, y)[0]).abs().max() < 0.02
@@ -116,10 +116,10 @@ def test_probit_in_a_random_working_set_stays_exact(monkeypatch, focus):
 
 def test_a_poor_surrogate_leaves_the_probit_exact(monkeypatch):
     def skewed(margins, scales):
-        t, w = quadratic(margins, scales)
-        return 1.3 * t + 0.2, 0.6 * w
+        slopes, curvatures = fit_parabolas(margins, scales)
+        return Parabolas(1.3 * slopes + 0.2, 0.6 * curvatures)
 
-    monkeypatch.setattr("basad_cli.model.latent.quadratic", skewed)
+    monkeypatch.setattr("basad_cli.model.mcmc.focus.fit_parabolas", skewed)
     x, y = with_twin()
     fit = select(x, y, prior_inclusion=0.3, iterations=10_000, robust=False)
     assert (fit.inclusion.pip - exact_probit(x, y)[0]).abs().max() < 0.02

@@ -10,8 +10,9 @@ from oracle import ALPHA, correlated, default_prior, mostly_long
 from scipy import linalg, special, stats
 
 from basad_cli import select
-from basad_cli.families import FAMILIES
-from basad_cli.model import grid
+from basad_cli.model.covariance import grid, spaces
+from basad_cli.model.likelihoods import LIKELIHOODS
+from basad_cli.model.prior import OutlierPrior
 
 WIDTHS = (100.0, 1e6)
 
@@ -121,7 +122,7 @@ def exact_for(name):
 
 @pytest.fixture(autouse=True)
 def at_most_two_outliers(monkeypatch):
-    monkeypatch.setattr("basad_cli.model.robust.MOST_OUTLIERS", 2)
+    monkeypatch.setattr("basad_cli.model.mcmc.grid_target.MAX_OUTLIERS", 2)
 
 
 def largest_error(fit, exact):
@@ -139,7 +140,7 @@ def test_pips_outliers_and_means_match_enumeration(name):
 
 @pytest.mark.usefixtures("small_working_set")
 def test_a_working_set_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
-    monkeypatch.setattr("basad_cli.model.robust.INTERVALS", (20, 20))
+    monkeypatch.setattr("basad_cli.model.likelihoods.gaussian.POINT_INTERVALS", (20, 20))
     assert largest_error(fit_for("two outliers", iterations=150_000), exact_for("two outliers")) < 0.01
 
 
@@ -148,7 +149,7 @@ def test_a_working_set_and_rare_draws_of_the_shares_stay_exact(monkeypatch):
 def test_the_enumeration_rejects_a_wrong_prior(wrong, monkeypatch):
     exact, cells = exact_for("a doubtful outlier"), grid._cells
     if wrong == "width":
-        monkeypatch.setattr(FAMILIES["gaussian"], "shift_variances", (9.0, 1e6))
+        monkeypatch.setattr(LIKELIHOODS["gaussian"], "outlier_prior", OutlierPrior((9.0, 1e6)))
     if wrong == "shares":
         monkeypatch.setattr(grid, "_cells", lambda count: (cells(count)[0], cells(count)[1] ** 2))
     weights = {"weights": 1.5} if wrong == "inclusion" else {}
@@ -165,12 +166,12 @@ def test_many_samples_need_no_square_matrix_and_give_the_same_answer(monkeypatch
     x, y = correlated(7, 90, 5, (0.3, 0.2))
     y[3] += 25
     groups, age = np.arange(90) // 10, np.random.default_rng(0).normal(size=90)
-    monkeypatch.setattr("basad_cli.model.robust.MOST_SUSPECTS", 20)
-    spans, span = [], grid._span
-    monkeypatch.setattr(grid, "_span", lambda columns: spans.append(span(columns)) or spans[-1])
+    monkeypatch.setattr("basad_cli.model.covariance.spaces.MAX_SUSPECTS", 20)
+    spans, span = [], spaces._span
+    monkeypatch.setattr(spaces, "_span", lambda columns: spans.append(span(columns)) or spans[-1])
     thin = select(x, y, age, groups=groups, iterations=20_000)
     assert len(spans[0]) <= 5 + 20 + 9 + 1
-    monkeypatch.setattr(grid, "_span", lambda _: linalg.null_space(np.vstack([np.ones(90), age])).T)
+    monkeypatch.setattr(spaces, "_span", lambda _: linalg.null_space(np.vstack([np.ones(90), age])).T)
     whole = select(x, y, age, groups=groups, iterations=20_000, seed=1)
     assert (thin.inclusion.pip - whole.inclusion.pip).abs().max() < 0.01
     np.testing.assert_allclose(thin.posterior.sd, whole.posterior.sd[thin.posterior.index], rtol=0.05)

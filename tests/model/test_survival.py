@@ -8,7 +8,9 @@ import pytest
 from scipy import optimize, special, stats
 
 from basad_cli import select
-from basad_cli.model import survival
+from basad_cli.model.metrics import concordance, kaplan_meier
+from basad_cli.model.refit.censored import censored_regression
+from basad_cli.model.refit.cox import partial_likelihood
 
 INDEX = np.arange(40)
 TIMES, EVENTS, RISKS = 1.0 + INDEX * 7 % 11, INDEX % 3 > 0, INDEX * 5 % 7 - (1.0 + INDEX * 7 % 11) // 4
@@ -92,12 +94,12 @@ def test_the_unit_of_time_changes_no_pip():
 
 def test_the_c_index_is_that_of_r():
     # survival 3.5-3: concordance(Surv(times, events) ~ risks, reverse = TRUE), with ties in all three.
-    assert survival.concordance(TIMES, EVENTS, RISKS) == pytest.approx(0.682170542635659, abs=1e-12)
+    assert concordance(TIMES, EVENTS, RISKS) == pytest.approx(0.682170542635659, abs=1e-12)
 
 
 def test_curves_and_hazard_ratios_are_those_of_statsmodels():
     duration = pytest.importorskip("statsmodels.duration.api")
-    theirs, (steps, shares) = duration.SurvfuncRight(TIMES, EVENTS), survival.kaplan_meier(TIMES, EVENTS)
+    theirs, (steps, shares) = duration.SurvfuncRight(TIMES, EVENTS), kaplan_meier(TIMES, EVENTS)
     np.testing.assert_allclose(shares[np.searchsorted(steps, theirs.surv_times)], theirs.surv_prob)
 
     x, times, events, age = study(5, n=200, p=40)
@@ -113,7 +115,7 @@ def test_curves_and_hazard_ratios_are_those_of_statsmodels():
     np.testing.assert_allclose(ours[["hazard_lower", "hazard_upper"]], np.exp(cox.conf_int()), rtol=1e-6)
 
     breslow, point = duration.PHReg(times, columns, events), np.array([0.3, -0.5, 0.2])
-    value, residuals = survival.partial_likelihood(times, events, columns @ point)
+    value, residuals = partial_likelihood(times, events, columns @ point)
     assert value == pytest.approx(breslow.loglike(point))
     np.testing.assert_allclose(residuals @ columns, breslow.score(point))
 
@@ -126,6 +128,6 @@ def test_the_refit_maximises_the_censored_likelihood():
         normal = stats.norm(columns @ point[:3], np.exp(point[3]))
         return -2 * np.where(events, normal.logpdf(logs), normal.logsf(logs)).sum()
 
-    fit = survival.censored_regression(columns.T, logs, events, np.full(3, 1e8))
+    fit = censored_regression(columns.T, logs, events, np.full(3, 1e8))
     best = optimize.minimize(deviance, np.zeros(4)).x
     np.testing.assert_allclose([*fit.coefficients, np.log(fit.noise * 197 / 200) / 2], best, atol=1e-4)

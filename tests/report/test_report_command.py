@@ -54,7 +54,7 @@ def test_the_python_call_gives_the_same_fit():
     given["covariates"] = generator.normal(size=(30, 1))
     options = {"exclude": "x2", "size_bound": 3, "rule": "bic", "iterations": 50, "screen": 5, "audit": False}
     fit = select(given["X"], given["y"], given["covariates"], prior_weights=given["weights"], **options)
-    exec(reproduction(fit.summary), given)
+    exec(reproduction(fit._result.summary), given)
     assert given["fit"].summary["options"] == fit.summary["options"]
     pd.testing.assert_frame_equal(given["fit"].inclusion, fit.inclusion)
 

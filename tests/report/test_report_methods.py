@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from basad_cli import select
-from basad_cli.report.content import Content
+from basad_cli.report.content import contents_of
 from basad_cli.report.methods import methods
 
 generator = np.random.default_rng(0)
@@ -15,7 +15,7 @@ SEX = pd.DataFrame({"sex": ["F", "M"] * 25})
 
 
 def paragraph(X=X, y=Y, **options):
-    return methods(Content(select(X, y, **{"burn_in": 100, "iterations": 200, **options})._result))
+    return methods(contents_of(select(X, y, **{"burn_in": 100, "iterations": 200, **options})._result)[0])
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from PIL import Image
 
 from basad_cli import select
 from basad_cli.report import finding
-from basad_cli.report.content import Content
+from basad_cli.report.content import contents_of
 from basad_cli.report.data_plots import response_plots
 from basad_cli.report.libraries import plotting
 from basad_cli.report.wording import chance, number
@@ -81,7 +81,7 @@ def test_the_table_holds_the_posterior(odd_fit, odd_report):
 
 def test_the_finding_gives_each_gene_its_direction():
     X, error = noise(60, 20)
-    content = Content(select(X, 2 * X[:, 0] - 2 * X[:, 1] + error)._result)
+    content = contents_of(select(X, 2 * X[:, 0] - 2 * X[:, 1] + error)._result)[0]
     assert finding.headline(content) == "2 genes were selected for y"
     assert "Higher expression of x1 (>0.99) goes with higher y." in finding.sentences(content)
     assert "Higher expression of x2 (>0.99) goes with lower y." in finding.sentences(content)
@@ -92,14 +92,14 @@ def test_a_binary_finding_does_not_depend_on_the_positive_level(positive):
     X, error = noise(100, 10)
     fit = select(X, np.where(3 * X[:, 0] + error > 0, "sick", "well"), positive=positive, iterations=300)
     assert "Higher expression of x1 (>0.99) goes with a higher chance of “sick”." in finding.sentences(
-        Content(fit._result)
+        contents_of(fit._result)[0]
     )
 
 
 def test_a_signal_leads_when_no_gene_is_selected():
     X, error = noise(60, 200)
     X[:, 1] = X[:, 2] = X[:, 0]
-    content = Content(select(X, -2 * X[:, 0] + error)._result)
+    content = contents_of(select(X, -2 * X[:, 0] + error)._result)[0]
     assert finding.headline(content) == "No gene was selected for y, but 1 signal stands out"
     sentence = finding.sentences(content)[0]
     assert set(re.findall(r"x\d+", sentence)) == {"x1", "x2", "x3"}
@@ -154,9 +154,9 @@ def test_numbers_never_claim_certainty():
 def test_ensembl_ids_are_not_shortened():
     X, error = noise(60, 4)
     names = [f"ENSMUSG0000002000{last}.14" for last in range(4)]
-    content = Content(
+    content = contents_of(
         select(pd.DataFrame(X, columns=names), 2 * X.sum(axis=1) + error, iterations=100)._result
-    )
+    )[0]
     with plotting("This test"):
         (plot,) = response_plots(content)
     assert sorted(axes.get_title() for axes in plot.figure.axes) == names

@@ -1,8 +1,9 @@
 """What a notebook brings and wants: AnnData, polars and Arrow, display, figures, and messages in keywords."""
 
-import ast
+import inspect
 import re
-from pathlib import Path
+from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from scipy import sparse
 
 import basad_cli
 from basad_cli import BasadError, load, select
-from basad_cli.python.keywords import in_keywords
+from basad_cli.options import Options
 
 FAST = {"iterations": 200, "burn_in": 50}
 
@@ -102,21 +103,31 @@ def test_messages_name_keywords(study):
     assert "`iterations=5000`, `burn_in=4000`" in fit.summary["messages"][-1]["text"]
     with pytest.raises(BasadError, match="`rescreen` brings back genes that `screen` discarded"):
         select(x, obs.y, rescreen=1)
-    assert (
-        in_keywords("the paper's '--screen' and --no-robust") == "the paper's '--screen' and `robust=False`"
-    )
 
 
-def test_no_flag_is_left_in_what_python_can_say():
-    root, left = Path(basad_cli.__file__).parent, set()
-    for pattern in ("options.py", "prepare/*.py", "families/*.py", "fitting/*.py", "results/*.py"):
-        for path in set(root.glob(pattern)) - {root / "results/table_file.py"}:
-            tree = ast.parse(path.read_text())
-            remarks = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in remarks:
-                    # A text that ends in a flag goes on with its value.
-                    text = node.value + "1" * node.value.endswith("--na ")
-                    left |= {(path.name, flag) for flag in re.findall(r"--[a-z-]+", in_keywords(text))}
-    # Python cannot validate without `y` and `event`, and joins codes for missing before it rewords them.
-    assert left == {("validation.py", "--phenotypes"), ("cautions.py", "--na")}
+def test_a_name_that_looks_like_a_flag_stays_as_it_is(study):
+    x, obs, _ = study
+    with pytest.raises(BasadError, match="nothing named '--screen 4' to `exclude`"):
+        select(x, obs.y, exclude="--screen 4")
+    fit = select(x.rename(columns={x.columns[0]: "it's --no-robust"}), obs.y, exclude="it's*", **FAST)
+    assert 'Excluded 1 variable: "it\'s --no-robust".' in fit.summary["notes"]
+
+
+def test_the_messages_of_each_class_name_keywords_too(study, tmp_path):
+    x, _, _ = study
+    select(x, np.resize(["a", "b", "c"], len(x)), iterations=20).save(tmp_path / "fit")
+    summary = load(tmp_path / "fit").summary
+    for one in (summary, *summary["by_class"].values()):
+        assert "`iterations=5000`, `burn_in=4000`" in one["messages"][-1]["text"]
+
+
+@pytest.mark.parametrize("name", ["select", "load", "Fit.predict", "Fit.validate", "Fit.plot", "Fit.save"])
+def test_help_describes_every_parameter(name):
+    function = attrgetter(name)(basad_cli)
+    described = inspect.getdoc(function).partition("Parameters\n")[2]
+    parameters = set(inspect.signature(function).parameters) - {"self"}
+    assert parameters <= set(re.findall(r"\w+", " ".join(re.findall(r"(?m)^\S[^:\n]*", described))))
+
+
+def test_help_lists_every_option():
+    assert [one.name for one in fields(Options) if f"`{one.name}`" not in select.__doc__] == []

@@ -12,7 +12,7 @@ import numpy as np
 
 from basad_cli.arrays import Ints
 from basad_cli.data.tables import names
-from basad_cli.data.tables.profiles import Glance
+from basad_cli.data.tables.profiles import ColumnSample
 from basad_cli.errors import BasadError, counted, listing
 
 ALL = "all"
@@ -64,21 +64,25 @@ def _grids(titles: Sequence[str]) -> Iterator[Grid]:
                 yield grid
 
 
-def _differ(first: dict[str, int], second: dict[str, int], glance: Glance) -> bool:
+def _differ(first: dict[str, int], second: dict[str, int], column_sample: ColumnSample) -> bool:
     """Whether two measures' values cannot be those of different samples."""
     ours, theirs = (
         np.array([own[name] for name in first if name in second], np.int64) for own in (first, second)
     )
-    if len(ours) < 3 or not glance.measured[ours].any():
+    if len(ours) < 3 or not column_sample.measured[ours].any():
         return False
     for reference, lines in ((ours, theirs), (theirs, ours)):
-        likeness = glance.likeness(np.isin(np.arange(len(glance.values)), reference, kind="table"))
+        likeness = column_sample.likeness(
+            np.isin(np.arange(len(column_sample.values)), reference, kind="table")
+        )
         if (likeness.unrelated | likeness.off_scale)[lines].mean() > 0.8:
             return True
-    return glance.are_copies(ours, theirs)
+    return column_sample.are_copies(ours, theirs)
 
 
-def find_grid(titles: Sequence[str], glance: Glance, is_sample: Callable[[str], bool]) -> Grid | None:
+def find_grid(
+    titles: Sequence[str], column_sample: ColumnSample, is_sample: Callable[[str], bool]
+) -> Grid | None:
     """The measures among `titles`, if there are several. `is_sample` knows the ids of the phenotypes."""
     bare = {
         title: {title: line} for line, title in enumerate(titles[:_MOST_MEASURES]) if _is_measure_alone(title)
@@ -99,7 +103,7 @@ def find_grid(titles: Sequence[str], glance: Glance, is_sample: Callable[[str], 
         if len({_words(measure, _TELLING) for measure in grid}) > 1:
             if not all(_words(sample, _TELLING) for sample in first):
                 return grid
-        elif any(_differ(first, other, glance) for other in others[:8]):
+        elif any(_differ(first, other, column_sample) for other in others[:8]):
             return grid
     return None
 
@@ -128,7 +132,7 @@ def choose(
     grid: Grid,
     asked: str | None,
     titles: Sequence[str],
-    glance: Glance,
+    column_sample: ColumnSample,
     is_sample: Callable[[str], bool],
 ) -> str:
     """The measure asked for, or else the one that is clearly expression."""
@@ -149,7 +153,7 @@ def choose(
         [measure for measure in possible if not measure or "lfq" in names.words(measure)],
         told := [measure for measure in possible if _words(measure, _TELLING)],
         told or possible,
-        told or [measure for measure in possible if not glance.are_shares(_lines(grid[measure]))],
+        told or [measure for measure in possible if not column_sample.are_shares(_lines(grid[measure]))],
     ):
         if len(clear) == 1:
             return clear[0]

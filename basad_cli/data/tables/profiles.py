@@ -30,7 +30,7 @@ class Likeness(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Glance:
+class ColumnSample:
     """Up to a thousand genes from all over a table, on each of its possible samples."""
 
     values: Floats

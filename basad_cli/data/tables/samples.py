@@ -9,7 +9,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Ints
 from basad_cli.data.tables import measures, names
-from basad_cli.data.tables.profiles import Glance
+from basad_cli.data.tables.profiles import ColumnSample
 from basad_cli.data.tables.table import Request, Table
 from basad_cli.errors import BasadError, counted, listing, suggestion
 from basad_cli.messages import Message, note, warning
@@ -54,11 +54,11 @@ def find_samples(
         _exclude(table.source, found, titles, request.exclude_sample)
     else:
         lines = np.array(list(titles), np.int64)
-        glance = Glance.of(table.store, axis, genes, lines)
-        further = _take_measure(table.source, found, titles, glance, request.measure, is_sample)
+        column_sample = ColumnSample.of(table.store, axis, genes, lines)
+        further = _take_measure(table.source, found, titles, column_sample, request.measure, is_sample)
         found.annotation = titles.keys() - found.ids.keys() - further
         _exclude(table.source, found, titles, request.exclude_sample)
-        _judge(table.source, found, lines, glance, lambda line: is_sample(found.ids[line]))
+        _judge(table.source, found, lines, column_sample, lambda line: is_sample(found.ids[line]))
     return found
 
 
@@ -66,17 +66,19 @@ def _take_measure(
     source: str,
     found: Samples,
     titles: dict[int, str],
-    glance: Glance,
+    column_sample: ColumnSample,
     asked: str | None,
     is_sample: Callable[[str], bool],
 ) -> set[int]:
     """Keep one measure of each sample, and return the lines of the others."""
     lines, every = list(titles), list(titles.values())
-    if (grid := measures.find_grid(every, glance, is_sample) or measures.grid_of(asked, every)) is None:
+    if (
+        grid := measures.find_grid(every, column_sample, is_sample) or measures.grid_of(asked, every)
+    ) is None:
         if asked is not None:
             raise BasadError(f"{source}: no sample's name begins or ends with the --measure {asked!r}.")
         return set()
-    measure = measures.choose(source, grid, asked, every, glance, is_sample)
+    measure = measures.choose(source, grid, asked, every, column_sample, is_sample)
     chosen = {lines[at]: every[at] if is_sample(every[at]) else name for name, at in grid[measure].items()}
     further = {lines[at] for own in grid.values() for at in own.values()} - chosen.keys()
     rest = {
@@ -131,7 +133,9 @@ def _odd_names(titles: Sequence[str]) -> Bools:
     return np.array([bool(kin) and start not in kin for start in starts])
 
 
-def _judge(source: str, found: Samples, lines: Ints, glance: Glance, is_known: Callable[[int], bool]) -> None:
+def _judge(
+    source: str, found: Samples, lines: Ints, column_sample: ColumnSample, is_known: Callable[[int], bool]
+) -> None:
     """Set aside a line when both its name and its values are no sample's. Warn when only one of them is odd."""
     places = np.searchsorted(lines, list(found.ids))
     titles, unknown = list(found.ids.values()), np.array([not is_known(line) for line in found.ids], bool)
@@ -143,7 +147,7 @@ def _judge(source: str, found: Samples, lines: Ints, glance: Glance, is_known: C
     suspect &= unknown
     reference = np.zeros(len(lines), bool)
     reference[places[~suspect]] = True
-    likeness = glance.likeness(reference)
+    likeness = column_sample.likeness(reference)
     strays, smooth, off_scale = (
         one[places] for one in (likeness.strays, likeness.too_smooth, likeness.off_scale)
     )
@@ -157,7 +161,7 @@ def _judge(source: str, found: Samples, lines: Ints, glance: Glance, is_known: C
         & (np.count_nonzero(~suspect) > 2 * np.count_nonzero(suspect & ~aside))
     )
     doubtful = ~aside & np.where(
-        suspect, smooth | off_scale | lone, unlike & (glance.values.shape[1] >= _FEWEST_TO_DOUBT)
+        suspect, smooth | off_scale | lone, unlike & (column_sample.values.shape[1] >= _FEWEST_TO_DOUBT)
     )
     for line in lines[places[aside]].tolist():
         del found.ids[line]

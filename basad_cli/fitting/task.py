@@ -1,0 +1,80 @@
+"""What is to be fitted: a response with its design and options. The response decides what its groups mean."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from basad_cli.data.dataset import Dataset
+from basad_cli.errors import BasadError, UsageError, listing
+from basad_cli.families import code_response
+from basad_cli.families.family import Response
+from basad_cli.families.parts import Part
+from basad_cli.options import Options
+from basad_cli.phrases import Flag
+from basad_cli.prepare.design import MIN_SAMPLES, Design, make_design
+from basad_cli.prepare.groups import Groups
+from basad_cli.results.classes import join_fits
+from basad_cli.results.result import PartResult, Result
+
+
+@dataclass(frozen=True)
+class Task:
+    design: Design
+    response: Response
+    options: Options
+
+    def join(self, fits: Mapping[Part, PartResult]) -> Result:
+        """The response's result, from the fits of the tasks that `split_task` gave."""
+        return join_fits(fits, self.response, self.design, self.options)
+
+
+def make_task(dataset: Dataset, response: str, covariates: Sequence[str], options: Options) -> Task:
+    groups = None if options.group is None else _groups(dataset, response, covariates, options)
+    design = make_design(dataset, response, covariates, options, groups)
+    return Task(design, code_response(design, options), options)
+
+
+def split_task(task: Task) -> dict[Part, Task]:
+    """One task for each fit that the response needs."""
+    dataset = task.design.dataset
+    response, *covariates = (trait.name for trait in task.design.traits)
+
+    def task_of(part: Part) -> Task:
+        options = part.options(task.options)
+        return task if options is task.options else make_task(dataset, response, covariates, options)
+
+    tasks = task.response.parts.each(task_of)
+    if len({own.design.group_kind for own in tasks.values()}) > 1:
+        raise BasadError(
+            f"{dataset.source}: some classes of {response!r} fill whole groups, and others "
+            "vary within them, which are different designs. Fit each by itself, with ",
+            Flag("positive"),
+            ".",
+        )
+    return tasks
+
+
+def _groups(dataset: Dataset, response: str, covariates: Sequence[str], options: Options) -> Groups:
+    """The samples' groups, with the design that follows from whether the response varies within them."""
+    untransformed = replace(options, transform="none", transform_response=False)
+    design = make_design(dataset, response, covariates, untransformed)
+    assert design.group is not None
+    coded = code_response(design, untransformed)
+    groups = Groups.of(design.group, design.samples, "between")
+    varying = groups.varies(coded.given) > 0
+    if varying.any():
+        groups = replace(groups, kind=coded.family.within_groups)
+        if options.sampler == "gibbs":
+            raise UsageError(
+                Flag("sampler", "gibbs"), " cannot fit a response that varies within the groups."
+            )
+    if groups.kind == "matched":
+        groups = Groups.of(design.group, design.samples[varying[groups.codes]], "matched")
+    if groups.kind != "repeated" and len(groups.names) < MIN_SAMPLES:
+        which = " with both classes" if groups.kind == "matched" else ""
+        raise BasadError(
+            f"{dataset.source}: too few groups: {design.group.name!r} has {len(groups.names)}{which} "
+            f"({listing(groups.names)}), and at least {MIN_SAMPLES} are needed. If they are batches, use ",
+            Flag("covariate"),
+            ".",
+        )
+    return groups

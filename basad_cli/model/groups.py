@@ -1,0 +1,29 @@
+"""How the groups of samples enter a regression. `docs/robust.md` describes the three designs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from basad_cli.arrays import Floats, Ints
+
+GroupKind = Literal["between", "repeated", "matched"]
+
+
+@dataclass(frozen=True)
+class GroupDesign:
+    """With neither array the rows are independent, as they also are once each group is pooled into one."""
+
+    intercepts: Ints | None = None
+    """For repeated measures, each sample's group, which has a random intercept."""
+    contrasts: Floats | None = None
+    """For matched samples, (groups, samples): the mean of a group's cases less that of its controls."""
+
+    @property
+    def matched(self) -> bool:
+        return self.contrasts is not None
+
+    def observed(self, rows: Floats) -> Floats:
+        """Rows over the samples as rows over the observations. Of a matched group, only the contrast is observed."""
+        return rows if self.contrasts is None else rows @ self.contrasts.T
+
+
+INDEPENDENT = GroupDesign()

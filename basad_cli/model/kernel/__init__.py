@@ -1,1 +1,0 @@
-"""The compiled sampler, and the layout of what it reads. `_sweep.pyx` lists its parts."""

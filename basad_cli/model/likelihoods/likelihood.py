@@ -1,0 +1,37 @@
+"""What the statistics need to know about how a response depends on its linear predictor."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from basad_cli.model.mcmc.sampler import Sampler
+from basad_cli.model.prior import OutlierPrior
+from basad_cli.model.refit.estimate import Refit
+from basad_cli.model.regression import Regression
+from basad_cli.model.settings import Sampling, Start
+from basad_cli.model.spec import ModelSpec
+
+
+class Likelihood(ABC):
+    name: str
+    """The name under which a `ModelSpec` stores it."""
+    outlier_prior: OutlierPrior
+    """What an outlier is under the robust model."""
+    refit_variance: float
+    """The prior variance of a gene's coefficient in a refit, where the caller gives none."""
+
+    @abstractmethod
+    def sampler(
+        self, spec: ModelSpec, regression: Regression, sampling: Sampling, start: Start | None
+    ) -> Sampler[Any]:
+        """The chains of this model, laid out and not yet run."""
+
+    @abstractmethod
+    def refit(self, regression: Regression, gene_variance: float) -> Refit:
+        """An ordinary regression on independent rows. Call it by way of `refit.design.refit`.
+
+        A likelihood whose maximum could be infinite gives the genes a normal prior of this variance.
+        """
+
+    @abstractmethod
+    def square_side(self, n: int, p: int) -> int:
+        """The side of the largest square matrices that a fit of n samples and p genes holds in memory."""

@@ -1,0 +1,1 @@
+"""Markov chains over models: where they start, how they are tuned and run, and whether they converged."""

@@ -1,0 +1,1 @@
+"""Ordinary regressions on a few chosen genes. `design.py` is the one way to them."""

@@ -1,0 +1,140 @@
+"""Ordinary regressions on a second cohort itself: its baseline, and whether a fit's effects recur in it."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints, independent
+from basad_cli.model.distributions import student
+from basad_cli.model.refit.design import jackknife_error, jackknife_sets, refit
+from basad_cli.model.regression import Regression
+from basad_cli.prepare.covariates import MIN_DEGREES
+from basad_cli.prepare.groups import Groups
+from basad_cli.results.new_samples import NewSamples
+from basad_cli.results.result import PartResult
+from basad_cli.results.tsv import NO_TEXT, Table, rows_of
+
+WIDE_PRIOR = 100.0
+"""The prior variance of a standardised effect, where a refit needs one: too wide to shrink it."""
+EFFECTS = ("variable", "signal", "training", "effect", "lower", "upper", "same_sign")
+
+
+class Effect(NamedTuple):
+    """An estimate with its 95% interval, in the input's units."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+class Replication:
+    """The regressions of one fit's response on the new samples that are `used`, whose outcomes are `y`."""
+
+    def __init__(self, new: NewSamples, used: Ints, y: Floats, groups: Groups | None) -> None:
+        self._new = new
+        self._used = used
+        self._groups = groups
+        self._family = new.model.family
+        self._response = self._family.for_refit(y, new.model.rescaling)
+        columns, _ = _standardised(new.fixed[1:, used])
+        self._fixed = np.vstack([np.ones(len(used)), columns[independent(columns, len(used))]])
+
+    def _regression(self, genes: Floats) -> Regression:
+        return Regression.plain(genes, self._response.values, self._fixed, slack=self._response.slack)
+
+    def centred_genes(self, genes: Ints) -> Floats:
+        """These genes of the model in the samples used, less their training means."""
+        return np.asarray(self._new.values(genes)[:, self._used] - self._new.model.means[genes, None])
+
+    def baseline(self) -> Floats:
+        """The predictions of a fit on the covariates alone."""
+        fit = refit(self._family.likelihood, self._regression(self._fixed[:0]))
+        predicted = self._family.predict_by_refit(fit, self._fixed, self._response)
+        return self._new.model.rescaling.restore(predicted)
+
+    def effect(self, column: Floats, beside: Floats) -> Effect:
+        """The effect of `column` beside the covariates and other genes. NaN if it cannot be told from those."""
+        columns, spreads = _standardised(np.vstack([column, beside]))
+        place = len(self._fixed)
+        kept = independent(np.vstack([self._fixed, columns]), len(self._used) - MIN_DEGREES)[place:] - place
+        if 0 not in kept:
+            return Effect(np.nan, np.nan, np.nan)
+        regression = self._regression(columns[kept])
+        fit = refit(self._family.likelihood, regression, WIDE_PRIOR)
+        if self._groups is None:
+            error = float(np.linalg.norm(fit.covariance_root[place]))
+            degrees = fit.degrees
+        else:
+            estimates = [
+                self._without(regression, left_out) for left_out in jackknife_sets(self._groups.codes)
+            ]
+            error = float(jackknife_error(np.array(estimates)))
+            degrees = max(len(estimates) - 1, 1)
+        value = float(fit.coefficients[place])
+        half_width = student(degrees).quantile(0.975) * error
+        unit = self._response.scale / spreads[0]
+        return Effect(unit * value, unit * (value - half_width), unit * (value + half_width))
+
+    def _without(self, regression: Regression, left_out: Bools) -> float:
+        """The first gene's coefficient without some samples, or NaN if the rest cannot give one."""
+        try:
+            with np.errstate(all="ignore"):
+                fit = refit(self._family.likelihood, regression, WIDE_PRIOR, left_out)
+        except (np.linalg.LinAlgError, ZeroDivisionError):
+            return np.nan
+        return float(fit.coefficients[len(self._fixed)])
+
+
+def _standardised(rows: Floats) -> tuple[Floats, Floats]:
+    """The rows with unit variance, and their spreads. A missing value becomes 0, and so does a constant row."""
+    means = np.nansum(rows, axis=1) / np.maximum(np.count_nonzero(~np.isnan(rows), axis=1), 1)
+    centred = np.nan_to_num(rows - means[:, None])
+    spreads = centred.std(axis=1)
+    spreads[spreads <= 1e-12 * np.abs(means)] = np.inf
+    return centred / spreads[:, None], spreads
+
+
+class _Finding(NamedTuple):
+    signal: float
+    """The signal's number, or NaN for a selected gene."""
+    members: list[str]
+
+
+def _findings(fit: PartResult) -> list[_Finding]:
+    """Each selected gene, and each signal that is more than one of those."""
+    selected = fit.summary.selected
+    findings = [_Finding(np.nan, [name]) for name in selected]
+    for number, rows in groupby(rows_of(fit.tables["signals"]), lambda row: row["signal"]):
+        members = [row["variable"] for row in rows]
+        if len(members) > 1 or members[0] not in selected:
+            findings.append(_Finding(number, members))
+    return findings
+
+
+def effects_table(fit: PartResult, replication: Replication) -> Table:
+    """Each selected gene beside the others, and each further signal as the sum of its members' mean effects."""
+    places = {name: place for place, name in enumerate(fit.model.genes)}
+    inclusion = fit.tables["inclusion"]
+    means = dict(zip(inclusion["variable"], inclusion["mean"], strict=True))
+    candidates = [row for row in rows_of(fit.tables["posterior"]) if row["role"] == "candidate"]
+    if_included = {row["variable"]: row["mean_if_included"] for row in candidates}
+
+    def values(names: list[str]) -> Floats:
+        return replication.centred_genes(np.array([places[name] for name in names], np.int64))
+
+    table: Table = {name: [] for name in EFFECTS}
+    for signal, members in _findings(fit):
+        training: float = (means | if_included)[members[0]]
+        weights = np.array([means[name] for name in members])
+        weights *= np.sign(training) / np.abs(weights).sum()
+        others = [name for name in fit.summary.selected if name not in members]
+        effect = replication.effect(weights @ np.nan_to_num(values(members)), values(others))
+        same_sign = "NA" if np.isnan(effect.value) else str(bool(effect.value * training > 0)).lower()
+        for column, cell in zip(
+            table.values(), (members[0], signal, training, *effect, same_sign), strict=True
+        ):
+            column.append(cell)
+    if "label" in inclusion:
+        table["label"] = [fit.labels.get(name, NO_TEXT) for name in table["variable"]]
+    return table

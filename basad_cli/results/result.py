@@ -1,0 +1,97 @@
+"""A result in memory: all that its folder holds."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from basad_cli.families import FAMILIES
+from basad_cli.families.family import Family
+from basad_cli.families.parts import WHOLE, Part, Parts
+from basad_cli.phrases import Interface
+from basad_cli.results.migration import upgraded_model, upgraded_summary
+from basad_cli.results.model import Model, StoredModel
+from basad_cli.results.summary import FitSummary, Json, Summary
+from basad_cli.results.tsv import NO_TEXT, Table
+
+
+@dataclass(frozen=True)
+class PartResult:
+    """One fit: of the whole response, or of one class against the rest."""
+
+    summary: FitSummary
+    tables: dict[str, Table]
+    model: Model
+
+    @classmethod
+    def restore(cls, summary: FitSummary, tables: dict[str, Table], stored: StoredModel) -> Self:
+        return cls(summary, tables, Model.restore(FAMILIES[summary.family], upgraded_model(stored, summary)))
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """The symbols of the sampled genes that have one."""
+        table = self.tables["inclusion"]
+        pairs = zip(table["variable"], table.get("label", ()), strict=False)
+        return {name: symbol for name, symbol in pairs if symbol != NO_TEXT}
+
+    @cached_property
+    def _symbol_counts(self) -> Counter[str]:
+        names: list[str] = self.tables["inclusion"]["variable"]
+        return Counter(self.labels.get(name, name) for name in names)
+
+    def called(self, name: str) -> str:
+        """A gene by its symbol, with its id where the symbol alone would leave a doubt."""
+        symbol = self.labels.get(name, name)
+        if symbol == name or self._symbol_counts[symbol] == 1:
+            return symbol
+        return f"{symbol} {name}"
+
+
+@dataclass(frozen=True)
+class Result:
+    """The result of a response that is one fit. `classes.py` has that of several classes."""
+
+    summary: Summary
+    parts: Parts
+    fits: dict[Part, PartResult]
+
+    @classmethod
+    def of_one(cls, fit: PartResult) -> Result:
+        return cls(fit.summary, Parts(), {WHOLE: fit})
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.summary.family]
+
+    @property
+    def model(self) -> Model:
+        """The first fit's model, for what the fits share: their genes, covariates, groups and transform."""
+        return self.fits[self.parts.members[0]].model
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """The fits' tables, joined."""
+        names = self.fits[self.parts.members[0]].tables
+        return {
+            name: self.parts.join_tables({part: fit.tables[name] for part, fit in self.fits.items()})
+            for name in names
+        }
+
+    def spelled(self, interface: Interface) -> Self:
+        """The result with its messages fixed in this interface's spelling."""
+        fits = {part: replace(fit, summary=fit.summary.spelled(interface)) for part, fit in self.fits.items()}
+        return replace(self, summary=self.summary.spelled(interface), fits=fits)
+
+    def stored_model(self) -> StoredModel:
+        return self.model.stored()
+
+    @classmethod
+    def restore_summary(cls, stored: Json) -> Summary:
+        return FitSummary.from_json(upgraded_summary(stored))
+
+    @classmethod
+    def restore(cls, summary: Summary, tables: dict[str, Table], stored: StoredModel) -> Result:
+        assert isinstance(summary, FitSummary)
+        return cls.of_one(PartResult.restore(summary, tables, stored))

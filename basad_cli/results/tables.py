@@ -1,0 +1,23 @@
+"""The columns of a result's tables. `docs/output.md` describes them, and new ones go last."""
+
+_ESTIMATES = dict.fromkeys(("pip", "mean", "sd", "lower", "upper", "mean_if_included"), float)
+
+COLUMNS: dict[str, dict[str, type]] = {
+    "selected": {"variable": str, **_ESTIMATES},
+    "inclusion": {"variable": str, "pip": float, "mcse": float, "mean": float, "selected": bool},
+    "screening": {"variable": str, "correlation": float, "rank": int, "status": str},
+    "posterior": {"variable": str, "role": str, **_ESTIMATES},
+    "models": {"probability": float, "size": int, "variables": str},
+    "signals": {"signal": int, "probability": float, "credible": bool, "variable": str, "pip": float},
+    "samples": {"sample": str, "fitted": float, "residual": float, "outlier": float},
+}
+"""The columns that every result has, with their types, by table."""
+
+FURTHER: dict[str, type] = {
+    "hazard_ratio": float,
+    "hazard_lower": float,
+    "hazard_upper": float,
+    "class": str,
+    "label": str,
+}
+"""The columns that only some results have, after the others and in this order."""
