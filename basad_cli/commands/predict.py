@@ -23,7 +23,7 @@ EXAMPLES = """Examples:
 
 basad predict expr.PEPCK.basad new_mice.csv
 
-basad predict expr.PEPCK.basad panel.tsv --selected --out predictions.tsv
+basad predict expr.PEPCK.basad few_genes.tsv --selected --out predictions.tsv
 
 basad predict counts.weight.basad new_counts.tsv.gz --phenotypes new_traits.csv
 """

@@ -18,6 +18,7 @@ from basad_cli.model.refit.design import refit
 from basad_cli.model.regression import Regression
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
+from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.screening import Kept, gather
 
 
@@ -111,6 +112,13 @@ class Holdout:
         )
 
     @cached_property
+    def _test_groups(self) -> Groups | None:
+        if self.design.groups is None or self.cohort.groups is None:
+            return None
+        trait = Trait(self.design.groups.trait.name, self.cohort.groups.astype(float))
+        return Groups.of(trait, self.test, self.design.groups.kind)
+
+    @cached_property
     def kept(self) -> Kept:
         """The genes that pass screening."""
         return gather(self.genes, self.screened.order[: self.cohort.options.screen], no_progress)
@@ -144,10 +152,12 @@ class Holdout:
         kept = gather(self.genes, leading, no_progress)
         places = np.searchsorted(kept.rows, leading)
         places = places[independent(kept.values[places], size)]
-        regression = Regression.plain(
-            kept.values[places], response.values, design.covariates.standardised, slack=response.slack
-        )
+        groups = design.group_design(response.values).for_new_groups()
+        fixed = design.covariates.standardised
+        regression = Regression.plain(kept.values[places], response.values, fixed, groups, response.slack)
         columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]])
+        if self._test_groups:
+            columns = self._test_groups.as_predicted(columns)
         return family.predict_by_refit(refit(family.likelihood, regression), columns, response)
 
     @cached_property

@@ -51,7 +51,11 @@ def selected(analysis: Analysis) -> Predictor:
     covariates = analysis.design.covariates
     left_out = analysis.posterior.outlying
     genes = estimable(analysis.regression, analysis.selected, left_out)
-    regression = replace(analysis.regression.on_genes(genes), response=response.values)
+    regression = replace(
+        analysis.regression.on_genes(genes),
+        response=response.values,
+        design=analysis.regression.design.for_new_groups(),
+    )
     fit = refit(
         analysis.response.family.likelihood, regression, analysis.posterior.prior.slab_variance, left_out
     )
@@ -99,9 +103,8 @@ def on_training_samples(analysis: Analysis, predictor: Predictor) -> Floats:
         predictor.draw_value / analysis.units[places]
     )
     linear = np.vstack([_training_mean(analysis), coefficients @ kept.values[drawn]])
-    groups = analysis.design.groups
-    if groups and groups.kind == "matched":
-        linear = groups.against_others(linear, np.zeros(1))
+    if analysis.design.groups:
+        linear = analysis.design.groups.as_predicted(linear)
     spread = np.sqrt((predictor.noise / response.scale) ** 2 + linear[1:].var(axis=0))
     columns = response.family.columns(response.scale * linear[0], response.scale * spread, predictor.degrees)
     return response.rescaling.restore(columns[response.family.prediction])

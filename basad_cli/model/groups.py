@@ -21,6 +21,13 @@ class GroupDesign:
     def matched(self) -> bool:
         return self.contrasts is not None
 
+    def for_new_groups(self) -> "GroupDesign":
+        """The design of a refit that is to predict new groups.
+
+        A new group's intercept is unknown. Whatever the genes say about it helps to predict, so it stays in the noise.
+        """
+        return GroupDesign(contrasts=self.contrasts)
+
     def observed(self, rows: Floats) -> Floats:
         """Rows over the samples as rows over the observations. Of a matched group, only the contrast is observed."""
         return rows if self.contrasts is None else rows @ self.contrasts.T

@@ -69,13 +69,13 @@ class Groups:
         return np.asarray(within + np.nansum(rows, axis=1, keepdims=True) / counts)
 
     def contrasts(self, cases: Floats) -> Floats:
-        """(groups, samples): the mean of each group's cases less that of its controls."""
+        """(groups, samples): the mean of a group's cases less that of its controls, for each group that has both."""
+        n_cases = np.bincount(self.codes, cases)
+        n_controls = self.sizes - n_cases
+        own_class_size = np.where(cases, n_cases[self.codes], n_controls[self.codes])
         contrasts = np.zeros((len(self.names), len(cases)))
-        count = np.bincount(self.codes, cases)[self.codes]
-        contrasts[self.codes, np.arange(len(cases))] = np.where(
-            cases, 1 / count, -1 / (self.sizes[self.codes] - count)
-        )
-        return contrasts
+        contrasts[self.codes, np.arange(len(cases))] = np.where(cases, 1, -1) / own_class_size
+        return contrasts[(n_cases > 0) & (n_controls > 0)]
 
     def design(self, cases: Floats) -> GroupDesign:
         """How these groups enter a regression. Only matched groups use `cases`, which holds 1 or 0."""
@@ -84,6 +84,10 @@ class Groups:
         if self.kind == "matched":
             return GroupDesign(contrasts=self.contrasts(cases))
         return INDEPENDENT
+
+    def as_predicted(self, columns: Floats) -> Floats:
+        """Centred columns as a prediction takes them: a matched sample is compared with the rest of its group."""
+        return self.against_others(columns, np.zeros(1)) if self.kind == "matched" else columns
 
     def against_others(self, rows: Floats, alone: Floats) -> Floats:
         """Each sample's value less the mean of the others in its group; with no others, less `alone`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, independent
 from basad_cli.model.distributions import student
+from basad_cli.model.groups import INDEPENDENT, GroupDesign
 from basad_cli.model.refit.design import jackknife_error, jackknife_sets, refit
 from basad_cli.model.regression import Regression
 from basad_cli.prepare.covariates import MIN_DEGREES
@@ -29,7 +30,7 @@ class Effect(NamedTuple):
 
 
 class Replication:
-    """The regressions of one fit's response on the new samples that are `used`, whose outcomes are `y`."""
+    """The regressions of one fit's response on the new samples that are `used`, under the fit's design."""
 
     def __init__(self, new: NewSamples, used: Ints, y: Floats, groups: Groups | None) -> None:
         self._new = new
@@ -37,11 +38,13 @@ class Replication:
         self._groups = groups
         self._family = new.model.family
         self._response = self._family.for_refit(y, new.model.rescaling)
+        # Groups that the fit did not have widen the intervals, and change no estimate.
+        self._design = groups.design(y) if groups and new.model.spec.groups else INDEPENDENT
         columns, _ = _standardised(new.fixed[1:, used])
         self._fixed = np.vstack([np.ones(len(used)), columns[independent(columns, len(used))]])
 
-    def _regression(self, genes: Floats) -> Regression:
-        return Regression.plain(genes, self._response.values, self._fixed, slack=self._response.slack)
+    def _regression(self, genes: Floats, design: GroupDesign) -> Regression:
+        return Regression.plain(genes, self._response.values, self._fixed, design, self._response.slack)
 
     def centred_genes(self, genes: Ints) -> Floats:
         """These genes of the model in the samples used, less their training means."""
@@ -49,18 +52,23 @@ class Replication:
 
     def baseline(self) -> Floats:
         """The predictions of a fit on the covariates alone."""
-        fit = refit(self._family.likelihood, self._regression(self._fixed[:0]))
-        predicted = self._family.predict_by_refit(fit, self._fixed, self._response)
+        fit = refit(self._family.likelihood, self._regression(self._fixed[:0], self._design.for_new_groups()))
+        columns = self._groups.as_predicted(self._fixed) if self._groups else self._fixed
+        predicted = self._family.predict_by_refit(fit, columns, self._response)
         return self._new.model.rescaling.restore(predicted)
 
     def effect(self, column: Floats, beside: Floats) -> Effect:
         """The effect of `column` beside the covariates and other genes. NaN if it cannot be told from those."""
         columns, spreads = _standardised(np.vstack([column, beside]))
         place = len(self._fixed)
-        kept = independent(np.vstack([self._fixed, columns]), len(self._used) - MIN_DEGREES)[place:] - place
+        observed = self._design.observed(np.vstack([self._fixed, columns]))
+        # Of a row that is constant within matched groups, only rounding is left.
+        observed[np.abs(observed) < 1e-12] = 0
+        estimable = independent(observed, max(observed.shape[1] - MIN_DEGREES, 0))
+        kept = estimable[estimable >= place] - place
         if 0 not in kept:
             return Effect(np.nan, np.nan, np.nan)
-        regression = self._regression(columns[kept])
+        regression = self._regression(columns[kept], self._design)
         fit = refit(self._family.likelihood, regression, WIDE_PRIOR)
         if self._groups is None:
             error = float(np.linalg.norm(fit.covariance_root[place]))

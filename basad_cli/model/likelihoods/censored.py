@@ -48,8 +48,9 @@ class CensoredLikelihood(GaussianLikelihood):
         assert regression.slack is not None
         bounds = regression.response - np.nan_to_num(regression.slack)
         events = np.isnan(regression.slack)
+        variances = prior_variances(regression, gene_variance)
         return censored_regression(
-            regression.columns, bounds, events, prior_variances(regression, gene_variance)
+            regression.columns, bounds, events, variances, regression.design.intercepts
         )
 
 

@@ -23,6 +23,7 @@ from basad_cli.model.posterior.sampled import FixedPosterior, Posterior
 from basad_cli.model.prior import OutlierPrior, trusted_size
 from basad_cli.model.refit.estimate import Refit
 from basad_cli.model.refit.least_squares import least_squares
+from basad_cli.model.refit.random_intercepts import mixed_least_squares
 from basad_cli.model.regression import Regression
 from basad_cli.model.settings import Sampling, Start
 from basad_cli.model.spec import ModelSpec
@@ -52,7 +53,10 @@ class GaussianLikelihood(Likelihood):
         return FixedSpikeSampler(spec, regression, sampling)
 
     def refit(self, regression: Regression, gene_variance: float) -> Refit:
-        return least_squares(regression.columns, regression.response)
+        groups = regression.design.intercepts
+        if groups is None:
+            return least_squares(regression.columns, regression.response)
+        return mixed_least_squares(regression.columns, regression.response, groups)
 
     def square_side(self, n: int, p: int) -> int:
         return min(n, p)

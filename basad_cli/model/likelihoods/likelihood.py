@@ -27,9 +27,10 @@ class Likelihood(ABC):
 
     @abstractmethod
     def refit(self, regression: Regression, gene_variance: float) -> Refit:
-        """An ordinary regression on independent rows. Call it by way of `refit.design.refit`.
+        """An ordinary regression, with its design's random intercepts if it has any.
 
-        A likelihood whose maximum could be infinite gives the genes a normal prior of this variance.
+        Call it by way of `refit.design.refit`, which deals with matched groups and outliers. A likelihood whose
+        maximum could be infinite gives the genes a normal prior of this variance.
         """
 
     @abstractmethod

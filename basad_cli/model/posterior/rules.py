@@ -8,7 +8,7 @@ from basad_cli.arrays import Bools, Floats, Ints, ranked
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.posterior.sampled import Posterior
 from basad_cli.model.prior import log_binomials
-from basad_cli.model.refit.design import estimable, independent_rows, refit
+from basad_cli.model.refit.design import estimable, observations, refit
 from basad_cli.model.regression import Regression
 from basad_cli.model.settings import SelectionRule
 
@@ -55,5 +55,5 @@ def choose_by(
 def bic(likelihood: Likelihood, regression: Regression, left_out: Bools | None) -> float:
     """The deviance of the refit plus k log n; for least squares, n log(RSS / n) + k log n."""
     fit = refit(likelihood, regression, BIC_GENE_VARIANCE, left_out)
-    observations = len(independent_rows(regression, left_out).response)
-    return fit.deviance + len(regression.genes) * math.log(observations)
+    n = len(observations(regression, left_out).response)
+    return fit.deviance + len(regression.genes) * math.log(n)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, independent
-from basad_cli.model.groups import INDEPENDENT
+from basad_cli.model.groups import GroupDesign
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.refit.estimate import Refit
 from basad_cli.model.regression import Regression
@@ -23,7 +23,7 @@ def refit(
 ) -> Refit:
     """Regress on all the regression's genes under its design, without the samples that are `left_out`."""
     variance = likelihood.refit_variance if gene_variance is None else gene_variance
-    fit = likelihood.refit(independent_rows(regression, left_out), variance)
+    fit = likelihood.refit(observations(regression, left_out), variance)
     if regression.design.matched:
         # Contrasts say nothing about an intercept, which would keep its prior. The model has none.
         fit.coefficients[0] = 0
@@ -31,7 +31,7 @@ def refit(
     return fit
 
 
-def independent_rows(regression: Regression, left_out: Bools | None = None) -> Regression:
+def observations(regression: Regression, left_out: Bools | None = None) -> Regression:
     """The regression on what is observed. A matched group is one row, and goes whole if a sample of it is left out."""
     design = regression.design
     if left_out is None:
@@ -42,7 +42,7 @@ def independent_rows(regression: Regression, left_out: Bools | None = None) -> R
         genes=design.observed(regression.genes)[:, kept],
         response=design.observed(regression.response)[kept],
         fixed=design.observed(regression.fixed)[:, kept],
-        design=INDEPENDENT,
+        design=GroupDesign(intercepts=None if design.intercepts is None else design.intercepts[kept]),
         slack=None if regression.slack is None else regression.slack[kept],
         cache={},
     )
@@ -52,7 +52,7 @@ def estimable(
     regression: Regression, genes: Ints, left_out: Bools | None = None, most: int | None = None
 ) -> Ints:
     """The first `most` of `genes` that a refit can take: no collinear one, and a degree of freedom left over."""
-    rows = independent_rows(regression.on_genes(genes), left_out)
+    rows = observations(regression.on_genes(genes), left_out)
     room = min(most or len(genes), max(rows.degrees - 1, 0))
     return genes[independent(rows.genes, room)]
 

@@ -17,18 +17,35 @@ def maximise(
 
     `derivatives` gives the gradient and minus the Hessian.
     """
-    for _ in range(most_steps):
+    curvature = np.empty((0, 0))
+
+    def newton_step(point: Floats) -> Floats:
+        nonlocal curvature
         gradient, curvature = derivatives(point)
-        step = np.linalg.solve(curvature, gradient)
+        return np.asarray(np.linalg.solve(curvature, gradient), np.float64)
+
+    point = maximise_by_steps(objective, newton_step, point, most_steps)
+    return point, curvature
+
+
+def maximise_by_steps(
+    objective: Callable[[Floats], float],
+    step_from: Callable[[Floats], Floats],
+    point: Floats,
+    most_steps: int = 200,
+) -> Floats:
+    """Take the steps that `step_from` gives, each halved until the objective does not fall."""
+    for _ in range(most_steps):
+        step = step_from(point)
         level = objective(point)
         floor = level - 1e-12 * (1 + abs(level))
         # Written with `not`, so that a NaN also halves the step.
         while not objective(point + step) >= floor and np.abs(step).max() > 1e-12:
-            step /= 2
+            step = step / 2
         point = point + step
         if np.abs(step).max(initial=0) < 1e-9:
             break
-    return point, curvature
+    return point
 
 
 def normal_hazard(margin: Floats) -> Floats:
