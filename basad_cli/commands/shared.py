@@ -14,7 +14,7 @@ import typer
 
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
-from basad_cli.options import Options, PredictOptions, ReadOptions
+from basad_cli.options import CHOICES, Options, PredictOptions, ReadOptions
 
 
 def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
@@ -79,7 +79,7 @@ _DECLARED: dict[str, Any] = {
     "transform": _data("Of the genes: none, log2 or logcpm.", metavar="NAME"),
     "transform_response": _data("The response is a gene: transform it too.", "--transform-response"),
     "family": _data(
-        "auto, gaussian, binary, survival or multiclass. Two distinct values mean binary.", metavar="NAME"
+        f"One of {', '.join(CHOICES['family'])}. Two distinct values mean binary.", metavar="NAME"
     ),
     "positive": _data(
         "The positive level of a binary response, or the level of --event that is the event.", metavar="LABEL"

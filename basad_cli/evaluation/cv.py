@@ -152,9 +152,8 @@ def _predict_split(plan: CvPlan, cohort: Cohort, test: Ints, generator: np.rando
 def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator) -> SplitOutcome:
     cohort = holdout.cohort
     sizes = range(1, plan.largest + 1)
-    predictions = {
-        (INTERCEPT, DEFAULT): np.full(len(holdout.test), cohort.family.without_genes(cohort.y[holdout.train]))
-    }
+    without_genes = cohort.family.without_genes(cohort.y[holdout.train])
+    predictions = {(INTERCEPT, DEFAULT): np.repeat(without_genes[None], len(holdout.test), axis=0)}
     if cohort.covariates:
         predictions[COVARIATES, DEFAULT] = holdout.baseline
     warnings = {}

@@ -80,7 +80,9 @@ def _draw_metric(table: Table, metric: str, lasso: str, curves: Any, own: Any) -
         sizes = [int(size) + 0.07 * (place - (len(refitted) - 1) / 2) for size in rows]
         values, errors = zip(*rows.values(), strict=True)
         curves.errorbar(sizes, values, errors, color=colour, marker=marker, markersize=4, elinewidth=0.6)
-    curves.set(ylabel=_METRICS[metric], xlim=(0.6, max(map(int, refitted.values()), default=1) + 0.4))
+    curves.set(
+        ylabel=_METRICS.get(metric, metric), xlim=(0.6, max(map(int, refitted.values()), default=1) + 0.4)
+    )
     curves.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     own.set(xticks=[], xlim=(-0.7, len(methods) - 0.3))
     for axes in (curves, own):

@@ -17,7 +17,8 @@ from basad_cli.prepare.design import Design
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (Survival(), Gaussian(), Multiclass(), Binary())
 }
-"""By the names of `options.FamilyName`. Unless one is asked for, the first that suits the response is taken."""
+"""By the names of `options.FamilyName`. Unless one is asked for, the first that suits the response is taken, so
+the order matters: the last suits any."""
 
 
 def code_response(design: Design, options: Options) -> Response:

@@ -1,6 +1,6 @@
 """Two classes, coded 0 and 1: probit regression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,16 +8,19 @@ from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Family, LeadingGenes, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
+from basad_cli.families.parts import Columns
 from basad_cli.families.separation import too_few_labels
 from basad_cli.families.words import Words
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.probit import SLAB_VARIANCE
 from basad_cli.model.metrics import auc
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.design import Design
+from basad_cli.prepare.scale import ResponseScale
 
 REFERENCE_LEVELS = {
     "control",
@@ -65,7 +68,7 @@ class Binary(Family):
     likelihood = LIKELIHOODS["probit"]
     words = WORDS
     within_groups = "matched"
-    prediction = "probability"
+    header = "probability\n"
     rivals = ("lasso",)
     default_rivals = ("lasso",)
     datafit = "logistic"
@@ -140,10 +143,15 @@ class Binary(Family):
     def why_nothing(self, response: Response, leading: LeadingGenes) -> Iterator[Message]:
         return too_few_labels(response.values == 1, leading)
 
-    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
+    def predictions(self, predictive: Predictive) -> Floats:
         from scipy.special import ndtr
 
-        return {"probability": ndtr(mean / scale)}
+        return np.asarray(ndtr(predictive.mean / predictive.scale))
+
+    def columns(
+        self, predictive: Predictive, rescaling: ResponseScale, classes: Mapping[str, str]
+    ) -> Columns:
+        return {"probability": self.predictions(predictive).tolist()}
 
     def explained(self, values: Floats, noise: float) -> float:
         return 0.0

@@ -12,11 +12,12 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.families.observed import Observed
-from basad_cli.families.parts import Parts
+from basad_cli.families.parts import Columns, Parts
 from basad_cli.families.words import Words
 from basad_cli.messages import Message
 from basad_cli.model.groups import GroupKind
 from basad_cli.model.likelihoods.likelihood import Likelihood
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.estimate import Refit
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
@@ -26,7 +27,11 @@ from basad_cli.prepare.scale import ResponseScale
 
 @dataclass(frozen=True, kw_only=True)
 class Response:
-    """A response on the samples used, in each of the forms that a fit needs."""
+    """A response on the samples used, in each of the forms that a fit needs.
+
+    For a survival time, say, `given` has the rows (time, event), `values` the log times, and `modelled` those
+    adjusted for the covariates and scaled. For two classes all three are 0 or 1.
+    """
 
     name: str
     family: Family
@@ -86,9 +91,10 @@ class Family(ABC):
     likelihood: Likelihood
     words: Words
     within_groups: GroupKind
-    """The design when the response varies within groups."""
-    prediction: str
-    """The one of `columns` that is scored."""
+    """The design when the response varies within groups. "repeated" needs an observed or censored response, and
+    "matched" two classes. A family that suits neither must refuse such a response in `code`."""
+    header: str
+    """A pattern for how the columns of `predict` begin, by which an earlier file of predictions is known."""
     rivals: tuple[str, ...]
     """The methods that `cv` can compare it with."""
     default_rivals: tuple[str, ...]
@@ -155,19 +161,21 @@ class Family(ABC):
     # Predicting it
 
     @abstractmethod
-    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
-        """What `predict` writes, from the centre and scale of the linear predictor's Student t."""
+    def predictions(self, predictive: Predictive) -> Floats:
+        """What `scores` takes, before any `response_scale` is undone: a number or a row for each sample."""
+
+    @abstractmethod
+    def columns(
+        self, predictive: Predictive, rescaling: ResponseScale, classes: Mapping[str, str]
+    ) -> Columns:
+        """What `predict` writes for one fit."""
 
     def predict_by_refit(self, fit: Refit, columns: Floats, response: RefitResponse) -> Floats:
         """The scored predictions of a refit of `response`, for (fixed columns + genes, samples)."""
-        mean, scale = fit.predict(columns)
-        predicted = self.columns(
-            response.scale * (response.centre + mean), response.scale * scale, fit.degrees
-        )
-        return predicted[self.prediction]
+        return self.predictions(fit.predict(columns).in_units(response.scale, response.centre))
 
     def without_genes(self, y: Floats) -> Floats:
-        """The prediction from these outcomes alone."""
+        """One sample's prediction from these outcomes alone."""
         return np.asarray(y.mean())
 
     @abstractmethod

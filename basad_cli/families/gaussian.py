@@ -1,7 +1,7 @@
 """A continuous response: linear regression."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,13 @@ from basad_cli.errors import BasadError, UsageError, listing
 from basad_cli.families.events import likely_event
 from basad_cli.families.family import Family, Response
 from basad_cli.families.observed import Observed
+from basad_cli.families.parts import Columns
 from basad_cli.families.words import Words
 from basad_cli.messages import Message, warning
 from basad_cli.model.distributions import student
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.noise import ALPHA
+from basad_cli.model.predictive import Predictive
 from basad_cli.options import Options
 from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.design import Design
@@ -59,7 +61,7 @@ class Gaussian(Family):
     likelihood = LIKELIHOODS["gaussian"]
     words = WORDS
     within_groups = "repeated"
-    prediction = "prediction"
+    header = "prediction\tlower"
     rivals: tuple[str, ...] = ("lasso", "elastic_net", "scad")
     default_rivals: tuple[str, ...] = ("lasso", "scad")
     datafit = "quadratic"
@@ -150,9 +152,14 @@ class Gaussian(Family):
             )
         yield from _skewness_warning(response, design, options)
 
-    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
-        half_width = student(degrees).quantile(0.975) * scale
-        return {"prediction": mean, "lower": mean - half_width, "upper": mean + half_width}
+    def predictions(self, predictive: Predictive) -> Floats:
+        return predictive.mean
+
+    def columns(
+        self, predictive: Predictive, rescaling: ResponseScale, classes: Mapping[str, str]
+    ) -> Columns:
+        ends = zip(("prediction", "lower", "upper"), centre_and_interval(predictive), strict=True)
+        return {name: rescaling.restore(values).tolist() for name, values in ends}
 
     def explained(self, values: Floats, noise: float) -> float:
         return float((values / noise).var()) - 1
@@ -169,6 +176,12 @@ class Gaussian(Family):
     def test_size(self, n: int) -> int:
         # The paper held out 5 of 60.
         return max(min(5, n // 4), n // 12, 1)
+
+
+def centre_and_interval(predictive: Predictive) -> tuple[Floats, Floats, Floats]:
+    """Each sample's median, and the ends of its central 95% interval."""
+    half_width = student(predictive.degrees).quantile(0.975) * predictive.scale
+    return predictive.mean, predictive.mean - half_width, predictive.mean + half_width
 
 
 def _skewness_warning(response: Response, design: Design, options: Options) -> Iterator[Message]:

@@ -28,6 +28,7 @@ class Multiclass(binary.Binary):
 
     name = "multiclass"
     words = WORDS
+    header = "class\tprobability_"
 
     def suits(self, observed: Observed, options: Options) -> bool:
         return options.positive is None and len(observed.levels) > 2

@@ -71,9 +71,9 @@ class Parts:
         """The predictions as `Family.scores` takes them."""
         return predicted[WHOLE]
 
-    def prediction_columns(self, columns: Mapping[Part, Mapping[str, Floats]], joined: Floats) -> Columns:
+    def prediction_columns(self, columns: Mapping[Part, Columns], joined: Floats) -> Columns:
         """What `predict` writes, from each part's `Family.columns` and from what `join_predictions` gave."""
-        return {name: column.tolist() for name, column in columns[WHOLE].items()}
+        return columns[WHOLE]
 
     def join_tables(self, tables: Mapping[Part, Columns]) -> Columns:
         """One table from those of the parts, which have the same columns."""
@@ -121,7 +121,7 @@ class ClassParts(Parts):
         chances = np.maximum(chances, 1e-300)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
-    def prediction_columns(self, columns: Mapping[Part, Mapping[str, Floats]], joined: Floats) -> Columns:
+    def prediction_columns(self, columns: Mapping[Part, Columns], joined: Floats) -> Columns:
         likeliest = ["NA" if np.isnan(row[0]) else self.levels[row.argmax()] for row in joined]
         chances = zip(self.levels, joined.T.tolist(), strict=True)
         return {"class": likeliest} | {f"probability_{level}": column for level, column in chances}

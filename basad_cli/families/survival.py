@@ -1,7 +1,7 @@
 """A time to an event, which may be censored: log-normal accelerated failure time regression."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +12,12 @@ from basad_cli.families import gaussian
 from basad_cli.families.events import MARK_MISSING, event_level
 from basad_cli.families.family import RefitResponse, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
+from basad_cli.families.parts import Columns
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.censored import HEADROOM
 from basad_cli.model.metrics import concordance
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.refit.censored import censored_regression
 from basad_cli.model.refit.cox import cox_regression, partial_likelihood
@@ -64,7 +66,7 @@ class Survival(gaussian.Gaussian):
     name = "survival"
     likelihood = LIKELIHOODS["censored"]
     words = WORDS
-    prediction = "risk"
+    header = "risk\tmedian"
     rivals = ("lasso",)
     default_rivals = ("lasso",)
     datafit = "cox"
@@ -168,16 +170,17 @@ class Survival(gaussian.Gaussian):
     def plotted(self, response: Response) -> tuple[Floats, Bools]:
         return _log_times(response.given), ~_events(response.given)
 
-    def columns(self, mean: Floats, scale: Floats, degrees: float | None) -> dict[str, Floats]:
-        logs = super().columns(mean, scale, degrees)
+    def predictions(self, predictive: Predictive) -> Floats:
+        """The risk: minus the expected log time."""
+        return -predictive.mean
+
+    def columns(
+        self, predictive: Predictive, rescaling: ResponseScale, classes: Mapping[str, str]
+    ) -> Columns:
+        logs = zip(("median", "lower", "upper"), gaussian.centre_and_interval(predictive), strict=True)
         # Above 700, the exponential overflows.
-        times = {name: np.exp(np.minimum(column, 700)) for name, column in logs.items()}
-        return {
-            "risk": -mean,
-            "median": times["prediction"],
-            "lower": times["lower"],
-            "upper": times["upper"],
-        }
+        times = {name: np.exp(np.minimum(values, 700)).tolist() for name, values in logs}
+        return {"risk": self.predictions(predictive).tolist(), **times}
 
     def without_genes(self, y: Floats) -> Floats:
         return np.zeros(())

@@ -9,6 +9,7 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.model.posterior.mixture import slab_draws
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.design import estimable, refit
 from basad_cli.results.model import Predictor, needed_genes
 
@@ -41,6 +42,7 @@ def averaged(analysis: Analysis) -> Predictor:
         fixed_draws=-scale * scores @ covariates.from_scores.T,
         noise=math.sqrt(analysis.summaries.new_variance) * scale,
         degrees=posterior.noise.degrees,
+        parameters=posterior.parameters,
     )
 
 
@@ -60,7 +62,8 @@ def selected(analysis: Analysis) -> Predictor:
         analysis.response.family.likelihood, regression, analysis.posterior.prior.slab_variance, left_out
     )
 
-    # The first row is the estimate. The others, plus and minus each column of the root, have exactly its covariance.
+    # A predictor's uncertainty is stored as draws. In place of random ones this takes sigma points: plus and minus
+    # each column of the covariance's root, which have exactly that covariance. The first row is the estimate.
     spread = math.sqrt(len(fit.coefficients)) * fit.covariance_root.T
     points = np.vstack([fit.coefficients, spread, -spread])
     n_draws = len(points) - 1
@@ -81,6 +84,7 @@ def selected(analysis: Analysis) -> Predictor:
         fixed_draws=fixed[1:] * response.scale,
         noise=math.sqrt(fit.noise) * response.scale,
         degrees=fit.degrees,
+        parameters=fit.parameters,
     )
 
 
@@ -106,8 +110,8 @@ def on_training_samples(analysis: Analysis, predictor: Predictor) -> Floats:
     if analysis.design.groups:
         linear = analysis.design.groups.as_predicted(linear)
     spread = np.sqrt((predictor.noise / response.scale) ** 2 + linear[1:].var(axis=0))
-    columns = response.family.columns(response.scale * linear[0], response.scale * spread, predictor.degrees)
-    return response.rescaling.restore(columns[response.family.prediction])
+    predictive = Predictive(linear[0], spread, predictor.degrees, predictor.parameters)
+    return response.rescaling.restore(response.family.predictions(predictive.in_units(response.scale)))
 
 
 def _training_mean(analysis: Analysis) -> Floats:

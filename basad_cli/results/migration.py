@@ -60,6 +60,7 @@ def _upgrade_to_3(stored: StoredModel, summary: FitSummary) -> None:
     for name in description["predictors"]:
         coefficients = arrays[f"{name}.coefficients"]
         arrays[f"{name}.needed"] = needed_genes(coefficients, arrays["library"], description["transform"])
+        arrays[f"{name}.parameters"] = np.empty(0)
 
 
 def _old_spec(summary: FitSummary) -> ModelSpec:

@@ -39,6 +39,8 @@ class Predictor:
     """The scale of what a new sample adds to that variation."""
     degrees: float | None
     """The degrees of freedom of a prediction's Student t. None makes it a normal."""
+    parameters: Floats
+    """As in `Predictive`."""
 
 
 def needed_genes(coefficients: Floats, library: Bools, transform: Transform) -> Bools:

@@ -9,6 +9,7 @@ from basad_cli.data.dataset import Dataset
 from basad_cli.errors import counted, listing
 from basad_cli.families.parts import Part
 from basad_cli.messages import Message, warning
+from basad_cli.model.predictive import Predictive
 from basad_cli.options import PredictOptions
 from basad_cli.prepare.transform import block_rows
 from basad_cli.results.leaders import Leaders
@@ -28,7 +29,8 @@ class Predictions(NamedTuple):
 
 
 class _PartPredictions(NamedTuple):
-    columns: dict[str, Floats]
+    columns: Table
+    scored: Floats
     messages: list[Message]
 
 
@@ -47,15 +49,15 @@ def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predic
     samples = parts.each(
         lambda part: NewSamples(result.fits[part].model, dataset, options, result.summary.response)
     )
-    by_part = parts.each(lambda part: _predict_part(samples[part]))
+    by_part = parts.each(lambda part: _predict_part(samples[part], result.fits[part].summary.classes))
     columns = {part: own.columns for part, own in by_part.items()}
-    scored = parts.join_predictions({part: own[result.family.prediction] for part, own in columns.items()})
+    scored = parts.join_predictions({part: own.scored for part, own in by_part.items()})
     table = {"sample": samples[parts.members[0]].names, **parts.prediction_columns(columns, scored)}
     messages = parts.join_messages({part: own.messages for part, own in by_part.items()})
     return Predictions(table, scored, messages, samples)
 
 
-def _predict_part(new: NewSamples) -> _PartPredictions:
+def _predict_part(new: NewSamples, classes: dict[str, str]) -> _PartPredictions:
     predictor = new.predictor
     messages = list(new.messages)
     mean, draws, gaps, n_genes = _linear_predictor(new)
@@ -80,9 +82,13 @@ def _predict_part(new: NewSamples) -> _PartPredictions:
     # The variance in units of the noise: the noise itself, the coefficients', and what the missing genes explain.
     added_variance = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
     scale = predictor.noise * np.sqrt(1 + added_variance)
-    columns = new.model.family.columns(mean, scale, predictor.degrees)
-    restored = {name: new.model.rescaling.restore(column) for name, column in columns.items()}
-    return _PartPredictions(restored, messages)
+    predictive = Predictive(mean, scale, predictor.degrees, predictor.parameters)
+    model = new.model
+    return _PartPredictions(
+        columns=model.family.columns(predictive, model.rescaling, classes),
+        scored=model.rescaling.restore(model.family.predictions(predictive)),
+        messages=messages,
+    )
 
 
 def _linear_predictor(new: NewSamples) -> _LinearPredictor:

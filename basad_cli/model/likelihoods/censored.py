@@ -91,7 +91,7 @@ class CensoredSampler(Sampler[_sweep.CensoredChain]):
     def posterior(self, draws: Draws) -> Posterior:
         imputed = np.zeros((len(draws.stored), len(self._regression.response)))
         imputed[:, self._regression.censored] = draws.latent - self._layout.excess
-        return self._target.posterior(draws, imputed)
+        return self._target.posterior(draws, imputed=imputed)
 
 
 def _censored_layout(target: GridTarget) -> CensoredLayout:

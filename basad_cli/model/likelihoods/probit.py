@@ -65,7 +65,7 @@ class ProbitSampler(Sampler[_sweep.ProbitChain]):
         tune_working_set(chains, opened, scout, chains.sampling.burn_in, FROM_AFAR, focus.refocus)
 
     def posterior(self, draws: Draws) -> Posterior:
-        return self._target.posterior(draws)
+        return self._target.posterior(draws, latent=draws.latent)
 
 
 def _latent_layout(target: GridTarget) -> LatentLayout:

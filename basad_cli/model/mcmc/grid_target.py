@@ -122,8 +122,14 @@ class GridTarget:
         leaders = ranked(strength)[: min(self.spec.prior.max_size, np.count_nonzero(strength))]
         return [leaders[:size] for size in range(chains)]
 
-    def posterior(self, draws: Draws, imputed: Floats | None = None) -> GridPosterior:
-        """`imputed` is what each stored draw adds to a censored response."""
+    def posterior(
+        self, draws: Draws, latent: Floats | None = None, imputed: Floats | None = None
+    ) -> GridPosterior:
+        """The posterior of these draws.
+
+        A response that is not wholly observed needs a row for each stored draw: the whitened `latent` response, or
+        what is `imputed` above a censored one.
+        """
         return GridPosterior(
             spec=self.spec,
             noise=self.noise,
@@ -133,6 +139,7 @@ class GridTarget:
             imputed=imputed,
             target=self,
             with_shifts=draws,
+            latent=latent,
         )
 
     def _outlier_probabilities(self, draws: Draws) -> Floats | None:
@@ -158,6 +165,8 @@ class GridPosterior(Posterior):
     target: GridTarget
     with_shifts: Draws
     """The draws over all the candidates, where `draws` has the genes alone."""
+    latent: Floats | None
+    """(stored draws, coordinates): the whitened response, if it is latent."""
 
     def components(self, most: int) -> Components:
         """Stored draws, evenly spaced, since each needs its own background and latent values."""
@@ -182,6 +191,6 @@ class GridPosterior(Posterior):
         if self.imputed is not None:
             added = background.whiten(regression.residuals(self.imputed[sources]))
             return LatentMixture.of(mixture, response + added)
-        if self.with_shifts.latent.size:
-            return LatentMixture.of(mixture, self.with_shifts.latent[sources])
+        if self.latent is not None:
+            return LatentMixture.of(mixture, self.latent[sources])
         return mixture

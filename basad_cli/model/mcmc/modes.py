@@ -2,8 +2,8 @@
 
 With many true genes no small part of the true model fits well, so a chain from the empty model may never
 get there. Each chain therefore makes one excursion with a bonus on every log odds, which fades. The starts of
-`starts.py` are tried too, where there are few enough samples. Chains then go on from the mode with the most posterior mass. Only the start
-changes: the kept draws are exact.
+`starts.py` are tried too, where there are few enough samples. Chains then go on from the mode with the most
+posterior mass. Only the start changes: the kept draws are exact.
 """
 
 from collections.abc import Callable, Iterable

@@ -112,7 +112,7 @@ class Batch:
     stored: Ints
     """The draws that are kept whole."""
     latent: Floats
-    """Their latent values, if the response has any."""
+    """What their chain keeps beside the model, such as a latent response. Only its `Sampler` knows the meaning."""
 
     def join(self, later: Batch) -> Batch:
         """One batch from this and an equally long later one. It keeps every other stored draw."""

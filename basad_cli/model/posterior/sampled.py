@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Posterior(ABC):
     """The background's share h in each draw, if it is learned."""
     imputed: Floats | None = None
     """(stored draws, samples): what each adds to a censored response."""
+    parameters: Floats = field(default_factory=lambda: np.empty(0))
+    """The posterior means of `Predictive.parameters`."""
 
     @property
     def prior(self) -> Prior:

@@ -79,7 +79,7 @@ class _Posterior:
 
     def _margins(self, point: Floats) -> Floats:
         """How many σ each sample's mean lies above its value or bound."""
-        margins = self._rows @ point[: self._size]
+        margins: Floats = self._rows @ point[: self._size]
         if self._groups is not None:
             margins += point[self._size :][self._groups]
         return margins

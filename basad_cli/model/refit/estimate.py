@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basad_cli.arrays import Floats, row_squares
+from basad_cli.model.predictive import NO_PARAMETERS, Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.regression import Regression
 
@@ -20,11 +21,13 @@ class Refit(NamedTuple):
     """The degrees of freedom of a prediction's Student t. None makes it a normal."""
     deviance: float
     """-2 log likelihood, up to a constant."""
+    parameters: Floats = NO_PARAMETERS
+    """The estimates of `Predictive.parameters`."""
 
-    def predict(self, columns: Floats) -> tuple[Floats, Floats]:
-        """The centre and scale of each new sample's distribution, from (fixed columns + genes, samples)."""
-        mean = columns.T @ self.coefficients
-        return mean, np.sqrt(self.noise + row_squares(columns.T @ self.covariance_root))
+    def predict(self, columns: Floats) -> Predictive:
+        """The distribution of new samples, from their (fixed columns + genes, samples)."""
+        scale = np.sqrt(self.noise + row_squares(columns.T @ self.covariance_root))
+        return Predictive(columns.T @ self.coefficients, scale, self.degrees, self.parameters)
 
 
 def prior_variances(regression: Regression, gene_variance: float) -> Floats:
