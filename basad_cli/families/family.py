@@ -52,6 +52,8 @@ class Response:
     rescaling: ResponseScale = field(default_factory=ResponseScale)
     slack: Floats | None = None
     """How far each censored sample's `modelled` value lies above its bound, and NaN for the other samples."""
+    may_be_outlier: Bools | None = None
+    """Marks the samples that the robust model may take for outliers. None allows them all."""
     event: str | None = None
     """The level that marks an event."""
 

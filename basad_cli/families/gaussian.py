@@ -13,7 +13,7 @@ from basad_cli.families.family import Family, Response
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
 from basad_cli.families.words import Words
-from basad_cli.messages import Message, warning
+from basad_cli.messages import Message, note, warning
 from basad_cli.model.distributions import student
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.noise import ALPHA
@@ -30,6 +30,12 @@ MAX_DEVIATION = 300.0
 its squared shift would swamp even the widest prior."""
 WINSOR_LIMIT = 2.5
 """For the robust model's screening, residuals are pulled in to this many robust standard deviations."""
+MAX_CLASS_CODES = 8
+"""A response with no more whole values than this may be classes."""
+MAX_TIED_SHARE = 0.5
+"""With more of the samples at one value, such as a grade or a detection limit, that value says nothing of the noise."""
+FAR_BESIDE_TIES = 5.0
+"""A sample can then be an outlier only if it lies so many times further from that value than most other samples do."""
 WORDS = Words(
     target="{response}",
     predicted="{response} for {n}, {how}, with 95% intervals",
@@ -108,14 +114,16 @@ class Gaussian(Family):
         """The model gets the response in robust units, and screening gets it with winsorised residuals."""
         covariates = design.covariates
         median = _quantile(response.values, 0.5)
-        spread = _robust_spread(response.values - median) or response.scale
-        bounded = np.clip((response.values - median) / spread, -MAX_DEVIATION, MAX_DEVIATION)
-        # Huber's regression on the covariates: pull the residuals in, and fit again.
-        winsorised = np.clip(bounded, -2 * WINSOR_LIMIT, 2 * WINSOR_LIMIT)
-        for _ in range(10):
-            fitted = covariates.fitted(winsorised)
-            limit = WINSOR_LIMIT * (_robust_spread(bounded - fitted) or MAX_DEVIATION)
-            winsorised = fitted + np.clip(bounded - fitted, -limit, limit)
+        deviations = response.values - median
+        # Judged by samples that are mostly tied, the noise would be zero, and every other sample an outlier.
+        mostly_tied = np.mean(deviations == 0) > MAX_TIED_SHARE
+        if mostly_tied:
+            spread = _quantile(np.abs(deviations[deviations != 0]), 0.8)
+            response = replace(response, may_be_outlier=np.abs(deviations) > FAR_BESIDE_TIES * spread)
+        else:
+            spread = _robust_spread(deviations) or response.scale
+        bounded = np.clip(deviations / spread, -MAX_DEVIATION, MAX_DEVIATION)
+        winsorised = np.clip(bounded, -1, 1) if mostly_tied else _huber_winsorised(bounded, design)
         target = covariates.residuals(winsorised)
         unit = math.sqrt(target @ target / covariates.degrees)
         if not unit > 1e-9:
@@ -150,6 +158,8 @@ class Gaussian(Family):
                 Flag("event", event, quoted=True),
                 ".",
             )
+        if options.family == "auto":
+            yield from _like_classes(response)
         yield from _skewness_warning(response, design, options)
 
     def predictions(self, predictive: Predictive) -> Floats:
@@ -178,10 +188,35 @@ class Gaussian(Family):
         return max(min(5, n // 4), n // 12, 1)
 
 
+def _huber_winsorised(values: Floats, design: Design) -> Floats:
+    """Huber's regression on the covariates: pull the residuals in, and fit again. The values are in robust units."""
+    winsorised = np.clip(values, -2 * WINSOR_LIMIT, 2 * WINSOR_LIMIT)
+    for _ in range(10):
+        fitted = design.covariates.fitted(winsorised)
+        limit = WINSOR_LIMIT * (_robust_spread(values - fitted) or MAX_DEVIATION)
+        winsorised = fitted + np.clip(values - fitted, -limit, limit)
+    return winsorised
+
+
 def centre_and_interval(predictive: Predictive) -> tuple[Floats, Floats, Floats]:
     """Each sample's median, and the ends of its central 95% interval."""
     half_width = student(predictive.degrees).quantile(0.975) * predictive.scale
     return predictive.mean, predictive.mean - half_width, predictive.mean + half_width
+
+
+def _like_classes(response: Response) -> Iterator[Message]:
+    levels = np.unique(response.given)
+    few = 2 < len(levels) <= min(MAX_CLASS_CODES, len(response.given) / 3)
+    if few and (levels == np.rint(levels)).all():
+        yield note(
+            "few-whole-values",
+            f"{response.name!r} has only the values {', '.join(f'{level:g}' for level in levels)}, and was fitted as "
+            "a quantity. If they are codes for classes, give ",
+            Flag("family", "multiclass"),
+            ", or set one against the rest with ",
+            Flag("positive"),
+            ".",
+        )
 
 
 def _skewness_warning(response: Response, design: Design, options: Options) -> Iterator[Message]:

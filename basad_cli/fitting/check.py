@@ -84,15 +84,17 @@ def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     """The analysis that stands, and why. A short run raises doubts, and a whole robust fit settles them."""
     progress("Checking", 0, 0)
     options = analysis.options
-    screened = replace(analysis.screened, robust=True)
+    screened = replace(analysis.screened, robust=True, options=replace(options, sampler="collapsed"))
     short = _short_run(analysis, screened)
     fallen = _fallen(analysis, short)
-    if options.fixing_the_prior or not (fallen or short.has_outliers):
+    # Under a prior that was asked for, the result stands, and only outliers can leave more to be told.
+    may_switch = not options.fixing_the_prior
+    if not (short.has_outliers or (fallen and may_switch)):
         return analysis, Check(short, fallen)
 
     if not fallen and len(analysis.design.samples) > MANY_SAMPLES:
         # Two short chains over all genes first see whether the outliers hide anything.
-        briefly = replace(options, chains=2, iterations=_short_length(options))
+        briefly = replace(screened.options, chains=2, iterations=_short_length(options))
         brief = analyse(replace(screened, options=briefly), progress, analysis.kept)
         if not _hidden(analysis, brief):
             return analysis, Check(Run.of(brief), fallen=[])
@@ -102,7 +104,7 @@ def check(analysis: Analysis, progress: Progress) -> tuple[Analysis, Check]:
     if fallen:
         fallen = _fallen(analysis, Run.of(robust))
     hidden = _hidden(analysis, robust)
-    switched = bool(fallen or hidden)
+    switched = may_switch and bool(fallen or hidden)
     return robust if switched else analysis, Check(Run.of(robust), fallen, hidden, switched)
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from basad_cli.errors import UsageError
 from basad_cli.fitting.screened import Screened
 from basad_cli.model.inference import Inference, infer
@@ -12,6 +14,10 @@ from basad_cli.model.spec import ModelSpec
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
 from basad_cli.phrases import Flag
+from basad_cli.prepare.genes import Status
+
+FULL_BACKGROUND_GENES = 100
+"""A list of at least so many candidates has the whole background to itself."""
 
 
 def run_inference(screened: Screened, regression: Regression, progress: Progress) -> Inference:
@@ -50,10 +56,22 @@ def robust_spec(screened: Screened, regression: Regression) -> ModelSpec:
     return ModelSpec(
         likelihood=likelihood.name,
         background="learned",
+        max_background_share=_max_background_share(screened),
         outliers=likelihood.outlier_prior,
         groups=screened.design.group_kind,
         prior=prior,
     )
+
+
+def _max_background_share(screened: Screened) -> float:
+    """A short list of candidates gets only its genes' part of the background.
+
+    Were they to share all of it, a gene's spike would be as wide as its slab, and being in the model would mean
+    nothing.
+    """
+    listed = len(screened.order)
+    unlisted = int(np.count_nonzero(screened.survey.status == Status.UNLISTED))
+    return min(1.0, listed / min(listed + unlisted, FULL_BACKGROUND_GENES))
 
 
 def _paper_specs(screened: Screened, regression: Regression) -> list[ModelSpec]:

@@ -5,7 +5,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.model.groups import INDEPENDENT, GroupDesign
 
 
@@ -35,6 +35,8 @@ class Regression:
     design: GroupDesign = INDEPENDENT
     slack: Floats | None = None
     """How far each censored sample's `response`, a guess, lies above its bound. NaN for the other samples."""
+    may_be_outlier: Bools | None = None
+    """Marks the samples that may be shifted. None allows them all."""
     outcomes: Floats | None = None
     """The response as it was given, for methods that model it in another way."""
     cache: dict[str, Floats] = field(default_factory=dict, compare=False)

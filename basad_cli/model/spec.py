@@ -20,6 +20,8 @@ class ModelSpec:
     """A key of `likelihoods.LIKELIHOODS`."""
     background: BackgroundKind
     """Whether the spikes have the prior's variance, or their share of the variance is learned."""
+    max_background_share: float = 1.0
+    """The most of the variance that a learned background may take."""
     outliers: OutlierPrior | None
     """None if no sample can be an outlier."""
     groups: GroupKind | None
@@ -40,6 +42,7 @@ class ModelSpec:
         return cls(
             likelihood=stored["likelihood"],
             background=stored["background"],
+            max_background_share=stored["max_background_share"],
             outliers=None if outliers is None else OutlierPrior(tuple(outliers["shift_variances"])),
             groups=stored["groups"],
             prior=Prior(**stored["prior"]),

@@ -48,8 +48,7 @@ def _preparation(content: Content) -> Iterator[str]:
     imputed = content.summary.imputed
     adjusted = bool(content.covariate_names)
     if left_out.samples:
-        lacking = "the response or a covariate" if adjusted else "the response"
-        yield f"We left out {counted(left_out.samples, 'further sample')} lacking {lacking}."
+        yield f"We left out {counted(left_out.samples, 'further sample')} {_why_left_out(content)}."
     if options.transform != "none":
         formula = "log2(x + 1)" if options.transform == "log2" else "log2(counts per million + 1)"
         what = "Expression values and the response" if options.transform_response else "Expression values"
@@ -78,6 +77,21 @@ def _preparation(content: Content) -> Iterator[str]:
         )
     what = content.words.scaled
     yield f"{what} were {'adjusted for the covariates' if adjusted else 'centred'} and scaled to unit variance."
+
+
+def _why_left_out(content: Content) -> str:
+    needed = ["the response"]
+    if content.covariate_names:
+        needed.append("a covariate")
+    if content.options.group is not None:
+        needed.append("a group")
+    if content.options.event is not None:
+        needed.append("its event")
+    lacking = f"lacking {' or '.join(needed)}"
+    if "unmatched-samples" not in content.said:
+        return lacking
+    unmatched = "whose group held one class only"
+    return f"{lacking}, or {unmatched}" if "samples-left-out" in content.said else unmatched
 
 
 def _screening(content: Content) -> Iterator[str]:

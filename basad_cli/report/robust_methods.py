@@ -31,7 +31,12 @@ def robust_priors(content: Content) -> Iterator[str]:
         f"We used basad's robust model, in which the coefficient of a gene in the model had a normal prior of variance "
         f"{unit or 1}{content.words.variance_prior}."
     )
-    yield "The share of the remaining variance that all genes explained together (the spike) had a uniform prior."
+    share = content.spec.max_background_share
+    limit = "" if share == 1 else f" up to {share:.2g}, the listed genes' part of it"
+    yield (
+        "The share of the remaining variance that all genes explained together (the spike) had a uniform "
+        f"prior{limit}."
+    )
     yield (
         f"Each sample could be an outlier, shifted by a normal amount of variance {widths}, with a probability "
         f"that had a Beta(1, {OUTLIER_RARITY}) prior."
@@ -43,6 +48,10 @@ def checking(content: Content) -> Iterator[str]:
         return
     if check.switched:
         yield "The robust model was used because the findings under basad's default prior changed under it."
+    elif check.hidden:
+        yield "A check under basad's robust model found genes that outliers hide from this fit."
+    elif check.passed and not content.selected and not content.signals:
+        yield "A check under basad's robust model found no gene hidden by outliers."
     else:
         yield (
             f"The findings {'held' if check.passed else 'did not all hold'} in a check under basad's robust "

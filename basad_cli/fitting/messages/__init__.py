@@ -7,6 +7,7 @@ from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Check
 from basad_cli.fitting.messages.chains import convergence_messages, size_warnings
 from basad_cli.fitting.messages.check import check_messages
+from basad_cli.fitting.messages.findings import finding_warnings
 from basad_cli.fitting.messages.genes import gene_notes, screening_warnings
 from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.messages.samples import sample_messages
@@ -28,6 +29,7 @@ def fit_messages(analysis: Analysis, check: Check | None) -> list[Message]:
         *input_warnings(screened),
         *screening_warnings(analysis),
         *check_messages(analysis, check),
+        *finding_warnings(analysis),
         *size_warnings(analysis),
     ]
     return [*messages, *convergence_messages(analysis, {message.code for message in messages})]

@@ -34,6 +34,8 @@ def check_messages(analysis: Analysis, check: Check | None) -> Iterator[Message]
         yield note(
             "robust-model", "The model is the robust one, which allows for outliers and hidden factors."
         )
+    elif check.passed and not len(analysis.selected) and not analysis.signals:
+        yield note("check-passed", "Checked for genes hidden by outliers, and found none.")
     elif check.passed:
         yield note(
             "check-passed", "Checked against outliers and hidden factors, with no change in the findings."

@@ -102,6 +102,7 @@ def _mixes(space: Space, spec: ModelSpec) -> list[_Mix]:
         return [_Mix(rest=1.0, spike=spec.prior.spike_variance, mass=1.0)]
     regression = space.regression
     shares, edges = _cells(BACKGROUND_SHARES)
+    shares = shares * spec.max_background_share
     # Beside g, a uniform prior on the simplex gives h the density 2 (1 - h).
     masses = np.diff(-((1 - edges) ** 2)) if spec.groups == "repeated" else np.diff(edges)
     p = len(regression.genes) if regression.outer_sum is None else regression.n_candidates

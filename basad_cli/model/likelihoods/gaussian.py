@@ -41,6 +41,7 @@ class GaussianLikelihood(Likelihood):
     # The first width alone cannot cope with a value that is a thousand times too large. At 25 instead of 100, a
     # shift of 12σ favoured models with a larger σ, and so cost a fifth of the true genes.
     outlier_prior = OutlierPrior(shift_variances=(100.0, 1e6))
+    bounded_influence = False
     refit_variance = math.inf
 
     def sampler(

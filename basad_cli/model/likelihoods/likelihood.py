@@ -16,6 +16,8 @@ class Likelihood(ABC):
     """The name under which a `ModelSpec` stores it."""
     outlier_prior: OutlierPrior
     """What an outlier is under the robust model."""
+    bounded_influence: bool
+    """Whether the evidence that one sample can give is limited, as a label's is, whatever its values."""
     refit_variance: float
     """The prior variance of a gene's coefficient in a refit, where the caller gives none."""
 

@@ -86,6 +86,7 @@ def _latent_layout(target: GridTarget) -> LatentLayout:
 class ProbitLikelihood(Likelihood):
     name = "probit"
     outlier_prior = OutlierPrior(shift_variances=(25.0,))
+    bounded_influence = True
     refit_variance = SLAB_VARIANCE
 
     def sampler(

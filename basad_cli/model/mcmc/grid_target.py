@@ -80,9 +80,7 @@ class GridTarget:
         grid = self.grid
         prior = self.spec.prior
         dimensions = len(grid.frames[0].rotation)
-        log_weights = np.concatenate(
-            [self.regression.log_weights[self.genes], np.zeros(self.shift_layout.size)]
-        )
+        log_weights = np.concatenate([self.regression.log_weights[self.genes], self._shift_log_weights()])
         layout = GridLayout(
             responses=np.array([frame.rotate(self.regression.response) for frame in grid.frames]),
             scales=np.array([point.scales for point in grid.points]),
@@ -103,6 +101,12 @@ class GridTarget:
             shift_prior=self._shift_prior(),
             grid=layout,
         )
+
+    def _shift_log_weights(self) -> Floats:
+        allowed = self.regression.may_be_outlier
+        if allowed is None:
+            return np.zeros(self.shift_layout.size)
+        return np.tile(np.where(allowed[self.grid.space.suspects], 0, -np.inf), self.shift_layout.widths)
 
     def _shift_prior(self) -> Floats:
         if self.spec.outliers is None:
