@@ -43,6 +43,7 @@ bench: .venv/dev.installed
 bench-accuracy: .venv/dev.installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.robustness
+	$(BIN)/python -m benchmarks.false_claims
 	$(BIN)/python -m benchmarks.interval_coverage
 	$(BIN)/python -m benchmarks.responses
 	$(BIN)/python -m benchmarks.networks

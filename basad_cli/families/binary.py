@@ -17,6 +17,7 @@ from basad_cli.model.likelihoods.probit import SLAB_VARIANCE
 from basad_cli.model.metrics import auc
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
+from basad_cli.model.skill import Skill, concordant_share
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.design import Design
@@ -162,6 +163,9 @@ class Binary(Family):
             "auc": auc(predicted[y == 1], predicted[y == 0]),
             "error_rate": float(np.mean((predicted > 0.5) != (y == 1))),
         }
+
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+        return concordant_share("auc", y, np.ones(len(y), bool), predicted, baseline, groups)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return self.scores(y, predicted)["log_loss"]

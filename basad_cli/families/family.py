@@ -19,6 +19,7 @@ from basad_cli.model.groups import GroupKind
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.estimate import Refit
+from basad_cli.model.skill import Skill
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.design import Design
@@ -189,6 +190,10 @@ class Family(ABC):
     @abstractmethod
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         """The metrics of `cv` and `validate`, by name."""
+
+    @abstractmethod
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+        """The one measure by which a fit says how well it predicts. The samples of a group are not independent."""
 
     @abstractmethod
     def loss(self, y: Floats, predicted: Floats) -> float:

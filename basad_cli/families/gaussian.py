@@ -18,6 +18,7 @@ from basad_cli.model.distributions import student
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.noise import ALPHA
 from basad_cli.model.predictive import Predictive
+from basad_cli.model.skill import Skill, explained_share
 from basad_cli.options import Options
 from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.design import Design
@@ -176,6 +177,9 @@ class Gaussian(Family):
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {"mspe": float(np.mean((y - predicted) ** 2))}
+
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+        return explained_share(y, predicted, baseline, groups)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return self.scores(y, predicted)["mspe"]

@@ -127,12 +127,13 @@ class ClassParts(Parts):
         return {"class": likeliest} | {f"probability_{level}": column for level, column in chances}
 
     def join_tables(self, tables: Mapping[Part, Columns]) -> Columns:
-        """The rows gain a `class`, as the last column but for any `label`."""
+        """The rows gain a `class`, before the columns that later releases added."""
         names = list(tables[self.members[0]])
         joined = {name: [cell for table in tables.values() for cell in table[name]] for name in names}
         joined["class"] = [part.level for part, table in tables.items() for _ in table[names[0]]]
-        if "label" in joined:
-            joined["label"] = joined.pop("label")
+        for name in ("label", "held_out"):
+            if name in joined:
+                joined[name] = joined.pop(name)
         return joined
 
     def split_table(self, table: Columns) -> dict[Part, Columns]:

@@ -23,6 +23,7 @@ from basad_cli.model.refit.censored import censored_regression
 from basad_cli.model.refit.cox import cox_regression, partial_likelihood
 from basad_cli.model.refit.design import jackknife_error, jackknife_sets
 from basad_cli.model.refit.newton import normal_hazard
+from basad_cli.model.skill import Skill, concordant_share
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import labels
@@ -187,6 +188,9 @@ class Survival(gaussian.Gaussian):
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {"c_index": concordance(_times(y), _events(y), predicted)}
+
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+        return concordant_share("c_index", -_times(y), _events(y), predicted, baseline, groups)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return -partial_likelihood(_times(y), _events(y), predicted)[0] / len(y)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from basad_cli.model.skill import Skill
+
 
 @dataclass(frozen=True, kw_only=True)
 class Words:
@@ -65,3 +67,16 @@ def fill(
     """One of the `Words`, with the response's name and each class's label passed through `name`."""
     labels = {role: name(label) for role, label in classes.items()}
     return template.format(response=name(response), **labels, **more)
+
+
+_METRICS = {"r2": "an R²", "auc": "an AUC", "c_index": "a C-index"}
+
+
+def skill_in_words(skill: Skill) -> str:
+    """A sentence on how well each sample is predicted from the others."""
+    measure = (
+        f"{_METRICS[skill.metric]} of {skill.value:.2f} (95% interval {skill.lower:.2f} to {skill.upper:.2f})"
+    )
+    if skill.baseline > 0.5:
+        measure += f", against {skill.baseline:.2f} for the covariates alone"
+    return f"Predicting each sample from the others gives {measure}."

@@ -9,10 +9,12 @@ from basad_cli import __version__
 from basad_cli.arrays import Floats, ranked
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Change, Check
+from basad_cli.fitting.held_out import held_out
 from basad_cli.fitting.messages import fit_messages
 from basad_cli.fitting.predictors import PREDICTORS, on_training_samples
 from basad_cli.fitting.tables import make_tables
 from basad_cli.model.posterior.shares import Share, variance_shares
+from basad_cli.model.skill import Skill
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Status
 from basad_cli.results import summary
@@ -44,7 +46,9 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
     )
     fitted = on_training_samples(analysis, model.predictors["averaged"])
     outliers = analysis.posterior.outliers if check is None else check.run.posterior.outliers
-    return PartResult(_summary(analysis, check, origin), make_tables(analysis, fitted, outliers), model)
+    unseen = held_out(analysis)
+    tables = make_tables(analysis, fitted, unseen.predicted, outliers)
+    return PartResult(_summary(analysis, check, unseen.skill, origin), tables, model)
 
 
 def _grouping(design: Design) -> Grouping | None:
@@ -89,7 +93,9 @@ def _plot_data(analysis: Analysis) -> PlotData:
     )
 
 
-def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any]) -> summary.FitSummary:
+def _summary(
+    analysis: Analysis, check: Check | None, skill: Skill | None, origin: Mapping[str, Any]
+) -> summary.FitSummary:
     design = analysis.design
     response = analysis.response
     survey = analysis.screened.survey
@@ -110,7 +116,7 @@ def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         n_kept=len(analysis.kept.rows),
         conditional_on_screening=len(analysis.kept.rows) < n_candidates,
         selected=[analysis.names[gene] for gene in analysis.selected],
-        messages=fit_messages(analysis, check),
+        messages=fit_messages(analysis, check, skill),
         left_out=_left_out(analysis),
         imputed=summary.Imputed(values=int(gaps.sum()), genes=int(np.count_nonzero(gaps))),
         prior=_prior_used(analysis),
@@ -125,6 +131,7 @@ def _summary(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         variance=_variance(analysis) if robust else None,
         groups=_group_counts(design),
         event=_event_count(analysis),
+        held_out=skill,
     )
 
 

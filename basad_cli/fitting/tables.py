@@ -13,8 +13,10 @@ MAX_MODELS = 100
 """The most rows of `models.tsv`."""
 
 
-def make_tables(analysis: Analysis, fitted: Floats, outliers: Floats | None) -> dict[str, Table]:
-    """The tables of `results.tables.COLUMNS`. `fitted` is the prediction for each sample used."""
+def make_tables(
+    analysis: Analysis, fitted: Floats, held_out: Floats, outliers: Floats | None
+) -> dict[str, Table]:
+    """The tables of `results.tables.COLUMNS`. `fitted` and `held_out` are each sample's predictions."""
     candidates = _candidates(analysis)
     tables = {
         "selected": _selected(analysis, candidates),
@@ -23,7 +25,7 @@ def make_tables(analysis: Analysis, fitted: Floats, outliers: Floats | None) -> 
         "posterior": _posterior(analysis, candidates),
         "models": _models(analysis),
         "signals": _signals(analysis),
-        "samples": _samples(analysis, fitted, outliers),
+        "samples": _samples(analysis, fitted, held_out, outliers),
     }
     for column, values in _further_effects(analysis).items():
         for table in (tables["selected"], tables["posterior"]):
@@ -160,11 +162,12 @@ def _signals(analysis: Analysis) -> Table:
     return table
 
 
-def _samples(analysis: Analysis, predicted: Floats, outliers: Floats | None) -> Table:
+def _samples(analysis: Analysis, predicted: Floats, held_out: Floats, outliers: Floats | None) -> Table:
     fitted, residual = analysis.response.family.against_fit(analysis.response, predicted)
     return {
         "sample": analysis.design.expression.names,
         "fitted": fitted.tolist(),
         "residual": residual.tolist(),
         "outlier": [np.nan] * len(fitted) if outliers is None else outliers.tolist(),
+        "held_out": analysis.response.family.against_fit(analysis.response, held_out)[0].tolist(),
     }

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Floats, Ints, row_squares
 
 GroupKind = Literal["between", "repeated", "matched"]
 
@@ -31,6 +31,10 @@ class GroupDesign:
     def observed(self, rows: Floats) -> Floats:
         """Rows over the samples as rows over the observations. Of a matched group, only the contrast is observed."""
         return rows if self.contrasts is None else rows @ self.contrasts.T
+
+    def per_observation(self, rows: Floats) -> Floats:
+        """The weights of rows over the samples that are sums of the observations' rows."""
+        return rows if self.contrasts is None else rows @ self.contrasts.T / row_squares(self.contrasts)
 
 
 INDEPENDENT = GroupDesign()

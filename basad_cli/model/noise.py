@@ -26,6 +26,10 @@ class Noise(ABC):
         """The squared scale of that distribution under each model, from the model's R."""
 
     @abstractmethod
+    def without(self, squared_scales: Floats, parts: Floats) -> Floats:
+        """(models, observations): each model's squared scale without an observation that adds this part to its R."""
+
+    @abstractmethod
     def draw_variances(self, squared_scales: Floats, generator: np.random.Generator) -> Floats:
         """A draw of σ² for each model."""
 
@@ -49,6 +53,9 @@ class KnownNoise(Noise):
     def squared_scales(self, residual_squares: Floats) -> Floats:
         return np.ones(len(residual_squares))
 
+    def without(self, squared_scales: Floats, parts: Floats) -> Floats:
+        return np.ones_like(parts)
+
     def draw_variances(self, squared_scales: Floats, generator: np.random.Generator) -> Floats:
         return squared_scales
 
@@ -71,6 +78,10 @@ class UnknownNoise(Noise):
 
     def squared_scales(self, residual_squares: Floats) -> Floats:
         return residual_squares / (2 * self.shape)
+
+    def without(self, squared_scales: Floats, parts: Floats) -> Floats:
+        residual_squares = 2 * self.shape * squared_scales[:, None]
+        return np.maximum(residual_squares - parts, 2 * ALPHA) / (2 * self.shape - 1)
 
     def draw_variances(self, squared_scales: Floats, generator: np.random.Generator) -> Floats:
         return squared_scales * self.shape / generator.standard_gamma(self.shape, len(squared_scales))

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import groupby, islice
 from typing import Any
 
-from basad_cli.families.words import fill
+from basad_cli.families.words import fill, skill_in_words
 from basad_cli.model.posterior.sampled import OUTLYING
 from basad_cli.results.result import PartResult, Result
 from basad_cli.results.tables import COLUMNS, FURTHER
@@ -147,6 +147,15 @@ class Content:
         """Rows of `samples.tsv`, the likeliest first."""
         rows = [row for row in rows_of(self.tables["samples"]) if row["outlier"] > OUTLYING]
         return sorted(rows, key=lambda row: -row["outlier"])
+
+    @property
+    def how_well_predicted(self) -> str | None:
+        """What the held-out predictions show, if the fit has measured that."""
+        skill = self.summary.held_out
+        if skill is None:
+            return None
+        verdict = "" if skill.predictive else " That is not clearly better than without the genes."
+        return skill_in_words(skill) + verdict
 
     @property
     def unit(self) -> str:

@@ -25,7 +25,7 @@ def headline(content: Content) -> str:
             f"No gene was selected for {response}, but {counted(len(content.signals), 'signal')} {verb} out"
         )
     if "diffuse-response" in content.said:
-        return f"No single gene was selected for {response}, but many genes together explain it"
+        return f"No single gene was selected for {response}, but many genes together predict it"
     return f"No gene was selected for {response}"
 
 

@@ -22,13 +22,20 @@ _OLD_SHIFT_VARIANCES = {"gaussian": (100.0, 1e6), "probit": (25.0,), "censored":
 
 
 def upgraded_summary(stored: dict[str, Any]) -> dict[str, Any]:
-    """One fit's summary, with the entries that the first release did not write. Its messages have no codes."""
+    """One fit's summary, with the entries that older releases did not write. The first one's messages had no codes."""
     uncoded = [
         {"code": "", "level": level, "text": text}
         for level in ("note", "warning")
         for text in stored[f"{level}s"]
     ]
-    absent = {"messages": uncoded, "model": "basad", "check": None, "groups": None, "event": None}
+    absent = {
+        "messages": uncoded,
+        "model": "basad",
+        "check": None,
+        "groups": None,
+        "event": None,
+        "held_out": None,
+    }
     left_out = {"unlisted": 0, "low_count": 0} | stored["left_out"]
     return absent | stored | {"left_out": left_out}
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from basad_cli.messages import Message, recorded, texts
 from basad_cli.model.groups import GroupKind
 from basad_cli.model.posterior.shares import Share
+from basad_cli.model.skill import Skill
 from basad_cli.options import Options
 from basad_cli.phrases import Interface, Phrase
 
@@ -228,6 +229,8 @@ class FitSummary(Summary):
     """Under the robust model, each part's share of the variance."""
     groups: GroupCounts | None
     event: EventCount | None
+    held_out: Skill | None
+    """How well each sample is predicted from the others."""
 
     def to_json(self) -> Json:
         stored = self._json_head() | {
@@ -253,6 +256,7 @@ class FitSummary(Summary):
             stored["variance"] = {part: share._asdict() for part, share in self.variance.items()}
         stored["groups"] = None if self.groups is None else asdict(self.groups)
         stored["event"] = None if self.event is None else asdict(self.event)
+        stored["held_out"] = None if self.held_out is None else self.held_out._asdict()
         return stored
 
     @classmethod
@@ -271,4 +275,5 @@ class FitSummary(Summary):
             variance=None if variance is None else {part: Share(**share) for part, share in variance.items()},
             groups=None if stored["groups"] is None else GroupCounts(**stored["groups"]),
             event=None if stored["event"] is None else EventCount(**stored["event"]),
+            held_out=None if stored["held_out"] is None else Skill(**stored["held_out"]),
         )

@@ -19,5 +19,6 @@ FURTHER: dict[str, type] = {
     "hazard_upper": float,
     "class": str,
     "label": str,
+    "held_out": float,
 }
 """The columns that only some results have, after the others and in this order."""

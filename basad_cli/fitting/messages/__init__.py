@@ -13,9 +13,10 @@ from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.messages.samples import sample_messages
 from basad_cli.fitting.messages.selection import fit_notes, nothing_selected
 from basad_cli.messages import Message
+from basad_cli.model.skill import Skill
 
 
-def fit_messages(analysis: Analysis, check: Check | None) -> list[Message]:
+def fit_messages(analysis: Analysis, check: Check | None, skill: Skill | None) -> list[Message]:
     """All the messages of one fit, in the order in which they are shown."""
     screened = analysis.screened
     response = screened.plain_response
@@ -28,7 +29,7 @@ def fit_messages(analysis: Analysis, check: Check | None) -> list[Message]:
         *nothing_selected(analysis, check),
         *input_warnings(screened),
         *screening_warnings(analysis),
-        *check_messages(analysis, check),
+        *check_messages(analysis, check, skill),
         *finding_warnings(analysis),
         *size_warnings(analysis),
     ]

@@ -6,18 +6,19 @@ import numpy as np
 
 from basad_cli.arrays import Ints, ranked
 from basad_cli.errors import counted, listing
-from basad_cli.families.words import fill
+from basad_cli.families.words import fill, skill_in_words
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Change, Check, Run
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.posterior.sampled import OUTLYING, Posterior
-from basad_cli.model.posterior.shares import Share, variance_shares
+from basad_cli.model.posterior.shares import Share
+from basad_cli.model.skill import Skill
 from basad_cli.parallel.threads import no_progress
 from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.screening import gather
 
 MIN_DIFFUSE_SHARE = 0.2
-"""A share of the variance counts as explained once the lower end of its interval is above this."""
+"""The background is named as the cause of a fall once the lower end of its share's interval is above this."""
 MIN_SAMPLE_SHARE = 0.25
 """A sample is named when it makes up more than this share of a fallen gene's correlation with the response."""
 MAX_EMPTY_RATIO = 0.05
@@ -25,7 +26,7 @@ MAX_EMPTY_RATIO = 0.05
 MAX_CHANGES_TOLD = 3
 
 
-def check_messages(analysis: Analysis, check: Check | None) -> Iterator[Message]:
+def check_messages(analysis: Analysis, check: Check | None, skill: Skill | None) -> Iterator[Message]:
     run = Run.of(analysis) if check is None else check.run
     if not run.posterior.spec.robust:
         return
@@ -42,8 +43,9 @@ def check_messages(analysis: Analysis, check: Check | None) -> Iterator[Message]
         )
     else:
         yield _verdict(analysis, check)
-    if not len(analysis.selected):
-        yield from _diffuse_response(analysis, run)
+    no_findings = not len(analysis.selected) and not analysis.signals
+    if no_findings and skill is not None and skill.predictive and not needs_some_gene(run.posterior):
+        yield _diffuse_response(analysis, skill)
 
 
 def _outlying_samples(analysis: Analysis, run: Run) -> Iterator[Message]:
@@ -65,23 +67,14 @@ def _outlying_samples(analysis: Analysis, run: Run) -> Iterator[Message]:
     )
 
 
-def _diffuse_response(analysis: Analysis, run: Run) -> Iterator[Message]:
-    posterior = run.posterior
-    assert posterior.background_shares is not None
-    unexplained = (posterior.draws.every.sizes == 0) & (posterior.background_shares <= MIN_DIFFUSE_SHARE)
-    if unexplained.mean() > 0.025 or needs_some_gene(posterior):
-        return
-    shares = variance_shares(posterior, run.regression, np.random.default_rng(analysis.options.seed))
-    explained = Share.of(shares["genes"] + shares["background"])
-    if explained.lower > MIN_DIFFUSE_SHARE:
-        response = analysis.response
-        leading = listing(analysis.dataset.called(analysis.screened.order[:5]))
-        yield note(
-            "diffuse-response",
-            f"{fill(response.family.words.diffuse, response.name, {}, repr)}: together the genes explain about "
-            f"{explained.mean:.0%} of its variance. That does not mean that no gene differs. The most correlated are "
-            f"{leading}; screening.tsv ranks them all.",
-        )
+def _diffuse_response(analysis: Analysis, skill: Skill) -> Message:
+    response = analysis.response
+    leading = listing(analysis.dataset.called(analysis.screened.order[:5]))
+    return note(
+        "diffuse-response",
+        f"{fill(response.family.words.diffuse, response.name, {}, repr)}. {skill_in_words(skill)} That no gene was "
+        f"selected does not mean that none differs. The most correlated are {leading}; screening.tsv ranks them all.",
+    )
 
 
 def _verdict(analysis: Analysis, check: Check) -> Message:

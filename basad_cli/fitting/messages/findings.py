@@ -79,20 +79,26 @@ def _few_samples(
 
 
 def _unequal_noise(analysis: Analysis, regression: Regression, left_out: Bools) -> Iterator[Message]:
-    """A censored sample has no residual, and so takes no part."""
+    """A true gene can hide unequal noise, and a false one soak it up, so this looks both with and without them."""
     design = analysis.design
+    # A censored sample has no residual.
     left_out = left_out.copy()
     left_out[regression.censored] = True
+    without_genes = regression.on_genes(np.empty(0, np.int64))
     for trait in design.traits[1:]:
         levels, codes = np.unique(list(map(str, labels(trait, design.samples))), return_inverse=True)
-        noisiest = noisiest_level(regression, codes, left_out) if not left_out.all() else None
-        if noisiest and noisiest.p_value < UNEQUAL_NOISE_P and noisiest.ratio > UNEQUAL_NOISE_RATIO:
-            size = int(np.count_nonzero(codes == noisiest.level))
+        tests = filter(None, [noisiest_level(one, codes, left_out) for one in (regression, without_genes)])
+        clear = [
+            test for test in tests if test.p_value < UNEQUAL_NOISE_P and test.ratio > UNEQUAL_NOISE_RATIO
+        ]
+        if clear:
+            size = int(np.count_nonzero(codes == clear[0].level))
             yield warning(
                 "unequal-noise",
-                f"The noise is about {noisiest.ratio:.1f} times as wide in the {size:,} samples with {trait.name!r} = "
-                f"{str(levels[noisiest.level])!r} as in the others. The model takes it to be equal, so a gene that "
-                "follows their noise by chance can be selected. See whether the findings hold without them.",
+                f"The response scatters about {clear[0].ratio:.1f} times as widely in the {size:,} samples with "
+                f"{trait.name!r} = {str(levels[clear[0].level])!r} as in the others. The model takes the noise to be "
+                "equal, so a gene that follows theirs by chance can be selected. See whether the findings hold "
+                "without them.",
             )
 
 

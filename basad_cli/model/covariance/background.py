@@ -55,6 +55,10 @@ class Background(ABC):
     def sample_precisions(self, fixed: FixedColumns) -> Floats:
         """One over the variance of each sample given the others: noise, spikes and covariates together."""
 
+    def observation_precisions(self, fixed: FixedColumns) -> Floats:
+        """The diagonal of M⁻¹ over the observations, with any covariates that have flat priors integrated out."""
+        return self.sample_precisions(fixed)
+
     def squares(self, genes: Floats, shared: SharedWork) -> Floats:
         """x'M⁻¹x for each gene."""
         return row_squares(self.whiten(genes))

@@ -57,6 +57,10 @@ class GridPoint(Background):
     def fixed_prior(self, fixed: FixedColumns, response: Floats) -> FixedPrior:
         return self._grid.space.fixed_prior(self, fixed, response, self._grid.shift_deviations)
 
+    def observation_precisions(self, fixed: FixedColumns) -> Floats:
+        precisions = np.append(self.scales**2, 1 / self.noise_share)
+        return np.asarray(precisions @ self._grid.unit_squares(self.frame, fixed))
+
     def sample_precisions(self, fixed: FixedColumns) -> Floats:
         """A new sample is of a new group, so the groups' share counts as noise."""
         frame, squares = self._grid.ungrouped
@@ -68,6 +72,7 @@ class Grid:
 
     def __init__(self, space: Space, spec: ModelSpec) -> None:
         self.space = space
+        self._unit_squares: dict[Frame, Floats] = {}
         self.shift_deviations = np.sqrt(() if spec.outliers is None else spec.outliers.shift_variances)
         if spec.groups == "repeated":
             rhos, edges = _cells(GROUP_SHARES)
@@ -80,6 +85,12 @@ class Grid:
             for frame, width in zip(self.frames, np.diff(edges), strict=True)
             for mix in _mixes(space, spec)
         ]
+
+    def unit_squares(self, frame: Frame, fixed: FixedColumns) -> Floats:
+        """`Space.unit_squares`, kept for the latest frame: the points of a row are asked one after the other."""
+        if frame not in self._unit_squares:
+            self._unit_squares = {frame: self.space.unit_squares(frame, fixed)}
+        return self._unit_squares[frame]
 
     @cached_property
     def ungrouped(self) -> tuple[Frame, Floats]:

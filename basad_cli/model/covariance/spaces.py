@@ -74,6 +74,10 @@ class Space(ABC):
         """The coordinates for this share of the groups."""
 
     @abstractmethod
+    def unit_squares(self, frame: Frame, fixed: FixedColumns) -> Floats:
+        """(coordinates + 1, observations): the squares of each observation's indicator in the frame, and beyond it."""
+
+    @abstractmethod
     def fixed_prior(
         self, background: Background, fixed: FixedColumns, response: Floats, shift_deviations: Floats
     ) -> FixedPrior:
@@ -133,6 +137,12 @@ class ObservedSpace(Space):
             log_det=log_det,
             left_out=left_out,
         )
+
+    def unit_squares(self, frame: Frame, fixed: FixedColumns) -> Floats:
+        if frame.span is None:
+            return np.vstack([frame.rotation**2, np.zeros(self.observations)])
+        beyond = 1 - row_squares(fixed.basis.T) - row_squares(frame.span.T)
+        return np.vstack([(frame.rotation @ frame.span) ** 2, np.maximum(beyond, 0)])
 
     def fixed_prior(
         self, background: Background, fixed: FixedColumns, response: Floats, shift_deviations: Floats
@@ -210,6 +220,9 @@ class LatentSpace(Space):
             spikes=_diagonal_in(rotation, spikes),
             fixed=_diagonal_in(rotation, covariates),
         )
+
+    def unit_squares(self, frame: Frame, fixed: FixedColumns) -> Floats:
+        return np.vstack([frame.rotation**2, np.zeros(self.observations)])
 
     def fixed_prior(
         self, background: Background, fixed: FixedColumns, response: Floats, shift_deviations: Floats

@@ -18,6 +18,7 @@ from basad_cli.model.mcmc.working_set import Scout
 from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
 from basad_cli.model.refit.censored import censored_regression
 from basad_cli.model.refit.estimate import Refit, prior_variances
@@ -52,6 +53,19 @@ class CensoredLikelihood(GaussianLikelihood):
         return censored_regression(
             regression.columns, bounds, events, variances, regression.design.intercepts
         )
+
+    def log_densities(self, regression: Regression, predictive: Predictive) -> Floats:
+        from scipy.special import stdtr
+
+        assert regression.slack is not None
+        censored = regression.censored
+        bounds = (regression.response - regression.slack)[censored]
+        above = stdtr(
+            predictive.degrees, (predictive.mean[:, censored] - bounds) / predictive.scale[:, censored]
+        )
+        log_densities = super().log_densities(regression, predictive)
+        log_densities[:, censored] = np.log(np.maximum(above, 1e-300))
+        return log_densities
 
 
 class CensoredLayout(NamedTuple):

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from basad_cli.arrays import Ints
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
 from basad_cli.model.covariance.fixed import spike_background
 from basad_cli.model.covariance.spaces import ObservedSpace
 from basad_cli.model.likelihoods.likelihood import Likelihood
@@ -20,6 +22,7 @@ from basad_cli.model.mcmc.starts import MAX_DIMENSIONS, sparse_starts
 from basad_cli.model.noise import UnknownNoise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.sampled import FixedPosterior, Posterior
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import OutlierPrior, trusted_size
 from basad_cli.model.refit.estimate import Refit
 from basad_cli.model.refit.least_squares import least_squares
@@ -58,6 +61,12 @@ class GaussianLikelihood(Likelihood):
         if groups is None:
             return least_squares(regression.columns, regression.response)
         return mixed_least_squares(regression.columns, regression.response, groups)
+
+    def log_densities(self, regression: Regression, predictive: Predictive) -> Floats:
+        assert predictive.degrees is not None
+        squares = np.square((regression.response - predictive.mean) / predictive.scale)
+        log_kernel = -(predictive.degrees + 1) / 2 * np.log1p(squares / predictive.degrees)
+        return np.asarray(log_kernel - np.log(predictive.scale))
 
     def square_side(self, n: int, p: int) -> int:
         return min(n, p)

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from basad_cli.arrays import Floats
 from basad_cli.model.mcmc.sampler import Sampler
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import OutlierPrior
 from basad_cli.model.refit.estimate import Refit
 from basad_cli.model.regression import Regression
@@ -33,6 +35,13 @@ class Likelihood(ABC):
 
         Call it by way of `refit.design.refit`, which deals with matched groups and outliers. A likelihood whose
         maximum could be infinite gives the genes a normal prior of this variance.
+        """
+
+    @abstractmethod
+    def log_densities(self, regression: Regression, predictive: Predictive) -> Floats:
+        """The log density, or the log probability, of what was observed under each row of a predictive distribution.
+
+        The result is (rows, observations), and a constant for each observation may be left out.
         """
 
     @abstractmethod

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from basad_cli.arrays import Ints
+from basad_cli.arrays import Floats, Ints
 from basad_cli.model.covariance.spaces import LatentSpace
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.mcmc.chains import Chains
@@ -18,6 +18,7 @@ from basad_cli.model.mcmc.working_set import Scout
 from basad_cli.model.noise import KnownNoise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import OutlierPrior
 from basad_cli.model.refit.estimate import Refit, prior_variances
 from basad_cli.model.refit.probit import probit_regression
@@ -68,12 +69,17 @@ class ProbitSampler(Sampler[_sweep.ProbitChain]):
         return self._target.posterior(draws, latent=draws.latent)
 
 
+def _signs(regression: Regression) -> Floats:
+    """+1 for each observation that is a case, as every matched group's contrast is, and -1 for a control."""
+    return np.where(regression.design.observed(regression.response) > 0.5, 1.0, -1.0)
+
+
 def _latent_layout(target: GridTarget) -> LatentLayout:
     regression = target.regression
     genes = regression.genes if target.start is None else regression.genes[target.genes]
     basis = target.grid.frames[0].rotation
     return LatentLayout(
-        signs=np.where(regression.design.observed(regression.response) > 0.5, 1.0, -1.0),
+        signs=_signs(regression),
         genes=np.ascontiguousarray(regression.design.observed(genes)),
         roots=np.array([1 / point.scales for point in target.grid.points]),
         noises=np.array([point.noise_share for point in target.grid.points]),
@@ -97,6 +103,11 @@ class ProbitLikelihood(Likelihood):
     def refit(self, regression: Regression, gene_variance: float) -> Refit:
         variances = prior_variances(regression, gene_variance)
         return probit_regression(regression.columns, regression.response, variances)
+
+    def log_densities(self, regression: Regression, predictive: Predictive) -> Floats:
+        from scipy.special import log_ndtr
+
+        return np.asarray(log_ndtr(_signs(regression) * predictive.mean / predictive.scale))
 
     def square_side(self, n: int, p: int) -> int:
         return n

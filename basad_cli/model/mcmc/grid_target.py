@@ -30,6 +30,7 @@ from basad_cli.model.noise import Noise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.mixture import Components, LatentMixture, Mixture
 from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.regression import Regression
 from basad_cli.model.settings import Start
 from basad_cli.model.spec import ModelSpec
 
@@ -179,8 +180,19 @@ class GridPosterior(Posterior):
         chosen = np.linspace(0, len(draws.stored) - 1, count).astype(np.int64)
         return Components(draws.every.subset(draws.stored[chosen], np.full(count, 1 / count)), chosen)
 
+    def response_draws(self, components: Components, regression: Regression) -> Floats:
+        if self.latent is None:
+            return super().response_draws(components, regression)
+        grid = self.target.grid
+        scales = np.array([point.scales for point in grid.points])[self._points(components)]
+        # A latent response has one frame, whose rotation is orthogonal.
+        return np.asarray(self.latent[components.sources] / scales @ grid.frames[0].rotation)
+
+    def _points(self, components: Components) -> Ints:
+        return self.with_shifts.points[self.with_shifts.stored[components.sources]]
+
     def mixtures(self, components: Components) -> Iterator[Mixture]:
-        points = self.with_shifts.points[self.with_shifts.stored[components.sources]]
+        points = self._points(components)
         for point in np.flatnonzero(np.bincount(points)).tolist():
             yield self._mixture(self.target.grid.points[point], components, np.flatnonzero(points == point))
 

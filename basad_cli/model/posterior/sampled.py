@@ -13,6 +13,7 @@ from basad_cli.model.noise import Noise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.mixture import Components, Mixture
 from basad_cli.model.prior import Prior
+from basad_cli.model.regression import Regression
 from basad_cli.model.spec import ModelSpec
 
 OUTLYING = 0.5
@@ -44,6 +45,11 @@ class Posterior(ABC):
     def outlying(self) -> Bools | None:
         """Marks the samples that a refit leaves out, if the model has outliers."""
         return None if self.outliers is None else self.outliers > OUTLYING
+
+    def response_draws(self, components: Components, regression: Regression) -> Floats:
+        """(components, observations): the response under each, with its latent or censored values as drawn there."""
+        draws = np.tile(regression.response, (len(components.models), 1))
+        return draws if self.imputed is None else draws + self.imputed[components.sources]
 
     @abstractmethod
     def components(self, most: int) -> Components:

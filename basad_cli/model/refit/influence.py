@@ -80,13 +80,15 @@ def noisiest_level(regression: Regression, levels: Ints, left_out: Bools) -> Noi
     """
     kept = ~left_out
     levels = levels[kept]
-    residuals = _residuals(regression.columns[:, kept], regression.response[None, kept])[0]
-    deviations = np.empty(len(levels))
-    for level in np.unique(levels):
-        own = residuals[levels == level]
-        deviations[levels == level] = np.abs(own - np.median(own))
     sizes = np.bincount(levels)
     tested = np.flatnonzero((sizes >= MIN_LEVEL_SIZE) & (len(levels) - sizes >= MIN_LEVEL_SIZE))
+    if not len(tested):
+        return None
+    residuals = _residuals(regression.columns[:, kept], regression.response[None, kept])[0]
+    deviations = np.empty(len(levels))
+    for level in np.flatnonzero(sizes):
+        own = residuals[levels == level]
+        deviations[levels == level] = np.abs(own - np.median(own))
     found = []
     for level in tested.tolist():
         inside = deviations[levels == level]

@@ -1,0 +1,72 @@
+"""Each sample's prediction from the others, and how much better those predictions are than the covariates'."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basad_cli.arrays import Floats
+from basad_cli.fitting.analysis import Analysis
+from basad_cli.model.posterior.held_out import leave_one_out
+from basad_cli.model.predictive import Predictive
+from basad_cli.model.refit.design import refit
+from basad_cli.model.regression import Regression
+from basad_cli.model.skill import Skill
+from basad_cli.prepare.design import MIN_SAMPLES
+
+
+class HeldOut(NamedTuple):
+    predicted: Floats
+    """As `Family.predictions` gives them, with the response's scale undone. NaN for a sample that has none."""
+    skill: Skill | None
+    """None where the predictions cannot be held against the covariates' alone."""
+
+
+def held_out(analysis: Analysis) -> HeldOut:
+    response = analysis.response
+    regression = analysis.regression
+    if regression.outer_sum is None and len(regression.genes) < regression.n_candidates:
+        # The model has forgotten the genes that screening discarded, and so that every sample helped to choose.
+        return HeldOut(np.full(len(regression.response), np.nan), None)
+    predicted = response.family.predictions(_predictive(analysis).in_units(response.scale))
+    return HeldOut(response.rescaling.restore(predicted), _skill(analysis, predicted))
+
+
+def _predictive(analysis: Analysis) -> Predictive:
+    """Each sample's held-out distribution, in the model's units and with the covariates' part."""
+    response = analysis.response
+    regression = analysis.regression
+    likelihood = response.family.likelihood
+    predictive = leave_one_out(analysis.posterior, likelihood, regression, analysis.design.covariates)
+    contrasts = regression.design.contrasts
+    if contrasts is not None:
+        # A matched group is left out whole. Its cases get its contrast, and its controls the opposite.
+        signs = np.sign(contrasts)
+        return predictive._replace(mean=predictive.mean @ signs, scale=predictive.scale @ np.abs(signs))
+    return predictive._replace(mean=predictive.mean + response.values / response.scale - regression.response)
+
+
+def _skill(analysis: Analysis, predicted: Floats) -> Skill | None:
+    """Measured on the model's scale, without the outliers, whose errors would swamp the others'."""
+    design = analysis.design
+    if design.group_kind == "repeated":
+        # A sample is also predicted by the others of its group, for which the genes must not get the credit.
+        return None
+    response = analysis.response
+    left_out = analysis.posterior.outlying if not response.family.likelihood.bounded_influence else None
+    used = ~np.isnan(predicted) if left_out is None else ~np.isnan(predicted) & ~left_out
+    if used.sum() < MIN_SAMPLES:
+        return None
+
+    coded = response.for_refit
+    fixed = design.covariates.standardised
+    covariates_alone = Regression.plain(
+        fixed[:0], coded.values, fixed, analysis.regression.design, coded.slack
+    )
+    fit = refit(response.family.likelihood, covariates_alone, left_out=left_out)
+    groups = np.arange(len(predicted))
+    if design.groups and design.groups.kind == "matched":
+        groups = design.groups.codes
+        fixed = design.groups.as_predicted(fixed)
+    baseline = response.family.predict_by_refit(fit, fixed, coded)
+    y = response.rescaling.apply(response.given)
+    return response.family.skill(y[used], predicted[used], baseline[used], groups[used])

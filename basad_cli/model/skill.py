@@ -1,0 +1,95 @@
+"""How much better predictions are than a baseline's, with standard errors from each sample's influence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+
+NORMAL_QUANTILE = 1.959964
+MAX_RANKED_SAMPLES = 2000
+"""Pairs are counted among at most so many samples, evenly spaced."""
+
+
+class Skill(NamedTuple):
+    """A measure of held-out predictions, with its 95% interval."""
+
+    metric: str
+    value: float
+    lower: float
+    upper: float
+    baseline: float
+    """The same measure of the covariates alone."""
+    predictive: bool
+    """Whether the 95% interval of the gain over that baseline lies above zero."""
+
+
+def explained_share(y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+    """R²: the share of the baseline's squared error that the predictions remove."""
+    size = np.abs(y - baseline).max()
+    errors = np.square((y - predicted) / size)
+    baseline_errors = np.square((y - baseline) / size)
+    ratio = float(errors.sum() / baseline_errors.sum())
+    half_width = NORMAL_QUANTILE * _standard_error(
+        (errors - ratio * baseline_errors) / baseline_errors.sum(), groups
+    )
+    # The ratio is positive and skewed, so its interval is made on the log scale.
+    factor = float(np.exp(min(half_width / max(ratio, 1e-300), 50)))
+    return Skill("r2", 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, 0.0, predictive=ratio * factor < 1)
+
+
+def concordant_share(
+    metric: str, ranks: Floats, exact: Bools, predicted: Floats, baseline: Floats, groups: Ints
+) -> Skill:
+    """The share of the pairs of samples that the predictions put in the order of `ranks`; a tie counts a half.
+
+    A rank that is not `exact` is an upper bound. This is the AUC for two classes, and Harrell's C for the
+    negated times. The errors are those of DeLong, DeLong and Clarke-Pearson (1988).
+    """
+    used = np.unique(np.linspace(0, len(ranks) - 1, MAX_RANKED_SAMPLES).astype(np.int64))
+    ranks = ranks[used]
+    exact = exact[used]
+    groups = groups[used]
+    above = exact[:, None] & ((ranks[:, None] > ranks) | ((ranks[:, None] == ranks) & ~exact))
+    if not above.any():
+        return Skill(metric, 0.5, 0.0, 1.0, 0.5, predictive=False)
+    value, influence = _concordance(above, predicted[used])
+    baseline_value, baseline_influence = _concordance(above, baseline[used])
+    half_width = NORMAL_QUANTILE * _standard_error(influence, groups)
+    # The baseline is fitted to these very samples, so it is never truly worse than chance.
+    baseline_value = max(baseline_value, 0.5)
+    gain_error = max(_standard_error(influence - baseline_influence, groups), _chance_error(above))
+    return Skill(
+        metric,
+        value,
+        lower=max(value - half_width, 0.0),
+        upper=min(value + half_width, 1.0),
+        baseline=baseline_value,
+        predictive=value - baseline_value > NORMAL_QUANTILE * gain_error,
+    )
+
+
+def _concordance(above: Bools, scores: Floats) -> tuple[float, Floats]:
+    """The share of the pairs marked `above` whose first has the higher score, and each sample's influence on it."""
+    pairs = int(above.sum())
+    higher = above & (scores[:, None] > scores)
+    tied = above & (scores[:, None] == scores)
+    value = float((higher.sum() + tied.sum() / 2) / pairs)
+    return value, (_pairs_with(higher) + _pairs_with(tied) / 2 - value * _pairs_with(above)) / pairs
+
+
+def _pairs_with(marked: Bools) -> Ints:
+    return np.asarray(marked.sum(axis=0) + marked.sum(axis=1))
+
+
+def _chance_error(above: Bools) -> float:
+    """The standard deviation of the share under a random order. With few samples, a perfect order has no
+    influence at all, and would else count as certain."""
+    pairs = above.sum()
+    balance = above.sum(axis=1) - above.sum(axis=0)
+    return float(np.sqrt((pairs + balance @ balance) / 12) / pairs)
+
+
+def _standard_error(influence: Floats, groups: Ints) -> float:
+    """The samples of a group are not independent, so their influences are summed first."""
+    return float(np.linalg.norm(np.bincount(groups, influence)))
