@@ -13,6 +13,7 @@ import re
 import shutil
 import tempfile
 import threading
+import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -32,6 +33,8 @@ _STAGING = ".basad-staging-"
 _open_writers: set[Writer] = set()
 _busy = threading.RLock()
 _LONGEST_PART = 80
+_ABANDONED_SECONDS = 7 * 24 * 3600
+"""How long another node's staging folder must lie untouched to count as abandoned."""
 
 
 def safe_name(name: str) -> str:
@@ -102,7 +105,7 @@ class Writer:
         ]
         with _busy, self._explained(), _locked(self.folder):
             _remove_orphans(self.folder)
-            self._staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self.folder))
+            self._staging = Path(tempfile.mkdtemp(prefix=_staging_prefix(), dir=self.folder))
             self._alive = (self._staging / _LOCK).open("wb")
             take_lock(self._alive)
             _open_writers.add(self)
@@ -198,10 +201,29 @@ def _locked(folder: Path) -> Iterator[None]:
                         path.unlink()
 
 
+def _staging_prefix() -> str:
+    """How this node's staging folders begin. The boot id tells apart nodes that share a host name."""
+    node = os.fsencode(os.uname().nodename)
+    with suppress(OSError):
+        node += Path("/proc/sys/kernel/random/boot_id").read_bytes()
+    return f"{_STAGING}{zlib.crc32(node):08x}-"
+
+
+def _is_long_untouched(staging: Path) -> bool:
+    last_change = max(path.lstat().st_mtime for path in [staging, *staging.iterdir()])
+    return time.time() - last_change > _ABANDONED_SECONDS
+
+
 def _remove_orphans(folder: Path) -> None:
-    """The staging folders of runs that were killed: nobody holds their locks."""
+    """Remove the staging folders of runs that were killed: nobody holds their locks.
+
+    Some file systems keep a lock within one node, so a free lock says nothing of a recent run on another.
+    """
+    own_prefix = _staging_prefix()
     for staging in [*folder.glob(f"{_STAGING}*"), *folder.glob(".basad-batch-*")]:
         with suppress(OSError):
+            if not (staging.name.startswith(own_prefix) or _is_long_untouched(staging)):
+                continue
             with (staging / _LOCK).open("ab") as file:
                 orphan = take_lock(file)
             if orphan:

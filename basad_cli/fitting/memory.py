@@ -17,6 +17,12 @@ from basad_cli.parallel.cgroups import control_groups, number_in
 from basad_cli.phrases import Flag, Phrase
 from basad_cli.prepare.genes import Genes, Status
 
+_HELD_MEMORY = {"memory.max": ("anon", "shmem"), "memory.limit_in_bytes": ("total_rss", "total_shmem")}
+"""For the limit of a control group, in versions 2 and 1, the entries of `memory.stat` that the kernel cannot free.
+
+It frees file caches, but not `shmem`, which it counts among them: shared memory, and the files of a tmpfs.
+"""
+
 
 def needed_bytes(n: int, p: int, options: Options, likelihood: Likelihood) -> int:
     """About the most that a fit of p genes on n samples adds to the process."""
@@ -64,7 +70,6 @@ def _allowances(root: Path) -> Iterator[int]:
     if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         yield limit - 1024 * (number_in(root / "proc/self/status", r"VmSize:\s*(\d+)") or 0)
     for folder in control_groups("memory", root):
-        # File caches do not count: the kernel frees them.
-        for name, held in (("memory.max", r"anon (\d+)"), ("memory.limit_in_bytes", r"total_rss (\d+)")):
+        for name, kinds in _HELD_MEMORY.items():
             if most := number_in(folder / name):
-                yield most - (number_in(folder / "memory.stat", held) or 0)
+                yield most - sum(number_in(folder / "memory.stat", rf"{kind} (\d+)") or 0 for kind in kinds)
