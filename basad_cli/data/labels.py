@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from basad_cli.data.dataset import unversioned
-from basad_cli.data.tables import names
+from basad_cli.data.tables import columns, names
 from basad_cli.data.tables.table import Table
 from basad_cli.errors import BasadError, listing
 from basad_cli.phrases import Flag
@@ -60,6 +60,8 @@ def table_labels(table: Table, variables: Sequence[str]) -> dict[str, str]:
     """From a table with a column of ids and one of symbols, with or without a header."""
     known = set(map(unversioned, variables))
     cells = {at: [title, *table.texts(at)] for at, title in enumerate(table.header[:50])}
+    if len(cells) > 2 and columns.counts_rows(table, 0):
+        del cells[0]  # Row numbers would pass for Entrez ids.
     ids = max(cells, key=lambda at: len(known.intersection(map(unversioned, cells[at]))))
     others = {at: table.header[at] for at in cells if at != ids and table.is_text[at]}
     symbols = next(iter(others)) if len(others) == 1 else symbol_column(others, table.texts)

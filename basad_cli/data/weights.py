@@ -3,7 +3,7 @@
 import math
 
 from basad_cli.data.formats import detect
-from basad_cli.data.tables import names
+from basad_cli.data.tables import columns, names
 from basad_cli.data.tables.table import Request, Table
 from basad_cli.errors import BasadError, listing
 from basad_cli.phrases import Flag
@@ -33,6 +33,8 @@ def _columns(table: Table) -> tuple[int, int]:
     if variable is not None and weight is not None:
         return variable, weight
     used = [at for at, name in enumerate(table.header) if name or table.words[at] or table.numbers[at]]
+    if len(used) == 3:
+        used = [at for at in used if not columns.counts_rows(table, at)]
     if len(used) != 2:
         raise BasadError(
             f"{table.source}: ", Flag("prior_weights"), " needs two columns, variable and weight."
