@@ -15,6 +15,7 @@ from basad_cli.data.labels import table_labels
 from basad_cli.data.missing import declare_missing
 from basad_cli.data.tables import columns, layout, names, roles
 from basad_cli.data.tables.assemble import assemble
+from basad_cli.data.tables.header import check_header
 from basad_cli.data.tables.layout import GENES, SAMPLES, Decision
 from basad_cli.data.tables.phenotypes import LEADING_IDS, Phenotypes, join_classes, join_files
 from basad_cli.data.tables.table import Classes, Request, Table
@@ -102,6 +103,7 @@ def read(
         [one for one in files if isinstance(one, Classes)],
     )
     phenotypes = Phenotypes([one for own in tables for one in own], request) if tables else None
+    check_header(table, request, phenotypes)
 
     chosen = None if options.id_column is None else table.find(options.id_column)
     if options.id_column is not None and chosen is None and not (phenotypes and phenotypes.has_chosen_ids):

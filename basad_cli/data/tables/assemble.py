@@ -7,17 +7,19 @@ import numpy as np
 from basad_cli.arrays import Ints
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.data.labels import labels_of, symbol_column
-from basad_cli.data.store import ROWS, Selection
+from basad_cli.data.store import COLUMNS, ROWS, Selection
 from basad_cli.data.tables import names
 from basad_cli.data.tables.layout import found_among
+from basad_cli.data.tables.mixed import advice_on_word, numbers_among_words
 from basad_cli.data.tables.roles import Roles, others
 from basad_cli.data.tables.samples import find_samples
-from basad_cli.data.tables.table import Request, Table, stray_word
+from basad_cli.data.tables.table import Request, Table
 from basad_cli.data.text import cells
 from basad_cli.errors import counted, listing
 from basad_cli.messages import Message, note, warning
 
 _SUBHEADER_ROWS = 3
+_LONGEST_WORD_SHOWN = 40
 _MOST_TEXT_CELLS = 5_000_000
 """Past this, as in a table of genotypes, a text variable is kept as a trait only when it was asked for."""
 
@@ -45,7 +47,11 @@ def _faults(table: Table, matrix: Selection, variables: Sequence[str]) -> dict[i
         for row, first, word in zip((start + found).tolist(), firsts.tolist(), words, strict=True):
             line, other = int(matrix.lines[row]), int(matrix.places[first])
             place = table.place(line, other) if matrix.axis == ROWS else table.place(other, line)
-            faults[row] = f"{stray_word(place, word)}; --exclude {variables[row]!r} skips that variable."
+            if len(word) > _LONGEST_WORD_SHOWN:
+                problem = f"{word[:_LONGEST_WORD_SHOWN] + '...'!r} is not a number. Correct it"
+            else:
+                problem = f"{word!r} is not a number. {advice_on_word(word)}"
+            faults[row] = f"{place}: {problem}; --exclude {variables[row]!r} skips that variable."
     return faults
 
 
@@ -108,6 +114,11 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
     if annotated:
         shown = listing([titles[line] for line in annotated])
         messages.append(note("text-variables", f"{source}: text and annotation are not candidates: {shown}."))
+    asked_for = {name.strip().casefold() for name in request.traits}
+    unused = {line: titles[line] for line in annotated if titles[line].casefold() not in asked_for}
+    messages += numbers_among_words(table, roles.axis, unused, places, "candidates")
+    set_aside = {at: ids[at] for at in unsampled if not names.GENE_ANNOTATION.fullmatch(names.plain(ids[at]))}
+    messages += numbers_among_words(table, COLUMNS if by_rows else ROWS, set_aside, lines, "samples")
     messages += found.messages
     if unsampled:
         # A whole sample of words is more likely damage than a row of units.
@@ -171,7 +182,7 @@ def _odd_names(source: str, samples: list[str], variables: list[str]) -> Iterato
         marked = [title for title in titles if title[0] == "#" and title != "#N/A"]
         if marked and 2 * len(marked) < len(titles):
             yield (warning("hash-names", f"{source}: read as {noun}, not as comments: {listing(marked, 3)}."))
-    dates = [name for name in variables if "-" in name and names.LIKE_DATE.fullmatch(name)]
+    dates = names.dates_among(variables)
     if dates and 2 * len(dates) < len(variables):
         yield warning(
             "date-names",

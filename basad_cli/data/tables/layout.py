@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from basad_cli.data.dataset import name_parts
 from basad_cli.data.tables import columns, names
 from basad_cli.data.tables.phenotypes import Phenotypes
 from basad_cli.data.tables.table import Request, Table
+from basad_cli.data.text import cells
 from basad_cli.errors import BasadError
 from basad_cli.options import Layout
 
@@ -18,6 +21,8 @@ GENES: Layout = "genes-in-rows"
 _MANY = 200
 _LOPSIDED = 5
 """With no other evidence, a side this many times the other, and of `_MANY` or more, holds the genes."""
+_CLASS_ROWS = 3
+"""A row of the samples' classes is sought among this many under the header."""
 
 
 @dataclass(frozen=True)
@@ -120,4 +125,25 @@ def _by_convention(table: Table, first: int | None, labels: Sequence[str]) -> It
         if names.GENE_ID.fullmatch(key) or key in ("chr", "chromosome"):
             yield Decision(GENES, f"it has a column {table.header[column]!r}")
         elif names.SAMPLE_ID.fullmatch(key) or names.SUBJECT_ID.fullmatch(key):
+            # In the corner, `Sample` may be the title of the header as well as of the first column.
+            if column == 0 and (classes := _row_of_classes(table)):
+                yield Decision(GENES, f"its row {classes!r} sorts the columns into classes")
             yield Decision(SAMPLES, f"it has a column {table.header[column]!r}")
+
+
+def _row_of_classes(table: Table) -> str | None:
+    """The name of a leading row that gives each column one of a few labels, where no column does so for the rows."""
+    width = len(table.header)
+    if table.is_text[1:].any() or width >= max(_MANY, _LOPSIDED * table.height):
+        return None
+    top = table.top[:, 1:]
+    levels = [len(set(table.vocabulary.texts(row)) - {""}) for row in top[:20]]
+    for row, name in enumerate(table.texts(0)[: min(_CLASS_ROWS, len(levels))]):
+        key = names.plain(name)
+        if not key or "unit" in key or names.GENE_ANNOTATION.fullmatch(key):
+            continue
+        worded = 2 * np.count_nonzero(cells.is_word(top[row])) > width
+        coded = row == 0 and columns.is_whole(top[row]) and not any(map(str.isdigit, name))
+        if 1 < levels[row] < width / 2 and (worded or (coded and np.median(levels) > 2 * levels[row])):
+            return name
+    return None

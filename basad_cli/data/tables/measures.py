@@ -81,14 +81,57 @@ def _differ(first: dict[str, int], second: dict[str, int], column_sample: Column
 
 
 def find_grid(
-    titles: Sequence[str], column_sample: ColumnSample, is_sample: Callable[[str], bool]
+    titles: Sequence[str], column_sample: ColumnSample, is_sample: Callable[[str], bool], asked: str | None
 ) -> Grid | None:
-    """The measures among `titles`, if there are several. `is_sample` knows the ids of the phenotypes."""
+    """The measures among `titles`, if there are several or one was `asked` for.
+
+    What the user names outranks every guess: first the measure, then the phenotypes' ids, which `is_sample` knows.
+    """
+    grids = list(_likely_grids(titles, column_sample, is_sample))
+    if asked is not None:
+        having = [grid for grid in grids if names.plain(asked) in map(names.plain, grid)]
+        if not having:
+            return _grid_of(asked, titles) or next(iter(grids), None)
+        grids = having
+    grids = [grid for grid in grids if _is_in_phenotypes(grid, titles, is_sample)] or grids
+    if not grids:
+        return None
+
+    def merit(grid: Grid) -> tuple[bool, float]:
+        spread = np.mean([column_sample.scale_spread(_lines(own)) for own in grid.values()])
+        return _names_measures(grid), -float(spread)
+
+    # A total beside each measure's columns makes a grid the other way round too, with the samples as its measures.
+    # The right way round, the columns of one measure are on one scale.
+    largest = grids[0]
+    turned = [grid for grid in grids if 2 * len(grid.keys() & _samples(largest)) > len(grid)]
+    return max([largest, *turned[:1]], key=merit)
+
+
+def _is_in_phenotypes(grid: Grid, titles: Sequence[str], is_sample: Callable[[str], bool]) -> bool:
+    """Whether the phenotypes know some of its samples, by their own part of a title or by the whole."""
+    return any(map(is_sample, _samples(grid))) or any(_known(own, titles, is_sample) for own in grid.values())
+
+
+def _samples(grid: Grid) -> set[str]:
+    return {sample for own in grid.values() for sample in own}
+
+
+def _names_measures(grid: Grid) -> bool:
+    """Whether its measures differ in words that only measures go by."""
+    return len({_words(measure, _TELLING) for measure in grid}) > 1
+
+
+def _likely_grids(
+    titles: Sequence[str], column_sample: ColumnSample, is_sample: Callable[[str], bool]
+) -> Iterator[Grid]:
+    """The grids whose words or values say that they hold measures, the largest first."""
     bare = {
         title: {title: line} for line, title in enumerate(titles[:_MOST_MEASURES]) if _is_measure_alone(title)
     }
     if len(bare) > max(1, len(titles) / 2) and not any(map(is_sample, bare)):
-        return bare
+        yield bare
+        return
 
     def size(grid: Grid) -> tuple[int, int, bool]:
         return len({line for own in grid.values() for line in own.values()}), -len(grid), "" in grid
@@ -98,23 +141,32 @@ def find_grid(
         if (
             3 * size(grid)[0] < len(titles)
             or sum(_known(own, titles, is_sample) for own in grid.values()) > 1
+            or _has_samples_as_measures(grid, is_sample)
         ):
             continue
-        if len({_words(measure, _TELLING) for measure in grid}) > 1:
+        if _names_measures(grid):
             if not all(_words(sample, _TELLING) for sample in first):
-                return grid
+                yield grid
         elif any(_differ(first, other, column_sample) for other in others[:8]):
-            return grid
-    return None
+            yield grid
 
 
-def grid_of(measure: str | None, titles: Sequence[str]) -> Grid | None:
+def _has_samples_as_measures(grid: Grid, is_sample: Callable[[str], bool]) -> bool:
+    """Whether the phenotypes know most of its measures as samples, and none of its samples."""
+    return 2 * sum(map(is_sample, grid)) > len(grid) and not any(map(is_sample, _samples(grid)))
+
+
+def _grid_of(measure: str | None, titles: Sequence[str]) -> Grid | None:
     """The titles that begin or end with a measure that the user has named."""
     if not measure:
         return None
     word, gap = re.escape(measure), _SEPARATOR.pattern
     fits = re.compile(rf"{word}{gap}(.+)|(.+?){gap}{word}[)\]]?", re.IGNORECASE).fullmatch
-    lines = {match[1] or match[2]: line for line, title in enumerate(titles) if (match := fits(title))}
+    matches = {line: match for line, title in enumerate(titles) if (match := fits(title))}
+    # Beside `Intensity A1` and `Intensity A2`, the total `LFQ intensity` is no sample called `LFQ`.
+    before = {match[1]: line for line, match in matches.items() if match[1]}
+    after = {match[2]: line for line, match in matches.items() if match[2]}
+    lines = max(before, after, key=len)
     return {measure: lines} if lines else None
 
 

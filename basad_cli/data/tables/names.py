@@ -65,7 +65,17 @@ LIKE_SAMPLE = re.compile(
     rf"GSM\d+.*|[SED]RR\d+.*|TCGA[-.].+|GTEX[-.].+|.+\.(bam|cel)(\.gz)?|({_SAMPLE}|{_SUBJECT}|s)[-_. ]?\d+",
     re.IGNORECASE,
 )
-LIKE_DATE = re.compile(r"\d{1,2}-(Mar|Sep|Dec|Oct)(-\d+)?|(Mar|Sep|Dec|Oct)-\d\d|\d{4}-\d\d-\d\d( 00:00:00)?")
+_MONTH = r"(Feb|Mar|Mär|Mrz|Apr|Sept?|O[ck]t|Nov|De[cz])"
+"""The months that gene symbols are taken for."""
+_REPEAT = r"(__\d+)?"
+_LIKE_DATE = re.compile(
+    rf"((?i:\d{{1,2}}(-|/|\. ?| ){_MONTH}\.?([-/ ]\d+)?)|{_MONTH}-\d\d"
+    r"|(\d{4}([-/])\d\d?[-/]\d\d?|\d\d?/\d\d?/\d\d(\d\d)?|\d\d?[-.]\d\d?[-.]\d{4})([ T]0?0:00(:00)?)?)"
+    + _REPEAT
+)
+_WHOLE_NUMBER = re.compile(rf"(\d{{1,15}})([.,]0+)?{_REPEAT}")
+_DATE_SERIALS = range(35_000, 55_000)
+"""The days from 1995 to 2050, as spreadsheets number them."""
 
 _BETWEEN_WORDS = re.compile(r"[\W_]+|(?<=[a-z])(?=ID$|Id$)")
 
@@ -85,6 +95,16 @@ def is_statistic(name: str) -> bool:
     # A letter or a short word beside a number is a label, as in `B_1` and `SD 3`.
     least = 3 if any(map(str.isdigit, name)) else 1
     return any(len(word) >= least and _OF_GENES.fullmatch(word) for word in found)
+
+
+def dates_among(titles: Sequence[str]) -> list[str]:
+    """The names that are dates: written out, or as serial numbers where other numbers are not in use as names."""
+    possible = [title for title in titles if title[:1].isdigit() or "-" in title]
+    numbers = {title: int(match[1]) for title in possible if (match := _WHOLE_NUMBER.fullmatch(title))}
+    serials = {title for title, number in numbers.items() if number in _DATE_SERIALS}
+    if 2 * len(serials) <= len(numbers):
+        serials = set()
+    return [title for title in possible if title in serials or _LIKE_DATE.fullmatch(title)]
 
 
 def is_id_name(name: str) -> bool:

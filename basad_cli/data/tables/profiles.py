@@ -27,6 +27,8 @@ class Likeness(NamedTuple):
     """Strays that do not run against the profile either, as another tissue may on a panel of markers."""
     too_smooth: Bools
     off_scale: Bools
+    smoothest: Bools
+    """Those too smooth that also lie beyond the spread of the reference, in which some sample is the least noisy."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class ColumnSample:
     def likeness(self, reference: Bools) -> Likeness:
         reference = reference & self.measured
         if reference.sum() < 2:
-            return Likeness(False, *np.zeros((4, len(reference)), bool))
+            return Likeness(False, *np.zeros((5, len(reference)), bool))
         present = ~np.isnan(self.values)
         # A line of reference is held against the others only.
         profiles = (self.ranks[reference].sum(axis=0) - self.ranks * reference[:, None]) * present
@@ -80,9 +82,9 @@ class ColumnSample:
         error = np.maximum(1 / np.sqrt(np.maximum(present.sum(axis=1) - 3, 1)), _spread(z[reference]))
         strays = clear & self.measured & (follows < 0.6 * usual) & (_middle(z[reference]) - z > 4 * error)
         too_smooth = clear & (1 - follows < 0.3 * (1 - usual))
-        return Likeness(
-            bool(clear), strays, strays & (follows > -0.5 * usual), too_smooth, self._off_scale(reference)
-        )
+        smoothest = too_smooth & (z - _middle(z[reference]) > 4 * _spread(z[reference]))
+        unrelated = strays & (follows > -0.5 * usual)
+        return Likeness(bool(clear), strays, unrelated, too_smooth, self._off_scale(reference), smoothest)
 
     def _off_scale(self, reference: Bools) -> Bools:
         """Whether a line has another range, sign or kind of number than any line of reference."""
@@ -106,6 +108,11 @@ class ColumnSample:
         own = np.vecdot(self.ranks[first], self.ranks[second])
         other = np.vecdot(self.ranks[first], self.ranks[np.roll(second, 1)])
         return 1 - _middle(own) < min(0.002, 0.05 * (1 - _middle(other)))
+
+    def scale_spread(self, lines: Ints) -> float:
+        """How much some lines differ in scale: the standard deviation of the asinh of their last deciles."""
+        highs = self.limits[lines[self.measured[lines]], 1]
+        return float(np.arcsinh(highs).std()) if len(highs) else 0.0
 
     def are_shares(self, lines: Ints) -> bool:
         """Whether all their values lie between 0 and 1, as p-values do."""

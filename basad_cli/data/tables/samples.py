@@ -72,9 +72,8 @@ def _take_measure(
 ) -> set[int]:
     """Keep one measure of each sample, and return the lines of the others."""
     lines, every = list(titles), list(titles.values())
-    if (
-        grid := measures.find_grid(every, column_sample, is_sample) or measures.grid_of(asked, every)
-    ) is None:
+    grid = measures.find_grid(every, column_sample, is_sample, asked)
+    if grid is None:
         if asked is not None:
             raise BasadError(f"{source}: no sample's name begins or ends with the --measure {asked!r}.")
         return set()
@@ -130,7 +129,17 @@ def _odd_names(titles: Sequence[str]) -> Bools:
     # `S3_again` belongs with `S3`.
     starts = [re.sub(r"\d.*", "0", title) for title in titles]
     kin = {start for start, fits in zip(starts, usual, strict=True) if fits}
-    return np.array([bool(kin) and start not in kin for start in starts])
+    # `TCGA-9Z-A1` belongs with `TCGA-AB-12`: a code may have a digit where the others have a letter.
+    codes = [_code_pattern(title) for title in titles]
+    usual_codes = {code for code, fits in zip(codes, usual, strict=True) if fits}
+    pairs = zip(starts, codes, strict=True)
+    return np.array([bool(kin) and start not in kin and code not in usual_codes for start, code in pairs])
+
+
+def _code_pattern(title: str) -> str:
+    """A name's first word, and the rest with every capital and digit alike."""
+    first, *rest = re.split(r"([\W_])", title, maxsplit=1)
+    return first + re.sub(r"[A-Z\d]", "0", "".join(rest))
 
 
 def _judge(
@@ -161,7 +170,9 @@ def _judge(
         & (np.count_nonzero(~suspect) > 2 * np.count_nonzero(suspect & ~aside))
     )
     doubtful = ~aside & np.where(
-        suspect, smooth | off_scale | lone, unlike & (column_sample.values.shape[1] >= _FEWEST_TO_DOUBT)
+        suspect,
+        likeness.smoothest[places] | off_scale | lone,
+        unlike & (column_sample.values.shape[1] >= _FEWEST_TO_DOUBT),
     )
     for line in lines[places[aside]].tolist():
         del found.ids[line]
