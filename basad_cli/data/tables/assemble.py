@@ -50,7 +50,7 @@ def _faults(table: Table, matrix: Selection, variables: Sequence[str]) -> dict[i
             if len(word) > _LONGEST_WORD_SHOWN:
                 problem = f"{word[:_LONGEST_WORD_SHOWN] + '...'!r} is not a number. Correct it"
             else:
-                problem = f"{word!r} is not a number. {advice_on_word(word)}"
+                problem = f"{word!r} is not a number. Correct it. {advice_on_word(word)}"
             faults[row] = f"{place}: {problem}; --exclude {variables[row]!r} skips that variable."
     return faults
 
