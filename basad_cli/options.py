@@ -63,6 +63,7 @@ class Options:
     response_scale: ScaleName = "none"
     group: str | None = None
     event: str | None = None
+    follow_up: str | None = None
 
     screen: int | None = None
     rescreen: int = 0
@@ -102,6 +103,10 @@ class Options:
             value = getattr(self, name)
             if value is not None or defaults[name] is not None:
                 object.__setattr__(self, name, check.apply(name, value))
+        for name in _SWITCHES:
+            # numpy's booleans equal Python's, but JSON cannot hold them.
+            if getattr(self, name) in (True, False):
+                object.__setattr__(self, name, bool(getattr(self, name)))
         bounds = (_Whole(1).apply("size_bound", bound) for bound in self.size_bound)
         object.__setattr__(self, "size_bound", tuple(dict.fromkeys(bounds)))
         self._check_combinations()
@@ -115,7 +120,7 @@ class Options:
     @property
     def further_traits(self) -> list[str]:
         """Beside the response and the covariates."""
-        return [name for name in (self.group, self.event) if name is not None]
+        return [name for name in (self.group, self.event, self.follow_up) if name is not None]
 
     @property
     def starts_robust(self) -> bool:
@@ -159,6 +164,12 @@ class Options:
         if self.event is not None and self.family not in ("auto", "survival"):
             raise UsageError(
                 Flag("event"), " is for a survival response, not ", Flag("family", self.family), "."
+            )
+        if self.follow_up is not None and self.event is None:
+            raise UsageError(Flag("follow_up"), " is for a survival response: give ", Flag("event"), " too.")
+        if self.follow_up is not None and self.transform_response:
+            raise UsageError(
+                Flag("follow_up"), " is for a time, and ", Flag("transform_response", True), " for a gene."
             )
         if self.rescreen and self.screen is None:
             raise UsageError(
@@ -207,6 +218,8 @@ class _Between:
 CHOICES: dict[str, tuple[str, ...]] = {
     name: get_args(kind) for name, kind in get_type_hints(Options).items() if get_origin(kind) is Literal
 }
+
+_SWITCHES = [name for name, kind in get_type_hints(Options).items() if kind in (bool, bool | None)]
 
 _LIMITS: dict[str, _Whole | _Between] = {
     "screen": _Whole(1, 2**62),

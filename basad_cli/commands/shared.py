@@ -91,6 +91,9 @@ _DECLARED: dict[str, Any] = {
     "event": _data(
         "The response is a survival time, and this says whether it ended in the event.", metavar="NAME"
     ),
+    "follow_up": _data(
+        "With --event: the censored samples' times, if the response has only the events'.", metavar="NAME"
+    ),
     "selected": _prediction("Use a refit on the selected genes, not the average over models.", "--selected"),
     "allow_missing_genes": _prediction(
         "Put genes that DATA lacks at their training means.", "--allow-missing-genes"

@@ -37,6 +37,10 @@ def run(
     positive: Annotated[
         str | None, _truth("The positive level, or the event.", "--positive", metavar="LABEL")
     ] = None,
+    follow_up: Annotated[
+        str | None,
+        _truth("The censored samples' times, if in a column of their own.", "--follow-up", metavar="NAME"),
+    ] = None,
     reading: ReadOptions,
     options: PredictOptions,
     seed: Annotated[int, option("Prediction", "Of the bootstrap.", "--seed", min=0, metavar="N")] = 0,
@@ -55,10 +59,10 @@ def run(
     from basad_cli.results.validation import validate
 
     fit = read_result(Path(result))
-    truth = Truth(response, event, positive)
+    truth = Truth(response, event, positive, follow_up)
     names = [
         response or fit.summary.response,
-        *filter(None, [event or fit.summary.options.event]),
+        *filter(None, [event or fit.summary.options.event, follow_up or fit.summary.options.follow_up]),
     ]
     folder = shared.out_folder(out, data, ".validation", names[0])
     writer = validation_writer(folder, [data, *reading.phenotypes])

@@ -72,6 +72,7 @@ def gather_cohort(
             family=cast(FamilyName, coded.family.name),
             positive=None,
             event=design.event.name if design.event else None,
+            follow_up=None,
             prior_weights=weights or None,
             audit=False,
             group=groups.trait.name if groups else None,

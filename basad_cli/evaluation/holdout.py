@@ -77,6 +77,7 @@ class Holdout:
         self.cohort = cohort
         self.train = train
         self.test = test
+        train = _informative(cohort, train)
         self._names, self._columns = _usable_columns(cohort, train)
         training = self.dataset(train)
         outcomes = cohort.y[train].reshape(len(train), -1).T
@@ -168,6 +169,16 @@ class Holdout:
     @property
     def baseline(self) -> Floats:
         return self.response.rescaling.restore(self.scaled_baseline)
+
+
+def _informative(cohort: Cohort, train: Ints) -> Ints:
+    """The training samples that the fit uses: of matched groups, only those with the class and with the rest."""
+    if cohort.groups is None or cohort.family.within_groups != "matched":
+        return train
+    groups = cohort.groups[train]
+    cases = cohort.y[train] == 1
+    mixed = np.intersect1d(groups[cases], groups[~cases])
+    return train[np.isin(groups, mixed)] if len(mixed) else train
 
 
 def _usable_columns(cohort: Cohort, train: Ints) -> tuple[list[str], Floats]:

@@ -9,6 +9,7 @@ from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Family, LeadingGenes, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
+from basad_cli.families.rereading import FitCoding, Labelled, Reread, how_read
 from basad_cli.families.separation import too_few_labels
 from basad_cli.families.words import Words
 from basad_cli.messages import Message, note, warning
@@ -64,7 +65,7 @@ WORDS = Words(
 )
 
 
-class Binary(Family):
+class Binary(Family, Labelled):
     name = "binary"
     likelihood = LIKELIHOODS["probit"]
     words = WORDS
@@ -78,10 +79,43 @@ class Binary(Family):
         return True
 
     def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
-        if positive is None and classes["negative"] != f"not {classes['positive']}":
+        if positive is None:
             return observed.among(list(classes.values()))
-        level = observed.level(positive or classes["positive"])
-        return np.array([label == level for label in observed.labels], float)
+        return observed.marks(observed.named(positive)).astype(float)
+
+    def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
+        fit_negative = coding.classes["negative"]
+        fit_positive = coding.classes["positive"]
+        # The rest goes by "not X", which may also be the real name of a second level.
+        against_rest = (
+            coding.chosen and fit_negative == f"not {fit_positive}" and not observed.alike(fit_negative)
+        )
+        if against_rest and positive is None:
+            positive = fit_positive
+        if coding.case_matters and positive is not None and positive in observed.levels:
+            outcomes = observed.marks([positive]).astype(float)
+        else:
+            outcomes = self.outcomes(observed, positive, coding.classes)
+        cases = observed.levels_in(outcomes == 1)
+        controls = observed.levels_in(outcomes == 0)
+        if not cases or not controls:
+            raise BasadError(
+                f"{observed.where} has one class only ({listing(observed.levels)}): there is nothing to predict."
+            )
+        n_cases = int(outcomes.sum())
+        reading = (
+            f"{listing(cases)} ({counted(n_cases, 'sample')}) for the fit's positive level {fit_positive!r}, and "
+            f"{listing(controls, 12)} ({len(outcomes) - n_cases:,}) for {fit_negative!r}"
+        )
+        messages = [how_read(observed, f"two classes: {reading}")]
+        swapped = set(observed.alike(fit_negative)) & set(cases) or set(observed.alike(fit_positive)) & set(
+            controls
+        )
+        merged = not against_rest and len(observed.alike(controls[0])) < len(controls)
+        if (swapped or merged) and not coding.case_matters:
+            text = f", {observed.name!r} is not coded as in the fit: it takes {reading}."
+            messages.append(warning("levels-recoded", "Because of ", Flag("positive"), text))
+        return Reread(outcomes, messages)
 
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         levels = observed.levels

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import composed, labels, numbers
 from basad_cli.prepare.design import EXPLAINED, Design
+from basad_cli.prepare.follow_up import FollowUp
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Observed:
     """Each sample's value, unless the trait is text."""
     event: Observed | None
     """The event column, beside a survival time."""
+    follow_up: FollowUp | None = None
+    """The two columns that a survival time was joined from, in the samples used."""
 
     @classmethod
     def of(
@@ -64,11 +67,29 @@ class Observed:
             raise BasadError(f"{self.where} has no level {positive!r} for ", Flag("positive"), f".{hint}")
         return level
 
+    def alike(self, label: str) -> list[str]:
+        """The levels that are this label in some letter case. True and false are also 1 and 0."""
+        wanted = _folded(self.spelling(label))
+        return [level for level in self.levels if _folded(level) == wanted]
+
+    def named(self, positive: str) -> list[str]:
+        """The levels that the user's `positive` stands for, in whatever letter case. There is at least one."""
+        return self.alike(positive) or [self.level(positive)]
+
+    def marks(self, levels: Sequence[str]) -> Bools:
+        """Marks the samples that have one of these levels."""
+        return np.array([label in levels for label in self.labels], bool)
+
+    def levels_in(self, marked: Bools) -> list[str]:
+        """The levels of the marked samples."""
+        found = {self.labels[sample] for sample in np.flatnonzero(marked)}
+        return [level for level in self.levels if level in found]
+
     def among(self, known: Sequence[str]) -> Floats:
         """Each sample's place among a fit's levels, in whatever letter case."""
         exact = {self.spelling(level): place for place, level in enumerate(known)}
-        places = {level.casefold(): place for level, place in exact.items()} | exact
-        found = {level: places.get(level, places.get(level.casefold())) for level in self.levels}
+        places = {_folded(level): place for level, place in exact.items()} | exact
+        found = {level: places.get(level, places.get(_folded(level))) for level in self.levels}
         if unseen := [level for level, place in found.items() if place is None]:
             raise BasadError(
                 f"{self.where} has {listing(unseen)}, which the fit never saw. It knows {listing(known, 12)}."
@@ -89,3 +110,9 @@ class Observed:
             )
         scale = float(np.sqrt(residual @ residual / fixed.degrees))
         return residual / scale, float(scale * size)
+
+
+def _folded(label: str) -> str:
+    """What the spellings of one label have in common."""
+    folded = label.strip().casefold()
+    return {"true": "1", "false": "0"}.get(folded, folded)

@@ -9,10 +9,11 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.families import gaussian
-from basad_cli.families.events import MARK_MISSING, event_level
+from basad_cli.families.events import MARK_MISSING, choose_event, event_as_in_fit, guess_warning
 from basad_cli.families.family import RefitResponse, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
+from basad_cli.families.rereading import FitCoding, Labelled, Reread, how_read
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.censored import HEADROOM
@@ -28,6 +29,7 @@ from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import labels
 from basad_cli.prepare.design import Design
+from basad_cli.prepare.follow_up import FollowUp
 from basad_cli.prepare.scale import ResponseScale
 
 MIN_EVENTS = 3
@@ -61,7 +63,7 @@ WORDS = replace(
 )
 
 
-class Survival(gaussian.Gaussian):
+class Survival(gaussian.Gaussian, Labelled):
     """An outcome is a row (time, event). Given its censored values, log time is a continuous response."""
 
     name = "survival"
@@ -78,8 +80,24 @@ class Survival(gaussian.Gaussian):
     def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
         return _read_outcomes(observed, positive)[0]
 
+    def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
+        event = observed.event
+        assert event is not None
+        choice = event_as_in_fit(event, coding) if positive is None else choose_event(event, positive)
+        outcomes = self.outcomes(observed, choice.level, coding.classes)
+        messages = [
+            how_read(observed, f"a survival time: {_event_counts(event, choice.level, _events(outcomes))}")
+        ]
+        if choice.guessed:
+            messages.append(guess_warning(event, choice.level))
+        if observed.follow_up:
+            messages += _follow_up_messages(observed.follow_up, _events(outcomes))
+        return Reread(outcomes, messages)
+
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         refuse_continuous_options(options, "a survival response")
+        if design.follow_up:
+            observed = replace(observed, follow_up=design.follow_up.at(design.samples))
         outcomes, level = _read_outcomes(observed, options.positive)
         events = _events(outcomes)
         if events.sum() < MIN_EVENTS:
@@ -130,7 +148,14 @@ class Survival(gaussian.Gaussian):
 
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
         events = _events(response.given)
-        yield _how_read(response, design)
+        assert design.event is not None
+        event = Observed.of(design.dataset, design.event, design.samples)
+        choice = choose_event(event, options.positive)
+        yield _how_read(response, event, choice.level)
+        if choice.guessed:
+            yield guess_warning(event, choice.level)
+        if design.follow_up:
+            yield from _follow_up_messages(design.follow_up.at(design.samples), events)
         if events.sum() < FEW_EVENTS:
             yield warning(
                 "few-events", f"With only {events.sum()} events, the data say very little about any gene."
@@ -213,6 +238,11 @@ def _read_outcomes(observed: Observed, positive: str | None) -> tuple[Floats, st
         )
     if times is None:
         raise BasadError(f"{observed.where} holds text ({listing(observed.levels)}), and must be a time.")
+    level = choose_event(event, positive).level
+    events = event.marks(event.alike(level))
+    if observed.follow_up:
+        # A censored sample was free of the event until the later of its times.
+        times = np.where(events, times, np.fmax(times, observed.follow_up.last_seen_times))
     if times.min() < 0:
         raise BasadError(
             f"{observed.where} is {times.min():g} in sample {observed.samples[times.argmin()]!r}, and a time "
@@ -220,10 +250,6 @@ def _read_outcomes(observed: Observed, positive: str | None) -> tuple[Floats, st
             MARK_MISSING,
             ".",
         )
-    level = event_level(event.name, event.levels, event.where) if positive is None else event.level(positive)
-    if level is None:
-        raise BasadError(f"{event.where} has no events: it is {event.levels[0]!r} in every sample.")
-    events = [label.casefold() == level.casefold() for label in event.labels]
     return np.column_stack([times, events]), level
 
 
@@ -238,14 +264,42 @@ def _expected_excess(logs: Floats, events: Bools, design: Design) -> tuple[Float
     return np.where(events, np.nan, excess), sigma
 
 
-def _how_read(response: Response, design: Design) -> Message:
-    assert design.event is not None
-    events = _events(response.given)
+def _event_counts(event: Observed, level: str, events: Bools) -> str:
+    """Which level is the event, with the numbers of events and of censored samples."""
     n_events = int(events.sum())
-    other_levels = sorted(set(np.array(labels(design.event, design.samples))[~events].tolist()))
-    censored = f"{len(events) - n_events:,} are censored"
-    if len(other_levels) > 1:
-        censored += f" ({listing(other_levels, 8)})"
+    text = f"{event.name!r} = {level!r} is the event ({counted(n_events, 'sample')}), "
+    text += f"and {len(events) - n_events:,} are censored"
+    other_levels = event.levels_in(~events)
+    return f"{text} ({listing(other_levels, 8)})" if len(other_levels) > 1 else text
+
+
+def _follow_up_messages(follow_up: FollowUp, events: Bools) -> Iterator[Message]:
+    """How the two columns of times were joined, and whether they fit the events."""
+    response = follow_up.response.name
+    last_seen = follow_up.last_seen.name
+    followed = int(np.count_nonzero(~events & ~np.isnan(follow_up.last_seen_times)))
+    yield note(
+        "follow-up",
+        f"The events' times are from {response!r}, and {last_seen!r} has those of "
+        f"{counted(followed, 'censored sample')}.",
+    )
+    if undated := int(np.count_nonzero(events & np.isnan(follow_up.event_times))):
+        problem = (
+            f"{response!r} lacks the time of {counted(undated, 'event')}, for which {last_seen!r} stands in"
+        )
+    elif not followed and not events.all():
+        problem = f"No censored sample has a time in {last_seen!r}"
+    else:
+        return
+    yield warning(
+        "doubtful-follow-up",
+        f"{problem}. Check which level is the event, and that the response has the times of the events and ",
+        Flag("follow_up"),
+        " those of the others.",
+    )
+
+
+def _how_read(response: Response, event: Observed, level: str) -> Message:
     scale = (
         "Coefficients are on log time, so a positive one means a longer time. "
         "Hazard ratios are from a Cox refit, and take the selection as given."
@@ -254,8 +308,7 @@ def _how_read(response: Response, design: Design) -> Message:
         scale += f" A time of zero ({counted(zeros, 'sample')}) counts as half the shortest other time."
     return note(
         "survival-response",
-        f"Survival: {design.event.name!r} = {response.event!r} is the event ({counted(n_events, 'sample')}), "
-        f"and {censored}. See ",
+        f"Survival: {_event_counts(event, level, _events(response.given))}. See ",
         Flag("positive"),
         f". {scale}",
     )

@@ -1,8 +1,12 @@
 """What is to be fitted: a response with its design and options. The response decides what its groups mean."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from basad_cli.arrays import Bools
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, UsageError, listing
 from basad_cli.families import code_response
@@ -10,6 +14,7 @@ from basad_cli.families.family import Response
 from basad_cli.families.parts import Part
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
+from basad_cli.prepare.covariates import labels
 from basad_cli.prepare.design import MIN_SAMPLES, Design, make_design
 from basad_cli.prepare.groups import Groups
 from basad_cli.results.classes import join_fits
@@ -68,6 +73,8 @@ def _groups(dataset: Dataset, response: str, covariates: Sequence[str], options:
                 Flag("sampler", "gibbs"), " cannot fit a response that varies within the groups."
             )
     if groups.kind == "matched":
+        if varying.sum() < MIN_SAMPLES:
+            _refuse_slips(design, groups, varying)
         groups = Groups.of(design.group, design.samples[varying[groups.codes]], "matched")
     if groups.kind != "repeated" and len(groups.names) < MIN_SAMPLES:
         which = " with both classes" if groups.kind == "matched" else ""
@@ -78,3 +85,28 @@ def _groups(dataset: Dataset, response: str, covariates: Sequence[str], options:
             ".",
         )
     return groups
+
+
+def _refuse_slips(design: Design, groups: Groups, varying: Bools) -> None:
+    """Where only a few `varying` groups have a second class, name the samples that are probably mislabelled."""
+    n_uniform = int(np.count_nonzero((groups.sizes > 1) & ~varying))
+    if n_uniform <= varying.sum():
+        return
+    response = design.traits[0]
+    slips = []
+    for group in np.flatnonzero(varying):
+        samples = groups.samples[groups.codes == group]
+        found = labels(response, samples)
+        usual, count = Counter(found).most_common(1)[0]
+        odd = [
+            design.dataset.samples[one] for one, label in zip(samples, found, strict=True) if label != usual
+        ]
+        if count > len(odd):
+            slips.append(f"{groups.names[group]!r} is {usual!r} but for {listing(odd, 3)}")
+        else:
+            slips.append(f"{groups.names[group]!r} has {listing(sorted(set(map(str, found))))}")
+    raise BasadError(
+        f"{design.dataset.source}: {response.name!r} is the same within {n_uniform:,} groups by "
+        f"{groups.trait.name!r}, and too few groups have both classes for a matched fit: {'; '.join(slips)}. "
+        "That is probably a slip in the labels. Mend it, or leave those samples out."
+    )

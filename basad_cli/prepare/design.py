@@ -15,6 +15,7 @@ from basad_cli.options import Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import Covariates, known
 from basad_cli.prepare.exclusions import Exclusions, find_exclusions
+from basad_cli.prepare.follow_up import FollowUp
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.library import sift_excluded
 from basad_cli.prepare.transform import Expression
@@ -40,6 +41,8 @@ class Design:
     """The rows of the matrix that are genes for `logcpm`."""
     exclusions: Exclusions
     messages: list[Message]
+    follow_up: FollowUp | None = None
+    """The two columns of a survival time, which the first of `traits` joins."""
 
     @property
     def dataset(self) -> Dataset:
@@ -66,7 +69,9 @@ class Design:
 
     @property
     def used_traits(self) -> list[Trait]:
-        return [*self.traits, *filter(None, [self.group, self.event])]
+        """Every trait with a role. A sample takes part only if it has a value in each."""
+        last_seen = self.follow_up.filled(self.follow_up.last_seen) if self.follow_up else None
+        return [*self.traits, *filter(None, [self.group, self.event, last_seen])]
 
 
 def make_design(
@@ -74,8 +79,13 @@ def make_design(
 ) -> Design:
     """Without `groups`, every sample stands for itself, even under --group."""
     traits, group, event = _named_traits(dataset, response, covariates, options)
-    target, *adjusting = traits
     further = [trait for trait in (group, event) if trait]
+    follow_up = None
+    if options.follow_up is not None:
+        follow_up = find_follow_up(dataset, dataset.trait(options.follow_up), traits + further)
+        traits[0] = follow_up.filled(traits[0])
+        further.append(follow_up.filled(follow_up.last_seen))
+    target, *adjusting = traits
     samples = groups.samples if groups else np.flatnonzero(all_known(traits + further))
     if len(samples) < MIN_SAMPLES:
         raise BasadError(
@@ -104,7 +114,14 @@ def make_design(
 
     remark = _ONCE_ARRANGED.get(groups.kind, "") if groups else ""
     fixed = Covariates(dataset, adjusting, samples, arrange, remark)
-    return Design(expression, fixed, traits, group, event, library, exclusions, messages)
+    return Design(expression, fixed, traits, group, event, library, exclusions, messages, follow_up)
+
+
+def find_follow_up(dataset: Dataset, last_seen: Trait, traits: Sequence[Trait]) -> FollowUp:
+    """The two columns of a survival time. `traits` has the response, and then the traits with another role."""
+    if last_seen.name in [trait.name for trait in traits]:
+        raise UsageError(f"{last_seen.name!r} is the ", Flag("follow_up"), ", so it can have no other role.")
+    return FollowUp.of(dataset, traits[0], last_seen)
 
 
 def all_known(traits: Sequence[Trait]) -> Bools:

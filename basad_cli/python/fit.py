@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -188,6 +189,7 @@ class Fit:
         if new.index is not None and predictions.table["sample"] == new.dataset.samples:
             frame.index = new.index.set_names([None] * new.index.nlevels)
         frame.attrs["warnings"] = texts(predictions.messages, "warning", "python")
+        frame.attrs["notes"] = texts(predictions.messages, "note", "python")
         return frame
 
     @keyword_errors()
@@ -198,6 +200,7 @@ class Fit:
         covariates: Any = None,
         *,
         event: Any = None,
+        follow_up: Any = None,
         positive: Any = None,
         selected: bool = False,
         allow_missing_genes: bool = False,
@@ -216,8 +219,11 @@ class Fit:
             The second cohort's response.
         event : array-like or str, optional
             Whether each time ended in the event. A survival fit needs it.
+        follow_up : array-like or str, optional
+            The censored samples' times, if `y` has only those of the events.
         positive : optional
-            The positive class, or the level of `event` that is the event, if this cohort spells it differently.
+            The positive class, or the level of `event` that is the event, if this cohort codes it differently.
+            By default it is the fit's.
         seed : int
             The seed of the bootstrap behind the metrics' intervals.
 
@@ -225,7 +231,7 @@ class Fit:
         -------
         metrics : DataFrame
             Each metric with its 95% interval, beside that of the covariates alone. Any warnings are in its
-            `attrs["warnings"]`.
+            `attrs["warnings"]`, and `attrs["notes"]` says how the response was read.
         effects : DataFrame
             Each finding's effect in training and in this cohort. `docs/validate.md` describes both tables.
         """
@@ -235,19 +241,22 @@ class Fit:
         from basad_cli.results.validation import validate
 
         new, group = self._new_data(X, covariates, groups, layer)
+        summary = self._result.summary
         response = new.add(y, "y")
-        if event is None and self._result.summary.options.event is not None:
+        if event is None and summary.options.event is not None:
             raise UsageError("validating a survival fit needs `event`.")
         new.follow(y)
         truth = Truth(
             response=response,
-            event=None if event is None else new.add(event, "event"),
+            event=None if event is None else new.add(_named(event, summary.options.event), "event"),
+            follow_up=None if follow_up is None else new.add(follow_up, "follow_up"),
             positive=None if positive is None else str(positive),
         )
         options = PredictOptions(selected, allow_missing_genes, group, rescale)
         found = validate(self._result, new.dataset, options, truth, seed)
         metrics = pd.DataFrame(found.metrics).set_index("metric")
         metrics.attrs["warnings"] = texts(found.messages, "warning", "python")
+        metrics.attrs["notes"] = texts(found.messages, "note", "python")
         effects = pd.DataFrame(found.effects)
         effects["same_sign"] = effects["same_sign"].map({"true": True, "false": False}).astype("boolean")
         return metrics, _indexed(effects)
@@ -265,6 +274,13 @@ class Fit:
         new = Arguments(X, genes=model.matrix_genes, layer=layer)
         new.add_covariates(covariates, model.covariate_names)
         return new, None if groups is None else new.add(groups, "groups")
+
+
+def _named(values: Any, name: str | None) -> Any:
+    """Values without a name of their own are taken for the fit's column `name`, and so for coded as it was."""
+    is_table = isinstance(values, Mapping) or hasattr(values, "columns")
+    has_name = isinstance(values, str) or is_table or getattr(values, "name", None) not in (None, "")
+    return values if has_name or name is None or values is None else {name: values}
 
 
 def _indexed(frame: pd.DataFrame) -> pd.DataFrame:

@@ -27,6 +27,7 @@ def select(
     *,
     groups: Any = None,
     event: Any = None,
+    follow_up: Any = None,
     layer: str | None = None,
     labels: Any = None,
     **options: Any,
@@ -50,6 +51,8 @@ def select(
         Each sample's donor, litter or pair, when the samples are not independent.
     event : array-like or str, optional
         Whether each survival time ended in the event.
+    follow_up : array-like or str, optional
+        The censored samples' times, if `y` has only those of the events.
     layer : str, optional
         The layer of an AnnData to use in place of its `X`, or "raw".
     labels : dict, Series or path, optional
@@ -92,6 +95,8 @@ def select(
         settings = replace(settings, group=samples.add(groups, "groups"))
     if event is not None:
         settings = replace(settings, event=samples.add(event, "event"))
+    if follow_up is not None:
+        settings = replace(settings, follow_up=samples.add(follow_up, "follow_up"))
     origin = {"layer": layer} if layer else None
     return Fit(fit_dataset(samples.dataset, response, names, settings, origin=origin).spelled("python"))
 

@@ -50,7 +50,7 @@ def _quoted(word: str) -> str:
 
 def _python_call(options: Mapping[str, Any]) -> str:
     arguments = ["y", *(["covariates"] if options["covariates"] else [])]
-    values = {name: f"{name}={name}" for name in ("event", "candidates")}
+    values = {name: f"{name}={name}" for name in ("event", "follow_up", "candidates")}
     values |= {"prior_weights": "prior_weights=weights", "group": "groups=groups"}
     arguments += [values.get(name, f"{name}={value!r}") for name, value in _changed(options)]
     lines = _lines("fit = select(X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])

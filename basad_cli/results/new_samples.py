@@ -1,5 +1,7 @@
 """New samples, matched to a fit's genes and prepared as its training samples were."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
@@ -8,10 +10,13 @@ from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, warning
 from basad_cli.options import PredictOptions
 from basad_cli.phrases import Either, Flag, Phrase
-from basad_cli.prepare.covariates import known
+from basad_cli.prepare.covariates import known, labels
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression
+from basad_cli.results.gene_matching import match_genes
 from basad_cli.results.model import Model
+from basad_cli.results.result import PartResult
+from basad_cli.results.tsv import NO_TEXT
 
 MIN_TO_RESCALE = 10
 """The fewest samples within which the genes can be standardised."""
@@ -20,18 +25,21 @@ ENOUGH_TO_RESCALE = 30
 
 
 class NewSamples:
-    def __init__(self, model: Model, dataset: Dataset, options: PredictOptions, response: str) -> None:
-        """`response` is the fit's, which may be one of the genes that `logcpm` sums."""
+    def __init__(self, fit: PartResult, dataset: Dataset, options: PredictOptions) -> None:
+        model = fit.model
+        response = fit.summary.response
         self.model = model
         self.dataset = dataset
         self.predictor = model.predictors[options.predictor]
         self.messages: list[Message] = []
         self._options = options
-        covariates = _covariates(model, dataset)
-        shares = _library_shares(model)
-        unmeasured = _unmeasured_response(model, dataset, response, shares)
-        self.rows = self._match_genes(self.predictor.needed & ~unmeasured)
+        self.covariates = _covariates(model, dataset)
+        self.rows = match_genes(model.genes, _symbols(fit), dataset)
         """The row of the new matrix for each of the model's genes, or -1."""
+        shares = _library_shares(model)
+        unmeasured = _unmeasured_response(dataset, self.row_of(response), model.genes, response, shares)
+        self._note_respelt_genes()
+        self._check_absent_genes(self.predictor.needed & ~unmeasured)
         self.groups = self._groups()
         self.expression = self._expression(shares, unmeasured)
         if unmeasured.any():
@@ -39,7 +47,7 @@ class NewSamples:
             self.messages.append(note("response-in-library", text))
         if options.rescale:
             self._check_rescaling()
-        self.fixed = self._fixed_columns(covariates)
+        self.fixed = self._fixed_columns(self.covariates)
         """(1 + covariates, samples): ones, and the covariates' columns."""
 
     @property
@@ -61,12 +69,27 @@ class NewSamples:
         assert self.model.spreads is not None
         return np.asarray(self.model.means[genes, None] + self.model.spreads[genes, None] * _z_scores(values))
 
-    def _match_genes(self, needed: Bools) -> Ints:
+    def row_of(self, name: str) -> int | None:
+        """The row of the new matrix for one of the training matrix's variables, if it has one."""
+        row = int(self.rows[self.model.genes.index(name)]) if name in self.model.genes else -1
+        return None if row < 0 else row
+
+    def _note_respelt_genes(self) -> None:
+        genes = np.flatnonzero(self.predictor.needed & (self.rows >= 0))
+        names = ((self.model.genes[gene], self.dataset.variables[self.rows[gene]]) for gene in genes)
+        if respelt := [f"{ours!r} is {theirs!r}" for ours, theirs in names if ours != theirs]:
+            text = (
+                f"Matched {counted(len(respelt), 'gene')} in spite of a version or punctuation, or by symbol: "
+                f"{', '.join(respelt[:3])}{', and so on' if respelt[3:] else ''}."
+            )
+            self.messages.append(note("genes-respelt", text))
+
+    def _check_absent_genes(self, needed: Bools) -> None:
         model = self.model
-        rows = np.array([self.dataset.positions.get(gene, -1) for gene in model.genes], np.int64)
+        rows = self.rows
         absent = np.flatnonzero(needed & (rows < 0))
         if not len(absent):
-            return rows
+            return
         times_drawn = np.bincount(self.predictor.draw_gene, minlength=len(rows))
         absent = absent[np.argsort(-times_drawn[absent], kind="stable")]
         lacks = (
@@ -74,7 +97,7 @@ class NewSamples:
             f"prediction uses: {listing([model.genes[gene] for gene in absent])}."
         )
         if len(absent) == needed.sum():
-            raise BasadError(f"{lacks} Genes are matched by name.")
+            raise BasadError(f"{lacks} Genes are matched by name, or by symbol where that is known.")
         if model.transform == "logcpm":
             raise BasadError(
                 f"{lacks} The fit used ", Flag("transform", "logcpm"), ", whose library size sums them all."
@@ -88,7 +111,6 @@ class NewSamples:
                 " puts missing ones at their training means.",
             )
         self.messages.append(warning("genes-absent", f"{lacks} They are held at their training means."))
-        return rows
 
     def _groups(self) -> Groups | None:
         """The new samples' groups, if they have any. By default they go by the name that they had in the fit."""
@@ -103,7 +125,7 @@ class NewSamples:
             name = dataset.resolve(model.grouping.name, set(model.matrix_genes))
         samples = np.arange(len(dataset.samples))
         if kind is None or kind == "repeated":
-            return Groups.of(dataset.trait(name), samples, "repeated") if name else None
+            return Groups.of(_alone_if_blank(dataset.trait(name)), samples, "repeated") if name else None
 
         pooled = kind == "between"
         if not name:
@@ -178,6 +200,24 @@ class NewSamples:
             self.messages.append(warning("few-to-rescale", f"{count} samples give ", rescale, text))
 
 
+def _symbols(fit: PartResult) -> dict[str, str]:
+    """The symbols of the training matrix's genes, of those that screening discarded too."""
+    table = fit.tables["screening"]
+    pairs = zip(table["variable"], table.get("label", ()), strict=False)
+    return {name: symbol for name, symbol in pairs if symbol != NO_TEXT} | fit.labels
+
+
+def _alone_if_blank(group: Trait) -> Trait:
+    """The groups, with one of its own for each sample that has none."""
+    if known(group).all():
+        return group
+    found = labels(group, np.arange(len(group.values)))
+    names: list[str | None] = [
+        f"sample {sample}" if label is None else f"group {label}" for sample, label in enumerate(found)
+    ]
+    return replace(group, values=names)
+
+
 def _covariates(model: Model, dataset: Dataset) -> list[Trait]:
     """The fit's covariates in the new data. One of the fit's genes never stands in for a covariate of its name."""
     genes = set(model.matrix_genes)
@@ -197,11 +237,12 @@ def _library_shares(model: Model) -> Floats:
     return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
 
 
-def _unmeasured_response(model: Model, dataset: Dataset, response: str, shares: Floats) -> Bools:
-    """Marks a response that is one of the library's genes, unless every new sample has it."""
-    row = dataset.positions.get(response)
+def _unmeasured_response(
+    dataset: Dataset, row: int | None, genes: list[str], response: str, shares: Floats
+) -> Bools:
+    """Marks a response that is one of the library's genes, unless every new sample has it in its `row`."""
     lacking = row is None or bool(np.isnan(dataset.take([row])).any())
-    return np.logical_and([lacking and gene == response for gene in model.genes], shares > 0)
+    return np.logical_and([lacking and gene == response for gene in genes], shares > 0)
 
 
 def _z_scores(values: Floats) -> Floats:

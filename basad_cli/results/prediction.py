@@ -46,9 +46,7 @@ class _LinearPredictor(NamedTuple):
 
 def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predictions:
     parts = result.parts
-    samples = parts.each(
-        lambda part: NewSamples(result.fits[part].model, dataset, options, result.summary.response)
-    )
+    samples = parts.each(lambda part: NewSamples(result.fits[part], dataset, options))
     by_part = parts.each(lambda part: _predict_part(samples[part], result.fits[part].summary.classes))
     columns = {part: own.columns for part, own in by_part.items()}
     scored = parts.join_predictions({part: own.scored for part, own in by_part.items()})

@@ -95,7 +95,7 @@ def _percentile_interval(values: Floats) -> list[float]:
 
 def _seen_before(result: Result, dataset: Dataset, used: Ints, options: PredictOptions) -> Iterator[Message]:
     """Warn of training samples, known by their values on the leading genes or by ids that are more than a count."""
-    new = NewSamples(result.model, dataset, replace(options, rescale=False), result.summary.response)
+    new = NewSamples(result.fits[result.parts.members[0]], dataset, replace(options, rescale=False))
     training = result.model.plot_data
     training_ids = {name for name in result.tables["samples"]["sample"] if not name.isdigit()}
     values = new.values(training.genes)
