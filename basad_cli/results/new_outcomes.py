@@ -8,7 +8,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Trait
-from basad_cli.errors import BasadError, UsageError, counted, suggestion
+from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
 from basad_cli.families.observed import Observed
 from basad_cli.families.rereading import FitCoding, reread
 from basad_cli.messages import Message, note, warning
@@ -59,10 +59,7 @@ def read_outcomes(result: Result, new: NewSamples, truth: Truth, predicted: Bool
     present = all_known(traits)
 
     pooling = new.expression.groups
-    row_of = np.arange(len(present))
-    if pooling:
-        _refuse_variation_within_groups(new, traits, pooling, present)
-        row_of = pooling.codes
+    row_of = pooling.codes if pooling else np.arange(len(present))
     usable = np.flatnonzero(present & predicted[row_of])
     used, firsts = np.unique(row_of[usable], return_index=True)
     if len(used) < max(MIN_SAMPLES, len(new.fixed) + MIN_DEGREES):
@@ -76,14 +73,22 @@ def read_outcomes(result: Result, new: NewSamples, truth: Truth, predicted: Bool
     messages += informative_gaps(response, event, new.covariates)
     messages += _lost_design(new)
 
-    observed = Observed.of(dataset, response, usable[firsts], event)
+    coding = _coding(result, event)
+
+    def observe(samples: Ints) -> Observed:
+        observed = Observed.of(dataset, response, samples, event)
+        return replace(observed, follow_up=follow_up.at(samples)) if follow_up else observed
+
+    observed = observe(usable)
     if len(observed.levels) == 1:
         raise BasadError(
             f"{observed.where} is {observed.levels[0]} in every sample: there is nothing to predict."
         )
-    if follow_up:
-        observed = replace(observed, follow_up=follow_up.at(usable[firsts]))
-    y, how = reread(result.family, observed, _coding(result, event), truth.positive)
+    y, how = reread(result.family, observed, coding, truth.positive)
+    if pooling:
+        _refuse_variation_within_groups(observed, y, pooling.among(usable))
+        # Read again, so that the messages count the pooled rows.
+        y, how = reread(result.family, observe(usable[firsts]), coding, truth.positive)
     messages += how
     if options.transform_response:
         if response.variable is None:
@@ -164,13 +169,10 @@ def _trait(result: Result, new: NewSamples, role: str, asked: str | None, usual:
     return dataset.trait(name, genes)
 
 
-def _refuse_variation_within_groups(
-    new: NewSamples, traits: list[Trait], groups: Groups, present: Bools
-) -> None:
-    codes = groups.codes[present].tolist()
-    for trait in traits:
-        observed = Observed.of(new.dataset, trait, np.flatnonzero(present))
-        if len(set(zip(codes, observed.labels, strict=True))) > len(set(codes)):
-            raise BasadError(
-                f"{observed.where} varies within a group, and the fit pooled each group into one row."
-            )
+def _refuse_variation_within_groups(observed: Observed, y: Floats, groups: Groups) -> None:
+    """Goes by the outcomes, since different labels may stand for the same one."""
+    if varying := [groups.names[group] for group in np.flatnonzero(groups.varies(y))]:
+        raise BasadError(
+            f"{observed.where} varies within a group ({listing(varying, 3)}), and the fit pooled each group "
+            "into one row."
+        )

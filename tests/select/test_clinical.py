@@ -155,7 +155,7 @@ def test_follow_up_misused():
         (DEATH, {"event": DIED}, True),
         (CONTACT, {"event": DIED}, True),
         (TIME, {"event": DIED.astype(float).where(DIED)}, True),
-        (LOGS, {"covariates": {"dose": X["g5"].abs().where(LOGS < LOGS.quantile(0.8))}}, True),
+        (LOGS, {"covariates": {"dose": X["g5"].abs().where(LOGS.quantile(0.8) > LOGS)}}, True),
         (DIED, {"covariates": {"dose": X["g5"].abs().mask(DIED & (np.arange(60) % 2 == 0))}}, True),
         (TIME.mask(np.arange(60) % 6 == 0), {"event": DIED}, False),
     ],
