@@ -10,6 +10,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.store import COLUMNS, Selection
+from basad_cli.data.text import cells
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
 from basad_cli.phrases import Either
@@ -60,13 +61,28 @@ class Trait:
     """The file that it came from, if not the data set's own."""
     doubt: Message | None = None
     """The warning to give if it is used."""
+    order: Sequence[str] = ()
+    """The levels of a factor or a categorical, in its own order."""
+    spelling: list[str | None] | None = None
+    """The strings from which its numbers were read."""
+    event: str | None = None
+    """The trait that says which of these times ended in the event, where the file ties the two together."""
+
+    def as_ids(self) -> "Trait":
+        """The trait as ids, which keep their spelling: `1.10` is not `1.1`."""
+        if self.spelling is None:
+            return self
+        return replace(self, values=self.spelling, spelling=None, fault=None, doubt=None)
 
     def at(self, places: Ints) -> "Trait":
         """Its values at `places`, where -1 gives a missing one."""
         if isinstance(self.values, list):
             padded = [*self.values, None]
             return replace(self, values=[padded[place] for place in places.tolist()])
-        return replace(self, values=np.append(self.values, np.nan)[places])
+        spelling = None
+        if self.spelling is not None:
+            spelling = [None if place < 0 else self.spelling[place] for place in places.tolist()]
+        return replace(self, values=np.append(self.values, np.nan)[places], spelling=spelling)
 
 
 @dataclass(frozen=True)
@@ -150,6 +166,11 @@ class Dataset:
         if found is None:
             close = suggestion(name, [*self.annotations, *self.variables, *self.labels.values()])
             hint = close or Either(command=" `basad inspect` lists the possible responses.", python="")
+            if any(message.code == "largest-sheet" for message in self.messages):
+                hint = (
+                    close
+                    + " Its largest table was read. If the trait is in another, give the file as --phenotypes too."
+                )
             raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.", hint)
         row = self.positions.get(found)
         if found in self.annotations:
@@ -174,6 +195,8 @@ class Dataset:
             pairs = [
                 pair for pair in zip(ours.tolist(), theirs, strict=True) if pair[0] == pair[0] and pair[1]
             ]
+            if pairs and all(cells.number(str(label), ".") == number for number, label in pairs):
+                return True
             numbers, labels = ({pair[side] for pair in pairs} for side in (0, 1))
             return 2 * len(labels) < len(pairs) and len(set(pairs)) == len(numbers) == len(labels)
         known = np.isfinite(ours) & np.isfinite(theirs)

@@ -1,4 +1,4 @@
-"""Python objects as a data set. pandas inputs are aligned by index; all others go by position."""
+"""Python objects as a data set. pandas inputs are aligned by index or by sample id; all others go by position."""
 
 from __future__ import annotations
 
@@ -21,12 +21,22 @@ class Arguments:
         self, X: Any, y: Any = None, genes: list[str] | None = None, layer: str | None = None
     ) -> None:
         self.dataset, self.index = matrix_dataset(X, genes, layer)
+        self.by_ids = self.index is not None and hasattr(X, "to_pandas")
+        """Whether `X` is a polars or Arrow table that names its samples."""
+        self._row_numbers: pd.Index | None = None
+        """The first pandas index that only numbers the rows of such a table. Others are aligned with it."""
         self.follow(y)
 
     def follow(self, y: Any) -> None:
         """If `X` has no index, that of `y` serves."""
         if self.index is None and isinstance(y, pd.Series | pd.DataFrame):
             self.index = y.index
+        elif (
+            self.index is not None
+            and isinstance(y, pd.Series | pd.DataFrame)
+            and _counts_rows(y.index, self.index)
+        ):
+            self._row_numbers = y.index
 
     def add_response(self, y: Any, covariates: Any) -> tuple[str, list[str]]:
         """Returns the names of both."""
@@ -46,26 +56,47 @@ class Arguments:
             levels = len(listed) == len(self.dataset.samples) and not all(map(self.dataset.resolve, listed))
             if not levels:
                 return [self.dataset.trait(name).name for name in listed]
-        count = len(self.dataset.samples)
-        return self._annotate(_traits(covariates, "covariates", self.index, count, defaults))
+        return self._annotate(self._traits(covariates, "covariates", defaults))
 
     def add(self, values: Any, role: str) -> str:
         """A trait for the argument `role`. Returns its name."""
         dataset = self.dataset
         if isinstance(values, str):
-            return dataset.trait(values).name
+            found = dataset.resolve(values)
+            if role == "groups" and found in dataset.annotations:
+                self._annotate([dataset.annotations[found].as_ids()])
+            return self.dataset.trait(values).name
         trait = self._one(values, role)
+        if role == "groups":
+            trait = trait.as_ids()
         if trait.name in dataset.annotations or trait.name in dataset.positions:
-            namesake = dataset.trait(trait.name).values
+            own = dataset.annotations.get(trait.name) or dataset.trait(trait.name)
+            namesake = own.as_ids().values if role == "groups" else own.values
             if not pd.Series(namesake).equals(pd.Series(trait.values)):
                 trait = replace(trait, name=f"{trait.name} ({role})")
         return self._annotate([trait])[0]
 
     def _one(self, values: Any, role: str) -> Trait:
-        traits = _traits(values, role, self.index, len(self.dataset.samples), [role.removesuffix("s")])
+        traits = self._traits(values, role, [role.removesuffix("s")])
         if len(traits) != 1:
             raise BasadError(f"{role} must be one column of values, not {len(traits)}.")
         return traits[0]
+
+    def _traits(self, values: Any, role: str, defaults: Sequence[str]) -> list[Trait]:
+        if isinstance(values, Mapping):
+            return [
+                replace(trait, name=str(name))
+                for name in values
+                for trait in self._traits(values[name], role, [])
+            ]
+        index = self.index
+        if self.by_ids and index is not None and isinstance(values, pd.Series | pd.DataFrame):
+            if _counts_rows(values.index, index):
+                index = self._row_numbers = values.index if self._row_numbers is None else self._row_numbers
+            else:
+                index = index.map(str)
+                values = values.set_axis(values.index.map(str))
+        return _traits(values, role, index, len(self.dataset.samples), defaults)
 
     def _annotate(self, traits: list[Trait]) -> list[str]:
         annotations = self.dataset.annotations | {trait.name: trait for trait in traits}
@@ -73,16 +104,17 @@ class Arguments:
         return [trait.name for trait in traits]
 
 
+def _counts_rows(index: pd.Index, ids: pd.Index) -> bool:
+    """Whether a pandas index is only the row numbers that pandas gave, and so cannot be matched with sample ids."""
+    if index.dtype.kind not in "iu" or set(index.map(str)) == set(ids.map(str)):
+        return False
+    return index.equals(pd.RangeIndex(len(index))) or not all(str(name).isdigit() for name in ids)
+
+
 def _traits(values: Any, role: str, index: pd.Index | None, n: int, defaults: Sequence[str]) -> list[Trait]:
     """The columns of `values`. Those without a name take one from `defaults`, or `c1`, `c2`, ..."""
     if values is None:
         return []
-    if isinstance(values, Mapping):
-        return [
-            replace(trait, name=str(name))
-            for name in values
-            for trait in _traits(values[name], role, index, n, [])
-        ]
     if hasattr(values, "to_pandas"):
         values, index = values.to_pandas(), None
         if isinstance(values, pd.Series) and not values.name:

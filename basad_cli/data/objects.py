@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from basad_cli.arrays import Floats
+from basad_cli.data import strings
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Matrix, Trait
 from basad_cli.data.labels import labels_of, symbol_column
-from basad_cli.data.tables.names import is_id_name, keep_apart, repeated
+from basad_cli.data.tables.columns import is_numeric_id
+from basad_cli.data.tables.names import SAMPLE_ID, id_columns, is_id_name, keep_apart, plain, repeated
+from basad_cli.data.text.cells import is_missing
 from basad_cli.errors import BasadError, UsageError, counted, listing
-from basad_cli.messages import note
+from basad_cli.messages import Message, note, warning
 
 
 def is_annotated(X: Any) -> bool:
@@ -29,14 +35,15 @@ def matrix_dataset(X: Any, genes: list[str] | None, layer: str | None) -> tuple[
     if layer is not None:
         raise UsageError("`layer` is for an AnnData.")
     if isinstance(X, pd.DataFrame):
-        return _frame_dataset(X), X.index
+        return _frame_dataset(X, genes or ()), X.index
     if hasattr(X, "to_pandas") and isinstance(frame := X.to_pandas(), pd.DataFrame):
         if not isinstance(frame.index, pd.RangeIndex):
-            return _frame_dataset(frame), frame.index
-        ids = frame.iloc[:, 0] if frame.shape[1] else pd.Series()
-        if is_id_name(str(ids.name)) and ids.dtype.kind == "O" and ids.is_unique and not ids.hasnans:
-            frame = frame.set_index(ids.name)
-        return _frame_dataset(frame), None
+            return _frame_dataset(frame, genes or ()), frame.index
+        ids = _id_column(frame)
+        if ids is None:
+            return _frame_dataset(frame, genes or ()), None
+        frame = frame.set_index(frame.columns[ids], drop=ids == 0 and frame.dtypes.iloc[0].kind == "O")
+        return _frame_dataset(frame, genes or ()), frame.index
     if isinstance(X, str | os.PathLike):
         raise BasadError("X must be a table or an array, not a path. The `basad` command reads files.")
     matrix, (n, p) = _numbers(X)
@@ -44,6 +51,19 @@ def matrix_dataset(X: Any, genes: list[str] | None, layer: str | None) -> tuple[
         raise BasadError(f"X has {counted(p, 'column')}, but the fit had {len(genes):,}.")
     names = genes or [f"x{column + 1}" for column in range(p)]
     return Dataset("X", [str(row + 1) for row in range(n)], names, matrix), None
+
+
+def _id_column(frame: pd.DataFrame) -> int | None:
+    """The column that names the samples of a table without an index: one called `sample`, or a first called `id`."""
+    header = [str(name) for name in frame.columns]
+    named = [place for place in id_columns(header) if SAMPLE_ID.fullmatch(plain(header[place]))]
+    if header and is_id_name(header[0]):
+        named.insert(0, 0)
+    for place in named:
+        ids = frame.iloc[:, place]
+        if ids.dtype.kind in "Oiu" and ids.is_unique and not ids.hasnans:
+            return place
+    return None
 
 
 @dataclass(frozen=True)
@@ -60,7 +80,7 @@ def _numbers(X: Any) -> tuple[Matrix, tuple[int, ...]]:
         if np.iscomplexobj(X):
             raise TypeError("complex numbers")
         sparse = hasattr(X, "tocsr")
-        values: Any = X if sparse else np.ma.filled(np.ma.asarray(X, np.float64), np.nan)
+        values: Any = X if sparse else np.asarray(np.ma.filled(np.ma.asarray(X, np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise BasadError(f"X must be a table, an AnnData or a 2-D array of numbers ({error}).") from error
     if values.ndim != 2:
@@ -103,57 +123,133 @@ def _annotated_dataset(data: Any, layer: str | None) -> Dataset:
     )
 
 
-def _frame_dataset(frame: pd.DataFrame) -> Dataset:
-    names, samples = [str(name) for name in frame.columns.tolist()], [str(sample) for sample in frame.index]
+def _frame_dataset(frame: pd.DataFrame, genes: Collection[str]) -> Dataset:
+    """`genes` are the columns that a fit needs as numbers, whatever their names and types."""
+    names = [str(name) for name in frame.columns.tolist()]
     if twice := repeated(names):
         raise BasadError(f"X has more than one column named {listing(twice)}.")
+    kinds = [dtype.kind for dtype in frame.dtypes.tolist()]
+    needed = set(genes)
+    ids = {place for place in _numeric_ids(frame, names, kinds) if names[place] not in needed}
     traits = {
         place: column_trait(names[place], frame.iloc[:, place])
-        for place, dtype in enumerate(frame.dtypes.tolist())
-        if dtype.kind not in "iuf"
+        for place, kind in enumerate(kinds)
+        if kind not in "iuf" or place in ids
     }
-    text = {place: trait for place, trait in traits.items() if isinstance(trait.values, list)}
-    plain = [place for place in range(len(names)) if place not in traits]
-    values = (frame.iloc[:, plain] if traits else frame).to_numpy(np.float64, na_value=np.nan).T
-    places = [place for place in range(len(names)) if place not in text]
-    if len(places) > len(plain):
-        rows = dict(zip(plain, values, strict=True))
-        values = np.array([rows[place] if place in rows else traits[place].values for place in places])
-    text_names = [trait.name for trait in text.values()]
+    of_strings = {place for place in traits if _is_strings(frame.iloc[:, place])}
+    untyped = strings.holds_genes_as_strings(len(of_strings), len(names) - len(traits))
+    numeric = {}
+    for place, trait in traits.items():
+        if place in of_strings and (untyped or trait.name in needed):
+            trait = _as_numbers(trait.name, frame.iloc[:, place]) or trait
+        if not isinstance(trait.values, list) and place not in ids and kinds[place] != "m":
+            numeric[place] = trait
+
+    stored = [place for place in range(len(names)) if place not in traits]
+    values = (frame.iloc[:, stored] if traits else frame).to_numpy(np.float64, na_value=np.nan).T
+    places = sorted([*stored, *numeric])
+    if numeric:
+        rows = dict(zip(stored, values, strict=True))
+        values = np.array([rows[place] if place in rows else numeric[place].values for place in places])
+    text_names = [trait.name for place, trait in traits.items() if place not in numeric]
+    messages: list[Message] = []
+    if text_names:
+        messages.append(note("text-variables", f"Text columns are not candidates: {listing(text_names)}."))
+    if converted := [names[place] for place in sorted(of_strings & numeric.keys())]:
+        messages.append(strings.read_as_numbers("X", converted))
+    # Strings that are read as a gene are an annotation too, which keeps their spelling for use as levels or ids.
+    annotations = [
+        replace(trait, doubt=None) if place in numeric else trait
+        for place, trait in traits.items()
+        if place not in numeric or place in of_strings
+    ]
     return Dataset(
         "X",
-        samples,
+        [str(sample) for sample in frame.index],
         [names[place] for place in places],
         ArrayMatrix(values),
-        annotations={trait.name: trait for trait in text.values()},
+        annotations={trait.name: trait for trait in annotations},
         text_variables=text_names,
         faults={
             row: fault
             for row, place in enumerate(places)
-            if place in traits and (fault := traits[place].fault)
+            if place in numeric and (fault := numeric[place].fault)
         },
-        messages=[note("text-variables", f"Text columns are not candidates: {listing(text_names)}.")]
-        if text
-        else [],
+        messages=messages,
     )
 
 
+def _numeric_ids(frame: pd.DataFrame, names: list[str], kinds: list[str]) -> set[int]:
+    """The columns of integers that only identify samples: by their names, or as too long for a double."""
+    whole = [place for place, kind in enumerate(kinds) if kind in "iu"]
+    if not whole:
+        return set()
+    values = frame.iloc[:, whole].to_numpy(np.float64, na_value=np.nan).T
+    too_long = (np.abs(values) >= strings.EXACT_WHOLE).any(axis=1)
+    named = {place for place in id_columns(names) if is_id_name(names[place])}
+    return {
+        place
+        for row, place in enumerate(whole)
+        if too_long[row] or (place in named and is_numeric_id(names[place], values[row], place == 0))
+    }
+
+
+def _is_strings(column: pd.Series[Any]) -> bool:
+    return (
+        not isinstance(column.dtype, pd.CategoricalDtype)
+        and pd.api.types.infer_dtype(column.dropna()) == "string"
+    )
+
+
+def _cells(column: pd.Series[Any]) -> list[Any]:
+    """A column's values, with None where missing."""
+    return [None if absent else cell for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
+
+
 def column_trait(name: str, column: pd.Series[Any]) -> Trait:
+    """A column as levels or as numbers, by its type. A duration is in days."""
+    cells = _cells(column)
+    present = [cell for cell in cells if cell is not None]
+    labels = [None if cell is None else str(cell) for cell in cells]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Trait(name, labels, order=[str(level) for level in column.dtype.categories])
+    if any(isinstance(cell, Integral) and abs(int(cell)) >= strings.EXACT_WHOLE for cell in present):
+        return Trait(name, labels)
     if column.dtype.kind in "iuf":
         return Trait(name, column.to_numpy(np.float64, na_value=np.nan))
-    cells = [None if absent else cell for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
-    present = [cell for cell in cells if cell is not None]
-    if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
-        plain = [
-            cell if isinstance(cell, Real | str) and not isinstance(cell, bool) else None for cell in cells
-        ]
-        values = pd.to_numeric(pd.Series(plain, dtype=object), errors="coerce").to_numpy(np.float64)
-        strays = [row for row, cell in enumerate(cells) if cell is not None and np.isnan(values[row])]
-        if len(strays) < len(present) / 2:
-            fault = None
-            if strays:
-                fault = (
-                    f"{name!r} holds {cells[strays[0]]!r} among its numbers, at {column.index[strays[0]]!r}."
-                )
-            return Trait(name, values, fault=fault)
-    return Trait(name, [None if cell is None else str(cell) for cell in cells])
+    if present and all(isinstance(cell, timedelta) for cell in present):
+        days = [np.nan if cell is None else cell / timedelta(days=1) for cell in cells]
+        return Trait(name, np.array(days), doubt=note("durations", f"Durations are read in days: {name!r}."))
+    if not _is_strings(column):
+        return _as_numbers(name, column) or Trait(name, labels)
+    quantity = _as_numbers(name, column) if strings.is_quantity([cell.strip() for cell in present]) else None
+    if quantity:
+        return replace(quantity, spelling=labels, doubt=strings.read_as_numbers(None, [name]))
+    return Trait(name, labels, doubt=_missing_as_level(name, present))
+
+
+def _missing_as_level(name: str, texts: list[str]) -> Message | None:
+    """The warning for a string such as `NA` among the levels."""
+    words = sorted(text for text in set(texts) if is_missing(text) and text != "null")
+    if not words:
+        return None
+    text = f"{listing(words)} is read as a level of {name!r}. If it means missing, replace it by None."
+    return warning("level-or-missing", text)
+
+
+def _as_numbers(name: str, column: pd.Series[Any]) -> Trait | None:
+    """A column of objects as numbers, with any stray word as the fault. None unless most are numbers."""
+    cells = _cells(column)
+    usable = [float(cell) if isinstance(cell, Decimal) else cell for cell in cells]
+    usable = [
+        cell if isinstance(cell, Real | str) and not isinstance(cell, bool) else None for cell in usable
+    ]
+    values = pd.to_numeric(pd.Series(usable, dtype=object), errors="coerce").to_numpy(np.float64)
+    present = [row for row, cell in enumerate(cells) if cell is not None]
+    strays = [row for row in present if np.isnan(values[row])]
+    if len(strays) >= len(present) / 2:
+        return None
+    fault = None
+    if strays:
+        fault = f"{name!r} holds {cells[strays[0]]!r} among its numbers, at {column.index[strays[0]]!r}."
+    return Trait(name, values, fault=fault)

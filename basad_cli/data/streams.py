@@ -18,6 +18,23 @@ from basad_cli.parallel.threads import Progress
 _PEEK = 4096
 _MOST_LAYERS = 3
 _BESIDE_TABLES = re.compile(r"(.*/)?(\.|__MACOSX/|readme|licen[cs]e|md5).*|.*/", re.IGNORECASE)
+_DOCUMENTS = (
+    b"%PDF",
+    b"\x89PNG",
+    b"\xff\xd8\xff",
+    b"<?xml",
+    b"<!DOCTYPE",
+    b"<!doctype",
+    b"<html",
+    b"<svg",
+    b"{",
+)
+_NUMBER_CELL = re.compile(
+    rb'[\t,;| ]"?[-+]?[\d.,]*\d([eE][-+]?\d+)?"?(?=[\t,;|]| +[-+\d]| *\r?$)', re.MULTILINE
+)
+_SETTING = re.compile(rb"[\w -]+ ?[:=] [^\t]*")
+_SMALL_FILE = 2**16
+_MOST_JUDGED = 100
 
 
 class _Peekable(io.RawIOBase):
@@ -90,8 +107,19 @@ def _decompressing(source: str, kind: str, packed: Any) -> Callable[[int], bytes
     return read
 
 
+def _is_no_table(head: bytes) -> bool:
+    """Whether a file that starts so is a document, or short text without rows of numbers, as checksums are."""
+    if head.startswith(_DOCUMENTS):
+        return True
+    if len(head) == _SMALL_FILE or b"\0" in head or _compression(head):
+        return False
+    rows = sum(bool(_NUMBER_CELL.search(line)) for line in head.splitlines() if not _SETTING.fullmatch(line))
+    return rows < 2 and not head.startswith((b"RDA", b"A\n"))  # Those start R's files of text.
+
+
 def _zipped_table(source: str, file: IO[bytes]) -> IO[bytes] | None:
     """The one table in a zip archive, or None if the archive is a workbook."""
+    import lzma
     import zipfile
 
     try:
@@ -103,9 +131,21 @@ def _zipped_table(source: str, file: IO[bytes]) -> IO[bytes] | None:
         if any(name.startswith(("xl/", "content.xml")) for name in archive.namelist()):
             return None
         tables = [name for name in archive.namelist() if not _BESIDE_TABLES.fullmatch(name)]
+        if 1 < len(tables) <= _MOST_JUDGED:
+            tables = [
+                name for name in tables if not _is_no_table(archive.open(name).read(_SMALL_FILE))
+            ] or tables
         if len(tables) == 1:
             return archive.open(tables[0])
-    except (zipfile.BadZipFile, OSError, ValueError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        OSError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise BasadError(f"{source}: this Excel or zip file is cut short, damaged or locked.") from error
     raise BasadError(
         f"{source}: it is a zip archive of {listing(tables, 3) or 'no table'}. "

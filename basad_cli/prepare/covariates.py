@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, independent
 from basad_cli.data.dataset import Dataset, Trait
+from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.phrases import Flag
 
@@ -47,7 +48,18 @@ def labels(trait: Trait, samples: Ints) -> list[str | None]:
     values = trait.values
     if isinstance(values, list):
         return [(text := values[sample]) and composed(text) for sample in samples]
-    return [None if np.isnan(value) else f"{value + 0.0:.15g}" for value in values[samples]]
+    return [None if np.isnan(value) else _spelt(value) for value in values[samples].tolist()]
+
+
+def _spelt(value: float) -> str:
+    """A number to 15 digits, or to the 16 of a whole number that a double still holds exactly."""
+    return f"{value + 0.0:.16g}" if 1e15 <= abs(value) < 1e16 else f"{value + 0.0:.15g}"
+
+
+def as_quantity(trait: Trait) -> Trait:
+    """A trait that is known to be a quantity, with numbers in place of any levels that all spell one."""
+    found = spelt_numbers(trait.values) if isinstance(trait.values, list) else None
+    return trait if found is None else replace(trait, values=np.array(found, np.float64))
 
 
 @dataclass(frozen=True)
@@ -69,13 +81,13 @@ class Coding:
     def encode(self, dataset: Dataset, trait: Trait, samples: Ints) -> Floats:
         """(columns, samples), NaN where the covariate is missing."""
         if self.levels is None:
-            if isinstance(trait.values, list) and known(trait).any():
+            trait = as_quantity(trait)
+            if isinstance(trait.values, list):
                 raise BasadError(
                     f"{trait.source or dataset.source}: {self.name!r} holds text, but was fitted as a number."
                 )
-            if isinstance(trait.values, list):
-                return np.full((1, len(samples)), np.nan)
             return numbers(dataset, trait, samples)[None]
+        trait = trait.as_ids()
         places = {composed(level): place for place, level in enumerate(self.levels)}
         # TRUE is True, unless the fit itself told two such spellings apart.
         folded = {level.casefold(): level for level in places}

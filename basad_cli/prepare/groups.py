@@ -7,8 +7,22 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.data.dataset import Trait
+from basad_cli.data.strings import EXACT_WHOLE, spelt_numbers
+from basad_cli.errors import BasadError
 from basad_cli.model.groups import INDEPENDENT, GroupDesign, GroupKind
 from basad_cli.prepare.covariates import labels
+
+
+def _refuse_rounded_ids(trait: Trait, samples: Ints) -> None:
+    """Long ids that reached us only as doubles have lost their last digits, so different groups would merge."""
+    if isinstance(trait.values, list):
+        return
+    sizes = np.abs(trait.values[samples])
+    if (sizes[np.isfinite(sizes)] >= EXACT_WHOLE).any():
+        raise BasadError(
+            f"The ids in {trait.name!r} have too many digits to be told apart as numbers. "
+            "Store them as text, with a letter in front."
+        )
 
 
 @dataclass(frozen=True)
@@ -22,8 +36,15 @@ class Groups:
 
     @classmethod
     def of(cls, trait: Trait, samples: Ints, kind: GroupKind) -> Self:
+        trait = trait.as_ids()
+        _refuse_rounded_ids(trait, samples)
         found = [str(label) for label in labels(trait, samples)]
-        names = sorted(set(found), key=None if isinstance(trait.values, list) else float)
+        names = sorted(set(found))
+        if not isinstance(trait.values, list):
+            names.sort(key=float)
+        elif not trait.order and (numbers := spelt_numbers(names)):
+            # Ids that spell numbers keep the order that they would have as numbers.
+            names = [name for _, name in sorted(zip(numbers, names, strict=True))]
         places = {name: place for place, name in enumerate(names)}
         return cls(trait, kind, samples, np.array([places[label] for label in found], np.int64), names)
 

@@ -25,7 +25,8 @@ from basad_cli.data.streams import Stream
 from basad_cli.data.tables.table import Request, Table
 from basad_cli.data.text import cells
 from basad_cli.data.text.cells import Vocabulary
-from basad_cli.errors import BasadError
+from basad_cli.errors import BasadError, listing
+from basad_cli.messages import Message, note
 
 LARGE_FOOTER = 12 * 2**20
 """A Parquet footer of more bytes than this is decoded a part at a time."""
@@ -37,6 +38,10 @@ _NUMERIC = frozenset(
     pa.type_for_alias(name).id
     for name in ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float", "double")
 )
+_STRINGS = frozenset(
+    pa.type_for_alias(name).id for name in ("string", "large_string", "binary", "large_binary")
+) | {pa.string_view().id, pa.binary_view().id}
+_TICKS_PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
 @contextmanager
@@ -128,6 +133,20 @@ def read_parquet(stream: Stream, request: Request, shared: Vocabulary | None = N
     return table
 
 
+def listed_parts(stream: Stream) -> set[str]:
+    """The files that the `_metadata` of a Parquet dataset lists as holding rows."""
+    with _damage(stream.name, "Parquet"), _native(stream.seekable()) as file:
+        metadata = _open_parquet(file).metadata
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        return {group.column(0).file_path for group in groups if group.num_rows} - {"", None}
+
+
+def count_rows(stream: Stream) -> int:
+    """The number of rows of a Parquet file."""
+    with _damage(stream.name, "Parquet"), _native(stream.seekable()) as file:
+        return int(_open_parquet(file).metadata.num_rows)
+
+
 def _return_freed_memory() -> None:
     """glibc keeps what a wide schema's many small objects took, hundreds of MB, unless told not to."""
     import ctypes
@@ -165,6 +184,11 @@ class _Outline:
     index: list[int]
     counted_index: range | None
     """Ids that pandas stored only as a range. They get a last column."""
+    strings: set[int]
+    durations: set[int]
+    factors: set[int]
+    """Categorical columns whose order of levels someone chose. In other dictionaries it is an accident."""
+    number_columns: int
 
 
 def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
@@ -175,11 +199,29 @@ def _outline(source: str, kind: str, schema: Any, height: int) -> _Outline:
     header = [cells.trim(name) for name in schema.names]
     others = {place: one for place, one in enumerate(schema.types) if one.id not in _NUMERIC}
     labels = {at for at, one in others.items() if pa.types.is_dictionary(one) or pa.types.is_temporal(one)}
-    labels |= _pandas_labels(schema)
+    of_pandas = _pandas_labels(schema)
+    durations = {at for at, one in others.items() if pa.types.is_duration(one)}
     index, counter = _pandas_index(schema, header, height)
     if counter:
-        return _Outline(kind, [*header, counter[0]], width, height, labels, [*index, width], counter[1])
-    return _Outline(kind, header, width, height, labels, index, None)
+        header.append(counter[0])
+        index.append(width)
+    return _Outline(
+        kind=kind,
+        header=header,
+        width=width,
+        height=height,
+        labels=(labels | of_pandas) - durations,
+        index=index,
+        counted_index=counter[1] if counter else None,
+        strings={at for at, one in others.items() if one.id in _STRINGS} - of_pandas,
+        durations=durations,
+        factors={
+            at
+            for at, one in others.items()
+            if pa.types.is_dictionary(one) and (one.ordered or at in of_pandas)
+        },
+        number_columns=width - len(others),
+    )
 
 
 def _read(
@@ -198,14 +240,17 @@ def _read(
         store,
         shared or Vocabulary(source, na=request.na, typed=True),
         index=outline.index,
+        times=outline.durations,
     )
-    spelt = table.columns_to_spell(request)
+    table.messages += _duration_notes(table, request)
+    table.mark_strings(outline.strings, outline.number_columns, request)
+    spelt = table.columns_to_spell(request) | table.possible_levels
     pending: list[Floats] = []
     done = 0
     for part in parts:
         if part.num_rows != height:
             raise ValueError("its columns differ in length")
-        pending.append(_values(table, part, done, spelt, outline.labels))
+        pending.append(_values(table, part, done, spelt, outline))
         done += part.num_columns
         if done == width or 2 * (done - store.size(COLUMNS)) > band_size(height):
             table.append(pending[0] if len(pending) == 1 else np.concatenate(pending))
@@ -214,6 +259,11 @@ def _read(
     if outline.counted_index:
         table.append(np.array([outline.counted_index], dtype=np.float64))
     return table
+
+
+def _duration_notes(table: Table, request: Request) -> list[Message]:
+    used = [table.header[column] for column in sorted(table.times) if request.asks_for(table.header[column])]
+    return [note("durations", f"Durations are read in days: {listing(used)}.")] if used else []
 
 
 def _pandas_labels(schema: Any) -> set[int]:
@@ -250,8 +300,9 @@ def _pandas_index(schema: Any, header: list[str], height: int) -> tuple[list[int
     return stored, None
 
 
-def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[int]) -> Floats:
+def _values(table: Table, part: Any, start: int, spelt: set[int], outline: _Outline) -> Floats:
     """The stored values of some columns, the first of which is column `start` of the table."""
+    labels = outline.labels
     kinds = [None if start + place in labels else kind.id for place, kind in enumerate(part.schema.types)]
     band = np.empty((len(kinds), part.num_rows))
     for kind in set(kinds):
@@ -264,6 +315,12 @@ def _values(table: Table, part: Any, start: int, spelt: set[int], labels: set[in
             if getattr(column.type, "storage_type", column.type).num_fields:
                 band[place] = vocabulary.nested(part.num_rows)
                 continue
+            if start + place in outline.durations:
+                ticks = np.array(column.cast(pa.int64()).to_pylist(), np.float64)
+                band[place] = ticks / _TICKS_PER_DAY[column.type.unit]
+                continue
+            if start + place in outline.factors and column.num_chunks:
+                table.orders[start + place] = _texts(column.chunk(0).dictionary)
             texts = _texts(column)
             band[place] = (vocabulary.encode_labels if kind is None else vocabulary.encode_strings)(texts)
             if start + place in spelt:

@@ -24,10 +24,13 @@ def load(source: str, request: Request, progress: Progress | None = None) -> Tab
     if source != "-" and os.path.isdir(source):
         from basad_cli.data.formats import parquet_folder
 
-        return parquet_folder.read(source, request, progress)
+        table = parquet_folder.read(source, request, progress)
+        table.settle(request)
+        return table
     with open_stream(source, progress) as stream:
         found = _read(stream, request)
     if isinstance(found, Table):
+        found.settle(request)
         found.format += "".join(f", {kind}" for kind in stream.compression)
     return found
 

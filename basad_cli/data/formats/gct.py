@@ -55,7 +55,7 @@ def read(text: Text, request: Request) -> Table:
         )
     lines = [table.vocabulary.decode_all(cells) for cells in trait_lines]
     columns = [(line[0], ["" if cell in _MISSING else cell for cell in line[leading:]]) for line in lines]
-    traits = text_traits(text.source, columns, table.header[leading:], request.na)
+    traits = text_traits(text.source, columns, table.header[leading:], request)
     table.format = f"GCT {version}"
     table.structure = Structure("genes-in-rows", leading, traits)
     return table
@@ -73,7 +73,7 @@ def read_classes(text: Text, request: Request) -> Classes:
             else:
                 values += line.split()
         numbers = [str(place + 1) for place in range(max(map(len, profiles.values())))]
-        return Classes(text.source, text_traits(text.source, list(profiles.items()), numbers, request.na))
+        return Classes(text.source, text_traits(text.source, list(profiles.items()), numbers, request))
 
     count, classes, labels = lines[0].split()[0], lines[1][1:].split(), " ".join(lines[2:]).split()
     if str(len(labels)) != count.lstrip("0"):

@@ -39,7 +39,7 @@ def read(text: Text, request: Request) -> Table:
     table.format = "GEO series matrix"
     lines = [table.vocabulary.decode_all(cells) for cells in described]
     samples = table.header[1:]
-    traits = text_traits(text.source, _columns(text.source, lines, samples), samples, request.na)
+    traits = text_traits(text.source, _columns(text.source, lines, samples), samples, request)
     table.structure = Structure("genes-in-rows", 1, traits)
     return table
 

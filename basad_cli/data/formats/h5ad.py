@@ -4,6 +4,7 @@ import os
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from importlib import import_module
 from itertools import pairwise
 from typing import Any
@@ -11,17 +12,20 @@ from typing import Any
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.data import limits
+from basad_cli.data import limits, strings
 from basad_cli.data.dataset import Trait
 from basad_cli.data.formats import hdf5_trial
 from basad_cli.data.labels import symbol_column
 from basad_cli.data.sparse import Entries, SparseStore
 from basad_cli.data.store import BAND_VALUES, COLUMNS, ROWS, BlockStore, band_size
 from basad_cli.data.streams import Stream
-from basad_cli.data.tables.table import Request, Structure, Table, label_trait
+from basad_cli.data.tables.table import Request, Structure, Table, label_trait, make_trait
 from basad_cli.data.text.cells import Vocabulary, as_text
 from basad_cli.errors import BasadError, import_extra, listing
 from basad_cli.messages import note
+
+_NEWEST_ENCODINGS = {"dataframe": "0.3.0", "dict": "0.2.0", "anndata": "0.1.0", "raw": "0.1.0"}
+_NEWEST_OTHER_ENCODING = "0.2.0"
 
 
 def read(stream: Stream, request: Request) -> Table:
@@ -57,7 +61,34 @@ def _damage(source: str, file: Any) -> Iterator[None]:
                 f"{source}: it is compressed with the HDF5 filter {lacking}, which is not installed. "
                 "`pip install hdf5plugin` adds the usual ones."
             ) from error
+        newer = None
+        with suppress(Exception):
+            newer = _newer_encoding("/", file) or file.visititems(_newer_encoding)
+        if newer:
+            raise BasadError(
+                f"{source}: {newer}, which is newer than basad knows. Write it with an older anndata, "
+                "or give the AnnData to `select` in Python."
+            ) from error
         raise BasadError(f"{source}: this h5ad file is cut short or damaged ({error}).") from error
+
+
+def _newer_encoding(name: str, item: Any) -> str | None:
+    kind = as_text(item.attrs.get("encoding-type"))
+    version = as_text(item.attrs.get("encoding-version"))
+    known = _NEWEST_ENCODINGS.get(kind, _NEWEST_OTHER_ENCODING)
+    if version and list(map(int, version.split("."))) > list(map(int, known.split("."))):
+        return f"its {name!r} is a {kind} of encoding-version {version}"
+    return None
+
+
+def _layers(file: Any) -> dict[str, str]:
+    """The path of each layer. Since anndata 0.14, a mapping keeps its keys apart from its numbered items."""
+    if "layers" not in file:
+        return {}
+    layers = file["layers"]
+    if "keys" in layers and as_text(layers.attrs.get("encoding-version")) not in ("", "0.1.0"):
+        return {as_text(key): f"layers/item_{place}" for place, key in enumerate(layers["keys"][()])}
+    return {name: f"layers/{name}" for name in layers}
 
 
 def _lacking_filter(name: str, item: Any) -> str | None:
@@ -76,8 +107,8 @@ def _choose_layer(source: str, file: Any, asked: str | None) -> tuple[str, dict[
     paths = {"X": ("X", "var"), "raw": ("raw/X", "raw/var") if "raw" in file else ("raw.X", "raw.var")}
     paths = {name: both for name, both in paths.items() if all(path in file for path in both)}
     paths = {name: both for name, both in paths.items() if getattr(file[both[0]], "shape", True)}
-    for name in file.get("layers", ()):
-        paths[f"layers/{name}" if name in paths else name] = f"layers/{name}", "var"
+    for name, path in _layers(file).items():
+        paths[f"layers/{name}" if name in paths else name] = path, "var"
     if not paths or "obs" not in file or "var" not in file:
         raise BasadError(f"{source}: it is HDF5, but not an h5ad file with X, obs and var.")
     name = asked if asked is not None else next(iter(paths)) if len(paths) == 1 else "X"
@@ -121,7 +152,9 @@ def _read(stream: Stream, file: Any, request: Request) -> Table:
         table.append(band)
         stream.report(store.size(matrix.axis) / (matrix.shape[matrix.axis] + 1))
 
-    traits = {trait.name: trait for trait in _traits(file, "obs") if len(trait.values) == height}
+    traits = {
+        trait.name: trait for trait in _traits(source, file, "obs", request) if len(trait.values) == height
+    }
     table.symbols = _symbols(file, paths[layer][1], width)
     table.structure = Structure("samples-in-rows", 1, traits)
     if request.layer is None and list(paths) != ["X"]:
@@ -180,10 +213,23 @@ class _Matrix:
         return np.repeat(np.arange(start, stop), np.diff(edges)), places, values
 
 
+def _frame_keys(frame: Any) -> tuple[str, dict[str, str]]:
+    """Under which key a frame holds its index, and each of its columns by name."""
+    if hasattr(frame, "dtype"):
+        # Before version 0.7, anndata kept a frame as one array of records.
+        return frame.dtype.names[0], {name: name for name in frame.dtype.names[1:]}
+    if "df:index" in frame.attrs:
+        # Since version 0.14 it numbers the columns, and the index is one of them.
+        index = int(frame.attrs["df:index"])
+        titles = enumerate(map(as_text, frame["columns"][()]))
+        return f"column_{index}", {title: f"column_{place}" for place, title in titles if place != index}
+    names = map(as_text, frame.attrs.get("column-order", ()))
+    return as_text(frame.attrs.get("_index", "_index")), {name: name for name in names}
+
+
 def _index(file: Any, path: str) -> list[str]:
     frame = file[path]
-    # Before version 0.7, anndata kept a frame as one array of records.
-    name = frame.dtype.names[0] if hasattr(frame, "dtype") else as_text(frame.attrs.get("_index", "_index"))
+    name, _ = _frame_keys(frame)
     return [as_text(cell) for cell in _column(frame[name], file.get(f"{path}/__categories/{name}")).tolist()]
 
 
@@ -210,7 +256,7 @@ def _symbols(file: Any, path: str, width: int) -> list[str]:
     with suppress(OSError, KeyError, ValueError, TypeError, IndexError):
         texts = {
             trait.name: [text or "" for text in trait.values]
-            for trait in _traits(file, path)
+            for trait in _traits("", file, path, Request())
             if isinstance(trait.values, list) and len(trait.values) == width
         }
         if (name := symbol_column({name: name for name in texts}, texts.__getitem__)) is not None:
@@ -218,15 +264,38 @@ def _symbols(file: Any, path: str, width: int) -> list[str]:
     return []
 
 
-def _traits(file: Any, path: str) -> Iterator[Trait]:
+def _traits(source: str, file: Any, path: str, request: Request) -> Iterator[Trait]:
     frame = file[path]
     old = hasattr(frame, "dtype")
-    for name in frame.dtype.names[1:] if old else map(as_text, frame.attrs.get("column-order", ())):
+    for name, key in _frame_keys(frame)[1].items():
+        stored = frame[key]
         categories = file.get(f"uns/{name}_categories" if old else f"{path}/__categories/{name}")
-        values = _column(frame[name], categories)
+        values = _column(stored, categories)
         if values.ndim != 1:
             continue
-        if values.dtype.kind in "iuf":
-            yield Trait(name, values.astype(np.float64))
+        if not hasattr(stored, "dtype") and "codes" in stored:
+            categories = stored["categories"]
+        if categories is None:
+            yield _plain_trait(source, name, values, request)
         else:
-            yield label_trait(name, [as_text(cell) for cell in values.tolist()], typed=True)
+            order = [as_text(cell) for cell in _column(categories, None).tolist()]
+            yield replace(
+                label_trait(name, [as_text(cell) for cell in values.tolist()], typed=True), order=order
+            )
+
+
+def _plain_trait(source: str, name: str, values: Any, request: Request) -> Trait:
+    """A column that is not categorical. Whole numbers too long for a double are ids."""
+    if values.dtype.kind in "iuf":
+        numbers = values.astype(np.float64)
+        if values.dtype.kind == "f" or not (np.abs(numbers) >= strings.EXACT_WHOLE).any():
+            return Trait(name, numbers)
+    texts = [as_text(cell) for cell in values.tolist()]
+    if request.asks_for(name) and not request.is_group(name) and strings.is_quantity(texts):
+        vocabulary = Vocabulary(source, na=request.na, typed=True)
+        trait = make_trait(
+            name, vocabulary.encode(texts), vocabulary, lambda row: f"{source}, {name!r}, row {row + 1}"
+        )
+        if not isinstance(trait.values, list):
+            return replace(trait, doubt=strings.read_as_numbers(source, [name]))
+    return label_trait(name, texts, typed=True)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -14,6 +15,7 @@ from basad_cli.data.tables import names
 from basad_cli.data.tables.table import Request, Table
 from basad_cli.data.text.cells import Vocabulary
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.messages import Message, warning
 from basad_cli.parallel.threads import Progress
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -22,9 +24,19 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 def _parts(source: str) -> list[Path]:
     """Below `source`, with `part.2` before `part.10`. Names that start with `_` or `.` are bookkeeping."""
     found = []
-    for folder, inner, files in os.walk(source):
+    visited = set()
+    for folder, inner, files in os.walk(source, onerror=_refuse_unreadable, followlinks=True):
+        if os.path.realpath(folder) in visited:
+            raise BasadError(
+                f"{source}: a link leads to {os.path.realpath(folder)!r} twice. Remove {folder!r}."
+            )
+        visited.add(os.path.realpath(folder))
         inner[:] = [name for name in inner if name[0] not in "._"]
         for path in (Path(folder, name) for name in files if name[0] not in "._"):
+            if not path.exists():
+                raise BasadError(
+                    f"{source}: {str(path)!r} is a link that leads nowhere. Restore or remove it."
+                )
             with open_stream(str(path) if path.is_file() else os.devnull) as stream:
                 if not stream.head.startswith(b"PAR1"):
                     raise BasadError(
@@ -35,8 +47,55 @@ def _parts(source: str) -> list[Path]:
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))
 
 
+def _refuse_unreadable(error: OSError) -> None:
+    raise BasadError(f"{error.filename}: cannot open it: {error.strerror}.") from error
+
+
+def _check_complete(source: str, paths: list[Path]) -> Iterator[Message]:
+    """Compare the parts with the dataset's own list of them, or without one with their numbering."""
+    catalogue = Path(source, "_metadata")
+    listed = set()
+    if catalogue.is_file():
+        with open_stream(str(catalogue)) as stream:
+            listed = set(map(Path, arrow.listed_parts(stream)))
+    # Some writers list a part by the whole path that it had at the time.
+    endings = {Path(*path.parts[start:]) for path in listed for start in range(len(path.parts))}
+    present = set(paths)
+    lost = [
+        str(path)
+        for path in sorted(listed)
+        if not any(Path(*path.parts[start:]) in present for start in range(len(path.parts)))
+    ]
+    if lost:
+        raise BasadError(
+            f"{source}: its _metadata lists {counted(len(lost), 'part')} that it lacks: {listing(lost, 3)}. "
+            "Copy the folder again, or remove _metadata to read the rest."
+        )
+    if not listed:
+        yield from _gaps_in_numbering(source, paths)
+    elif extra := [str(path) for path in paths if path not in endings and _has_rows(source, path)]:
+        text = f"{source}: read {listing(extra, 3)}, which its _metadata does not list. Is it from an older copy?"
+        yield warning("doubtful-parts", text)
+
+
+def _has_rows(source: str, path: Path) -> bool:
+    with open_stream(os.path.join(source, path)) as stream:
+        return arrow.count_rows(stream) > 0
+
+
+def _gaps_in_numbering(source: str, paths: list[Path]) -> Iterator[Message]:
+    """Dask numbers its parts from 0 without a gap. Spark skips the empty ones, and names them otherwise."""
+    matches = [re.fullmatch(r"part\.(\d{1,6})\.parquet", str(path)) for path in paths]
+    numbers = {int(match[1]) for match in matches if match}
+    if gaps := [
+        f"part.{number}.parquet" for number in range(max(numbers, default=0)) if number not in numbers
+    ]:
+        yield warning("doubtful-parts", f"{source}: it lacks {listing(gaps, 3)}, so rows may be lost.")
+
+
 def read(source: str, request: Request, progress: Progress | None) -> Table:
     paths, vocabulary = _parts(source), Vocabulary(source, na=request.na, typed=True)
+    messages = list(_check_complete(source, paths))
     table: Table | None = None
     for done, path in enumerate(paths):
         with open_stream(os.path.join(source, path)) as stream:
@@ -53,8 +112,20 @@ def read(source: str, request: Request, progress: Progress | None) -> Table:
         if table is None:
             store = BlockStore(source, len(header), ROWS, COLUMNS)
             kind = f"Parquet dataset, {counted(len(paths), 'part')}"
-            table = Table(source, kind, header, store, vocabulary, index=part.index)
-            table.spelt = {column: [] for column in table.columns_to_spell(request)}
+            table = Table(
+                source,
+                kind,
+                header,
+                store,
+                vocabulary,
+                index=part.index,
+                messages=[*messages, *part.messages],
+                strings=part.strings,
+                possible_levels=part.possible_levels,
+                times=part.times,
+                orders=part.orders,
+            )
+            table.spelt = {column: [] for column in table.columns_to_spell(request) | table.possible_levels}
         _append(table, part, keys, _order(table, header, path))
         if progress:
             progress("Reading", done + 1, len(paths))

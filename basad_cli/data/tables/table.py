@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
-from basad_cli.data import limits
+from basad_cli.data import limits, strings
 from basad_cli.data.dataset import Trait
 from basad_cli.data.store import COLUMNS, ROWS, BlockStore
 from basad_cli.data.tables import names
@@ -39,6 +39,18 @@ class Request:
     """How many leading columns may hold ids whatever their names."""
     header_optional: bool = False
     """Whether a first line that ends in a number is a row."""
+
+    @cached_property
+    def _folded_traits(self) -> set[str]:
+        return {name.strip().casefold() for name in self.traits}
+
+    def asks_for(self, name: str) -> bool:
+        """Whether `name` is one of the `traits`, in whatever letter case."""
+        return name.casefold() in self._folded_traits
+
+    def is_group(self, name: str) -> bool:
+        """Whether `name` is the `group`, in whatever letter case."""
+        return self.group is not None and name.casefold() == self.group.strip().casefold()
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,18 @@ class Table:
     messages: list[Message] = field(default_factory=list)
     symbols: Sequence[str] = ()
     """For each column, where the format keeps them apart."""
+    strings: set[int] = field(default_factory=set)
+    """Columns that the format stores as strings."""
+    possible_levels: set[int] = field(default_factory=set)
+    """Those of the `strings` that may be levels even if they spell numbers. The others may be genes."""
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    """The levels or ids of columns that are stored as numbers, and empty text where missing."""
+    times: set[int] = field(default_factory=set)
+    """Columns of durations or of survival: numbers, but never genes."""
+    orders: dict[int, Sequence[str]] = field(default_factory=dict)
+    """The levels of each factor, in its own order."""
+    events: dict[int, str] = field(default_factory=dict)
+    """For a column of survival times, the name of its column of events."""
 
     def __post_init__(self) -> None:
         self.words: Ints = np.zeros(len(self.header), np.int64)
@@ -139,7 +163,59 @@ class Table:
         chosen = None if request.id_column is None else self.find(request.id_column)
         named = [column for column in self.id_columns if self.header[column]]
         leading = request.leading_ids + bool(names.INDEX.fullmatch(names.plain(self.header[0])))
-        return {*range(min(leading, len(self.header))), *self.index, *named, chosen or 0}
+        group = None if request.group is None else self.find(request.group)
+        return {*range(min(leading, len(self.header))), *self.index, *named, chosen or 0, group or 0}
+
+    def mark_strings(self, columns: set[int], number_columns: int, request: Request) -> None:
+        """Note the columns that the format stores as strings. The reader must spell the `possible_levels`."""
+        self.strings = columns
+        found = {column for column in columns if self.header[column] not in request.genes}
+        if strings.holds_genes_as_strings(len(columns), number_columns):
+            found = {column for column in found if request.asks_for(self.header[column])}
+        self.possible_levels = found
+
+    def settle(self, request: Request) -> None:
+        """Once the table is whole, find the columns whose numbers are levels, ids or times, and count them as text."""
+        if self.structure:
+            return
+        group = None if request.group is None else self.find(request.group)
+        for column, texts in self.spelt.items():
+            if not self.numbers[column]:
+                continue
+            if column in self.possible_levels and not strings.is_quantity(texts):
+                self.labels[column] = texts
+            elif column == group or strings.has_long_ids(texts):
+                self._keep_ids(column)
+        self._warn_of_strings(request, group)
+        for column in {*self.labels, *self.times}:
+            self.words[column] += self.numbers[column]
+            self.numbers[column] = 0
+        vars(self).pop("is_text", None)
+
+    def _keep_ids(self, column: int) -> None:
+        """Take a column's spelling in place of its numbers, unless those say the same."""
+        values = self.values(column)
+        present = ~np.isnan(values) | cells.is_word(values)
+        if self.words[column] > self.numbers[column]:
+            present[:] = True
+        texts = [text if known else "" for text, known in zip(self.spelt[column], present, strict=True)]
+        ids = strings.as_ids(texts)
+        same = ids == self.vocabulary.texts(np.where(present, values, np.nan))
+        if self.words[column] or not same or strings.has_long_ids(ids):
+            self.labels[column] = ids
+
+    def _warn_of_strings(self, request: Request, group: int | None) -> None:
+        """Name the strings that are used as numbers: the traits asked for, and in a matrix any that are no ids."""
+        ids = {0, *self.index, *self.id_columns}
+        is_matrix = request.leading_ids == 1
+        found = [
+            self.header[column]
+            for column in sorted(self.strings - {group, *self.labels})
+            if self.numbers[column]
+            and (request.asks_for(self.header[column]) or (is_matrix and column not in ids))
+        ]
+        if found:
+            self.messages.append(strings.read_as_numbers(self.source, found))
 
     def no_id_column(self, name: str) -> BasadError:
         return BasadError(
@@ -158,13 +234,23 @@ class Table:
 
     def trait(self, name: str, axis: int, line: int, places: Ints) -> Trait:
         """Some places along one row or column, as a trait."""
+        if axis == COLUMNS and line in self.labels:
+            return label_trait(
+                name, [self.labels[line][row] for row in places.tolist()], self.vocabulary.typed
+            )
         values = self.store.lines(axis, line, line + 1)[0][places]
 
         def place(sample: int) -> str:
             other = int(places[sample])
             return self.place(line, other) if axis == ROWS else self.place(other, line)
 
-        return make_trait(name, values, self.vocabulary, place)
+        trait = make_trait(name, values, self.vocabulary, place)
+        if axis == ROWS:
+            return trait
+        if isinstance(trait.values, list) and trait.values[:1] == [cells.NESTED]:
+            fault = f"{self.source}: {name!r} holds several values in each cell. Save each as a column of its own."
+            return replace(trait, fault=fault)
+        return replace(trait, order=self.orders.get(line, ()), event=self.events.get(line))
 
 
 def find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:
@@ -178,7 +264,7 @@ def find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:
 
 def stray_word(place: str, word: str) -> str:
     shown = word if len(word) <= 40 else f"{word[:40]}..."
-    return f"{place}: {shown!r} is not a number. Correct it, or write NA if it is missing"
+    return f"{place}: {shown!r} is not a number. Correct it, or if it means missing name it with --na"
 
 
 def make_trait(name: str, values: Floats, vocabulary: Vocabulary, place: Callable[[int], str]) -> Trait:
@@ -199,22 +285,30 @@ def label_trait(name: str, texts: Sequence[str], typed: bool) -> Trait:
     if typed:
         levels = [text or None for text in texts]
         words = sorted(text for text in set(texts) if cells.is_missing(text) and text not in ("", "null"))
-        doubt = f"{listing(words)} is read as a level of {name!r}. If it means missing, name it with --na."
     else:
         levels = cells.levels(texts)
         words = [text for text, count in Counter(texts).items() if text.lower() == "null" and count > 1]
         doubt = f"{listing(words)} in {name!r} is read as missing. If it is a level, spell it another way."
+        if words:
+            return Trait(name, levels, doubt=warning("level-or-missing", doubt))
+    words = sorted({*words, *(level for level in set(levels) if level and cells.may_be_missing(level))})
+    doubt = f"{listing(words)} is read as a level of {name!r}. If it means missing, name it with --na."
     return Trait(name, levels, doubt=warning("level-or-missing", doubt) if words else None)
 
 
 def text_traits(
-    source: str, columns: Sequence[tuple[str, Sequence[str]]], samples: Sequence[str], na: Sequence[str]
+    source: str, columns: Sequence[tuple[str, Sequence[str]]], samples: Sequence[str], request: Request
 ) -> dict[str, Trait]:
     """Traits from their names, which may repeat, and one piece of text for each sample."""
-    vocabulary, titles = Vocabulary(source, na=na), [title for title, _ in columns]
+    vocabulary, titles = Vocabulary(source, na=request.na), [title for title, _ in columns]
 
     def make(name: str, texts: Sequence[str]) -> Trait:
         values = vocabulary.encode(texts)
+        if request.is_group(name):
+            ids = strings.as_ids([cells.trim(text) for text in texts])
+            if cells.is_word(values).any():
+                return label_trait(name, ids, typed=False)
+            return label_trait(name, np.where(np.isnan(values), "", ids).tolist(), typed=False)
         return make_trait(
             name, values, vocabulary, lambda at: f"{source}, {name!r} of sample {samples[at]!r}"
         )

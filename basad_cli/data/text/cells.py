@@ -14,15 +14,17 @@ from basad_cli.arrays import Bools, Floats
 from basad_cli.data import limits
 from basad_cli.data.text._scan import Lexicon
 
-_MISSING = frozenset(
+_MISSING_WORDS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "\\n", ".", "?", "missing", "not available"]
 ) | frozenset(
     ["#n/a", "#na", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#nv", "1.#qnan", "-1.#ind"]
     + [f"[{why}]" for why in ("not available", "not applicable", "not evaluated", "unknown", "discrepancy")]
 )
 _DASHES = frozenset(["-", "--", "---", "–", "—"])
+# A leading apostrophe only keeps a spreadsheet from taking the cell for a formula, as in GDC's `'--`.
+_MISSING = _MISSING_WORDS | {f"'{mark}" for mark in _MISSING_WORDS | _DASHES if mark}
 # Missing among numbers, but a level among words: no treatment, a normal diet, a negative test.
-_DOUBTFUL = _DASHES | {"none", "nd", "n.d.", "unknown", "null"}
+_DOUBTFUL = _DASHES | {"none", "nd", "n.d.", "unknown", "null", "not reported"}
 _INFINITE = {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 _NO_WORDS = frozenset([*_MISSING, *_DOUBTFUL, *_INFINITE])
 
@@ -37,6 +39,9 @@ _GROUPED = {
 }
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """`1,234` is a little over one, or over a thousand."""
+
+NESTED = "(several values)"
+"""The text of a cell that holds a list or a record."""
 
 _PADDING = " \t\r\n\v\f\xa0\u2009\u200b\u202f\u3000\ufeff"
 
@@ -66,6 +71,11 @@ def number(text: str, mark: str, grouped: bool = True) -> float | None:
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+def may_be_missing(text: str) -> bool:
+    """Whether a level could be a mark for a missing value: punctuation that is no grade, or `not reported`."""
+    return text.casefold() == "not reported" or bool(re.fullmatch(r"[-_.?*/\\#'\"]{2,}", text))
 
 
 def _flagged(values: Floats, flags: int) -> Bools:
@@ -127,13 +137,13 @@ class Vocabulary(Lexicon):
         return np.array([codes[text] for text in texts], np.float64)
 
     def encode_strings(self, texts: Sequence[str]) -> Floats:
-        """A typed format's column of strings: labels, unless it has numbers written as text."""
+        """A typed format's column of strings: labels, unless it has numbers. `Table.settle` judges those."""
         values = self.encode(texts)
         return values if np.isfinite(values).any() else self.encode_labels(texts)
 
     def nested(self, length: int) -> Floats:
         """Stands for a column with several values in a cell, which is of no use, and must do no harm."""
-        return self.encode_labels(["(several values)"] * length)
+        return self.encode_labels([NESTED] * length)
 
     def interpret(self, text: str) -> float:
         folded = text.lower()

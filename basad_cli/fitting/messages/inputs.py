@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from basad_cli.arrays import Floats
+from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import counted, listing
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, warning
 from basad_cli.options import Options
 from basad_cli.phrases import Either, Flag, Phrase
-from basad_cli.prepare.covariates import labels
+from basad_cli.prepare.covariates import composed, labels
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Status
-from basad_cli.prepare.transform import looks_logged
+from basad_cli.prepare.transform import Expression, block_rows, looks_logged
 
 COPY_OF_RESPONSE = 0.9999
 """A gene that correlates with the response so strongly may be a copy of it."""
@@ -23,6 +24,8 @@ LIKE_RESPONSE = 0.99
 """The same, for a gene that has the response's name."""
 LEADING_GENES = 200
 """The number of genes from which the matrix is judged."""
+OTHER_TRAITS = 2
+"""So many variables of a blank sample may still have values, since they may be traits and no genes."""
 MISSING_CODES = {-9.0, -99.0, -666.0, -999.0, -9999.0, -99999.0, 99.0, 999.0, 9999.0, 99999.0}
 
 
@@ -32,7 +35,10 @@ def input_warnings(screened: Screened) -> list[Message]:
         *_idle_options(design, screened.options),
         *design.messages,
         *_suspect_genes(screened),
+        *_blank_samples(design),
         *_matrix_scale(screened),
+        *_trait_doubts(design),
+        *_factor_order(screened),
         *_suspect_levels(design),
         *_missing_codes(design),
         *_namesakes(screened),
@@ -99,6 +105,86 @@ def _suspect_genes(screened: Screened) -> Iterator[Message]:
             f"Most of the leading genes are missing, and were imputed, in {counted(len(empty), 'sample')}: "
             f"{listing(empty)}. To leave a sample out, ",
             Either(command="give --exclude-sample.", python="drop its row."),
+        )
+
+
+def _blank_samples(design: Design) -> Iterator[Message]:
+    """Warn of samples that have one value in every gene, as a failed library or a filled-in gap has."""
+    expression = _unpooled(design)
+    usual = None
+    differing = np.zeros(len(expression.names), np.int64)
+    genes = 0
+    for block in block_rows(design.dataset):
+        rows = block[design.library[block]]
+        if not len(rows):
+            continue
+        values = expression.unchecked(rows)
+        if usual is None:
+            # The middle value of each sample. Sorting puts the missing ones last.
+            middle = np.count_nonzero(~np.isnan(values), axis=0) // 2
+            usual = np.sort(values, axis=0)[middle, np.arange(len(middle))]
+        differing += np.count_nonzero((values != usual) & ~np.isnan(values), axis=0)
+        genes += len(rows)
+        if differing.min() > OTHER_TRAITS:
+            return
+    if usual is None:
+        return
+    in_full_samples = np.quantile(differing, 0.9)
+    blank = (differing == 0) & (usual == 0) & (in_full_samples > OTHER_TRAITS)
+    if in_full_samples >= max(10, genes / 2):
+        blank |= (differing <= OTHER_TRAITS) & ~np.isnan(usual)
+    if not blank.any():
+        return
+    names = [expression.names[sample] for sample in np.flatnonzero(blank)]
+    value = "0" if not usual[blank].any() else "one value"
+    extent = "nearly every" if differing[blank].any() else "every"
+    yield warning(
+        "blank-samples",
+        f"The fit includes {counted(len(names), 'sample')} with {value} in {extent} gene: {listing(names)}. "
+        "To leave out a sample that was not measured, ",
+        Either(command="give --exclude-sample.", python="drop its row."),
+    )
+
+
+def _unpooled(design: Design) -> Expression:
+    """The samples one by one, where a blank one would lower its group's mean. To summed counts it adds nothing."""
+    expression = design.expression
+    groups = design.groups
+    if groups is None or groups.kind != "between" or expression.transform == "logcpm":
+        return expression
+    if design.dataset.group_means(expression.samples, groups.codes) is not None:
+        return expression
+    return Expression(design.dataset, expression.samples, "none", design.library)
+
+
+def _trait_doubts(design: Design) -> Iterator[Message]:
+    """The doubts about the traits in use that no file's reader has given already."""
+    for trait in design.used_traits:
+        doubt = trait.as_ids().doubt if trait is design.group else trait.doubt
+        if doubt and doubt not in design.dataset.messages:
+            yield doubt
+
+
+def _factor_order(screened: Screened) -> Iterator[Message]:
+    """Warn when the alphabet chose the positive level, against the order of a factor or of the numbers spelt."""
+    classes = screened.plain_response.classes
+    trait = screened.design.traits[0]
+    if screened.options.positive is not None or set(classes) != {"negative", "positive"}:
+        return
+    negative = classes["negative"]
+    positive = classes["positive"]
+    order = [composed(level) for level in trait.order]
+    if negative in order and positive in order:
+        places: Sequence[float] | None = [order.index(negative), order.index(positive)]
+    else:
+        places = spelt_numbers([negative, positive])
+    if places and places[1] < places[0]:
+        yield warning(
+            "factor-order",
+            f"The positive level is {positive!r}, because it sorts later as text, but in the order of "
+            f"{trait.name!r} itself it comes first, as a reference level does. For the opposite signs, give ",
+            Flag("positive", negative, quoted=True),
+            ".",
         )
 
 
