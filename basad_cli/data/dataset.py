@@ -13,7 +13,7 @@ from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.data.text import cells
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
-from basad_cli.phrases import Either
+from basad_cli.phrases import Either, Flag, Phrase, Piece
 
 
 def name_parts(name: str) -> tuple[str, ...]:
@@ -165,12 +165,10 @@ class Dataset:
         found = self.resolve(name, genes)
         if found is None:
             close = suggestion(name, [*self.annotations, *self.variables, *self.labels.values()])
-            hint = close or Either(command=" `basad inspect` lists the possible responses.", python="")
+            hint: Piece = close or Either(command=" `basad inspect` lists the possible responses.", python="")
             if any(message.code == "largest-sheet" for message in self.messages):
-                hint = (
-                    close
-                    + " Its largest table was read. If the trait is in another, give the file as --phenotypes too."
-                )
+                advice = " Its largest table was read. If the trait is in another, give the file as "
+                hint = Phrase(close, advice, Flag("phenotypes"), " too.")
             raise BasadError(f"{self.source}: no column, gene or annotation named {name!r}.", hint)
         row = self.positions.get(found)
         if found in self.annotations:
