@@ -229,7 +229,9 @@ def _refuse_unknown(table: Table, traits: Sequence[str]) -> None:
     """A name that is neither a row nor a column is the real trouble, and its look-alikes may be either."""
     first = columns.gene_id_column(table)
     known = [*table.header, *([] if first is None else table.texts(first))]
-    everything = Dataset(table.source, [], known, ArrayMatrix(np.empty((len(known), 0))))
+    everything = Dataset(
+        table.source, [], known, ArrayMatrix(np.empty((len(known), 0))), messages=table.messages
+    )
     for name in traits:
         if name.strip("*"):
             everything.trait(name)

@@ -77,13 +77,14 @@ class Gaussian(Family):
         return observed.numbers is not None and options.positive is None and len(observed.levels) > 2
 
     def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
-        if observed.numbers is None:
+        quantities = observed.quantities
+        if quantities is None:
             raise BasadError(
                 f"{observed.where} holds text ({listing(observed.levels)}), but ",
                 Flag("family", "gaussian"),
                 " needs numbers.",
             )
-        return observed.numbers
+        return quantities
 
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         given = self.outcomes(observed, None, {})

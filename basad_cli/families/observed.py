@@ -10,6 +10,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
+from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.phrases import Flag
 from basad_cli.prepare.covariates import composed, labels, numbers
@@ -51,6 +52,14 @@ class Observed:
             numbers=values,
             event=cls.of(dataset, event, samples, role="event column") if event else None,
         )
+
+    @property
+    def quantities(self) -> Floats | None:
+        """The `numbers`, or else those that the labels spell, for a response that is known to be a quantity."""
+        if self.numbers is not None:
+            return self.numbers
+        found = spelt_numbers(self.labels)
+        return None if found is None or np.isnan(found).any() else np.array(found)
 
     def spelling(self, label: str) -> str:
         """A label as it would be spelt among the levels, such as `1` for `1.0`."""

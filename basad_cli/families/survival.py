@@ -231,7 +231,7 @@ class Survival(gaussian.Gaussian, Labelled):
 def _read_outcomes(observed: Observed, positive: str | None) -> tuple[Floats, str]:
     """The rows (time, event), and the level of the event column that was taken for the event."""
     event = observed.event
-    times = observed.numbers
+    times = observed.quantities
     if event is None:
         raise UsageError(
             f"{observed.where} is a survival time: name its event column with ", Flag("event"), "."

@@ -1,6 +1,7 @@
 """The types of Python's columns are heeded, and samples or levels that mislead draw a warning."""
 
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,9 @@ import pyarrow as pa
 import pytest
 
 from basad_cli import BasadError, select
+from basad_cli.data.reading import read_dataset
+from basad_cli.fitting.task import make_task
+from basad_cli.options import Options, ReadOptions
 
 FAST = {"iterations": 100, "robust": False}
 N = 48
@@ -113,6 +117,20 @@ def test_blank_samples_are_named(study, value):
     assert "'s4', 's9'" in messages(select(x, y, **FAST))["blank-samples"]
     averaged = select(x, np.repeat(np.arange(24.0), 2), groups=np.repeat(range(24), 2), **FAST)
     assert "'s4', 's9'" in messages(averaged)["blank-samples"]
+
+
+def test_a_family_that_needs_numbers_takes_them_from_strings(study):
+    x, y = study
+    grade = (y / 2).round().astype(int)
+    expected = select(x, grade, **FAST)
+    assert_same(select(x, grade.astype(str), family="gaussian", **FAST), expected)
+
+
+def test_a_surv_column_brings_its_event():
+    dataset = read_dataset(
+        str(Path(__file__).parents[1] / "data/r/typed-traits.rds"), ReadOptions(), traits=["os"]
+    )
+    assert make_task(dataset, "os", [], Options()).options.event == "os.status"
 
 
 def test_sparse_counts_are_not_blank(study):
