@@ -64,12 +64,10 @@ def planted() -> None:
     for seed, (name, x, _) in enumerate(matrices()):
         rng = np.random.default_rng(seed)
         truths, responses = zip(*(plant(x, (3, 5)[run % 2], rng) for run in range(PLANTED_RUNS)), strict=True)
-        found = {
-            "basad": [
-                (columns(fit.selected), credible_sets(fit))
-                for fit in (select(x, y, robust=False) for y in responses)
-            ]
-        }
+        found = {}
+        for method, robust in (("basad", None), ("basad --no-robust", False)):
+            fits = (select(x, y, robust=robust) for y in responses)
+            found[method] = [(columns(fit.selected), credible_sets(fit)) for fit in fits]
         if susie:
             fits = SUSIE.run(x, np.column_stack(responses)).fits
             found["susieR"] = [
@@ -107,16 +105,16 @@ def noise() -> None:
     rows = []
     for seed, (name, x, _) in enumerate(matrices()):
         responses = np.random.default_rng(100 + seed).normal(size=(NOISE_RUNS, len(x)))
+        unchecked = [{"screen": screen, "audit": False, "robust": False} for screen in (None, 400, 20)]
         counts = [
-            sum(bool(select(x, y, screen=screen, audit=False, robust=False).selected) for y in responses)
-            for screen in (None, 400, 20)
+            sum(bool(select(x, y, **options).selected) for y in responses) for options in [{}, *unchecked]
         ]
         rows.append((name, NOISE_RUNS, *counts))
     if rows:
         rows.append(("all", *np.sum([row[1:] for row in rows], axis=0)))
         show(
             "Pure noise: runs that select anything",
-            ["matrix", "runs", "unscreened", "screen 400", "screen 20"],
+            ["matrix", "runs", "default", "unscreened", "screen 400", "screen 20"],
             rows,
         )
 

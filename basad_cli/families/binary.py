@@ -9,7 +9,7 @@ from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Family, LeadingGenes, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
-from basad_cli.families.rereading import FitCoding, Labelled, Reread, how_read
+from basad_cli.families.rereading import FitCoding, Reread, how_read
 from basad_cli.families.separation import too_few_labels
 from basad_cli.families.words import Words
 from basad_cli.messages import Message, note, warning
@@ -65,7 +65,7 @@ WORDS = Words(
 )
 
 
-class Binary(Family, Labelled):
+class Binary(Family):
     name = "binary"
     likelihood = LIKELIHOODS["probit"]
     words = WORDS

@@ -13,6 +13,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns, Parts
+from basad_cli.families.rereading import FitCoding, Reread
 from basad_cli.families.words import Words
 from basad_cli.messages import Message
 from basad_cli.model.groups import GroupKind
@@ -117,6 +118,10 @@ class Family(ABC):
     @abstractmethod
     def outcomes(self, observed: Observed, positive: str | None, classes: dict[str, str]) -> Floats:
         """`Response.given` for a new cohort, under the classes of a fit."""
+
+    @abstractmethod
+    def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
+        """A second cohort's outcomes, and how they were read. `positive` is what the user named for that cohort."""
 
     def parts(self, classes: Mapping[str, str], y: Floats) -> Parts:
         """The fits that a response with these classes and outcomes is split into."""

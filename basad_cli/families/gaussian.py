@@ -12,6 +12,7 @@ from basad_cli.families.events import likely_event
 from basad_cli.families.family import Family, Response
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
+from basad_cli.families.rereading import FitCoding, Reread, how_read, idle_positive
 from basad_cli.families.words import Words
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.distributions import student
@@ -85,6 +86,11 @@ class Gaussian(Family):
                 " needs numbers.",
             )
         return quantities
+
+    def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
+        outcomes = self.outcomes(observed, None, coding.classes)
+        how = how_read(observed, f"a quantity, from {outcomes.min():g} to {outcomes.max():g}")
+        return Reread(outcomes, [how, *idle_positive(positive, "a continuous response")])
 
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         given = self.outcomes(observed, None, {})

@@ -12,7 +12,7 @@ from basad_cli.families import binary
 from basad_cli.families.family import Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import ClassParts, class_sizes
-from basad_cli.families.rereading import FitCoding, Reread, how_read, refuse_positive
+from basad_cli.families.rereading import FitCoding, Reread, how_read, idle_positive
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.metrics import auc
 from basad_cli.options import Options
@@ -38,11 +38,11 @@ class Multiclass(binary.Binary):
         return observed.among(list(classes.values()))
 
     def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
-        refuse_positive(positive, "several classes")
         outcomes = self.outcomes(observed, None, coding.classes)
         sizes = zip(coding.classes.values(), class_sizes(outcomes, len(coding.classes)), strict=True)
         listed = ", ".join(f"{level!r} ({size:,})" for level, size in sizes)
-        return Reread(outcomes, [how_read(observed, f"the fit's classes: {listed}")])
+        how = how_read(observed, f"the fit's classes: {listed}")
+        return Reread(outcomes, [how, *idle_positive(positive, "several classes")])
 
     def code(self, observed: Observed, design: Design, options: Options) -> Response:
         refuse_continuous_options(options, "several classes")

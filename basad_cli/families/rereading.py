@@ -1,14 +1,11 @@
 """A second cohort's response, read by the coding of the fit that is validated on it."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from basad_cli.arrays import Floats
-from basad_cli.errors import UsageError
-from basad_cli.families.family import Family
 from basad_cli.families.observed import Observed
-from basad_cli.messages import Message, note
+from basad_cli.messages import Message, note, warning
 from basad_cli.phrases import Flag, Piece
 
 
@@ -36,32 +33,11 @@ class Reread(NamedTuple):
     """How they were read, and what is in doubt."""
 
 
-class Labelled(ABC):
-    """A family whose outcomes come from labels, which another cohort may spell or code differently."""
-
-    @abstractmethod
-    def reread(self, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
-        """A second cohort's outcomes. `positive` is the level that the user named for that cohort."""
-
-
-def reread(family: Family, observed: Observed, coding: FitCoding, positive: str | None) -> Reread:
-    """A second cohort's outcomes, for any family."""
-    if isinstance(family, Labelled):
-        return family.reread(observed, coding, positive)
-    refuse_positive(positive, "a continuous response")
-    outcomes = family.outcomes(observed, None, coding.classes)
-    return Reread(
-        outcomes, [how_read(observed, f"a quantity, from {outcomes.min():g} to {outcomes.max():g}")]
-    )
-
-
-def refuse_positive(positive: str | None, kind: str) -> None:
-    """Refuse a positive level for a fit that has none. `kind` says what was fitted."""
-    if positive is not None:
-        raise UsageError(
-            Flag("positive"),
-            f" is for a fit of two classes or of a survival time, and this is one of {kind}.",
-        )
+def idle_positive(positive: str | None, kind: str) -> list[Message]:
+    """The warning about a positive level for a fit that has none. `kind` says what was fitted."""
+    if positive is None:
+        return []
+    return [warning("idle-positive", Flag("positive"), f" was not used, since the fit is one of {kind}.")]
 
 
 def how_read(observed: Observed, *how: Piece) -> Message:

@@ -13,7 +13,7 @@ from basad_cli.families.events import MARK_MISSING, choose_event, event_as_in_fi
 from basad_cli.families.family import RefitResponse, Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
-from basad_cli.families.rereading import FitCoding, Labelled, Reread, how_read
+from basad_cli.families.rereading import FitCoding, Reread, how_read
 from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.censored import HEADROOM
@@ -63,7 +63,7 @@ WORDS = replace(
 )
 
 
-class Survival(gaussian.Gaussian, Labelled):
+class Survival(gaussian.Gaussian):
     """An outcome is a row (time, event). Given its censored values, log time is a continuous response."""
 
     name = "survival"

@@ -49,6 +49,8 @@ def _preparation(content: Content) -> Iterator[str]:
     adjusted = bool(content.covariate_names)
     if left_out.samples:
         yield f"We left out {counted(left_out.samples, 'further sample')} {_why_left_out(content)}."
+    if options.follow_up is not None:
+        yield f"The times of the censored samples were completed from {options.follow_up}."
     if options.transform != "none":
         formula = "log2(x + 1)" if options.transform == "log2" else "log2(counts per million + 1)"
         what = "Expression values and the response" if options.transform_response else "Expression values"

@@ -10,7 +10,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Trait
 from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
 from basad_cli.families.observed import Observed
-from basad_cli.families.rereading import FitCoding, reread
+from basad_cli.families.rereading import FitCoding
 from basad_cli.messages import Message, note, warning
 from basad_cli.phrases import Either, Flag
 from basad_cli.prepare.covariates import MIN_DEGREES
@@ -84,11 +84,11 @@ def read_outcomes(result: Result, new: NewSamples, truth: Truth, predicted: Bool
         raise BasadError(
             f"{observed.where} is {observed.levels[0]} in every sample: there is nothing to predict."
         )
-    y, how = reread(result.family, observed, coding, truth.positive)
+    y, how = result.family.reread(observed, coding, truth.positive)
     if pooling:
         _refuse_variation_within_groups(observed, y, pooling.among(usable))
         # Read again, so that the messages count the pooled rows.
-        y, how = reread(result.family, observe(usable[firsts]), coding, truth.positive)
+        y, how = result.family.reread(observe(usable[firsts]), coding, truth.positive)
     messages += how
     if options.transform_response:
         if response.variable is None:

@@ -95,9 +95,19 @@ def test_validate_repeats_the_fits_options_and_says_how_it_read(basad, tmp_path)
 
 
 @pytest.mark.parametrize("y", [LOGS, pd.qcut(LOGS, 3, ["a", "b", "c"]).astype(str)])
-def test_validate_refuses_a_positive_level_that_the_fit_cannot_have(y):
-    with pytest.raises(BasadError, match="`positive` is for"):
-        select(X, y, **QUICK).validate(X, y, positive="a")
+def test_validate_warns_of_a_positive_level_that_the_fit_cannot_have(y):
+    fit = select(X, y, **QUICK)
+    metrics = fit.validate(X, y, positive="a")[0]
+    assert any("`positive` was not used" in text for text in metrics.attrs["warnings"])
+    pd.testing.assert_frame_equal(metrics, fit.validate(X, y)[0])
+
+
+@pytest.mark.parametrize(("ids", "warned"), [("1.{}", True), ("{}", False), ("d1.{}", False)])
+def test_group_ids_in_a_row_that_may_have_merged_draw_a_warning(basad, tmp_path, ids, warned):
+    table = X.assign(y=LOGS, donor=[ids.format(1 + k // 5) for k in range(60)])
+    table.T.rename_axis("gene").to_csv(tmp_path / "d.csv")
+    result = basad("select", "d.csv", "-r", "y", "--group", "donor", *FLAGS)
+    assert ("such as 1.1 and 1.10" in " ".join(result.stderr.split())) == warned
 
 
 def test_levels_that_a_fit_of_two_classes_never_saw():

@@ -10,16 +10,15 @@ from basad_cli.data.labels import labels_of, symbol_column
 from basad_cli.data.store import COLUMNS, ROWS, Selection
 from basad_cli.data.tables import names
 from basad_cli.data.tables.layout import found_among
-from basad_cli.data.tables.mixed import advice_on_word, numbers_among_words
+from basad_cli.data.tables.mixed import numbers_among_words
 from basad_cli.data.tables.roles import Roles, others
 from basad_cli.data.tables.samples import find_samples
-from basad_cli.data.tables.table import Request, Table
+from basad_cli.data.tables.table import Request, Table, stray_word
 from basad_cli.data.text import cells
 from basad_cli.errors import counted, listing
 from basad_cli.messages import Message, note, warning
 
 _SUBHEADER_ROWS = 3
-_LONGEST_WORD_SHOWN = 40
 _MOST_TEXT_CELLS = 5_000_000
 """Past this, as in a table of genotypes, a text variable is kept as a trait only when it was asked for."""
 
@@ -47,11 +46,7 @@ def _faults(table: Table, matrix: Selection, variables: Sequence[str]) -> dict[i
         for row, first, word in zip((start + found).tolist(), firsts.tolist(), words, strict=True):
             line, other = int(matrix.lines[row]), int(matrix.places[first])
             place = table.place(line, other) if matrix.axis == ROWS else table.place(other, line)
-            if len(word) > _LONGEST_WORD_SHOWN:
-                problem = f"{word[:_LONGEST_WORD_SHOWN] + '...'!r} is not a number. Correct it"
-            else:
-                problem = f"{word!r} is not a number. Correct it. {advice_on_word(word)}"
-            faults[row] = f"{place}: {problem}; --exclude {variables[row]!r} skips that variable."
+            faults[row] = f"{stray_word(place, word)}; --exclude {variables[row]!r} skips that variable."
     return faults
 
 

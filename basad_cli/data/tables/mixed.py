@@ -7,7 +7,7 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints
 from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.data.tables import columns
-from basad_cli.data.tables.table import Table
+from basad_cli.data.tables.table import Table, advice_on_word
 from basad_cli.data.text import cells
 from basad_cli.errors import listing
 from basad_cli.messages import Message, warning
@@ -16,11 +16,6 @@ _MAX_WORDS = 3
 """A line with more different words than this is text."""
 _MIN_WHOLE_NUMBERS = 3
 """Fewer different whole numbers than this may be the codes of levels."""
-
-
-def advice_on_word(word: str) -> str:
-    """What to do about a word among measurements. A value below a limit is low, and so is not missing at random."""
-    return f"If it means missing, give --na {word!r}. If it means not detected, write the detection limit instead"
 
 
 def numbers_among_words(

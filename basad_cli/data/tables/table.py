@@ -262,9 +262,15 @@ def find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:
     return found
 
 
+def advice_on_word(word: str) -> str:
+    """What to do about a word among measurements. A value below a limit is low, and so is not missing at random."""
+    return f"If it means missing, give --na {word!r}. If it means not detected, write the detection limit instead"
+
+
 def stray_word(place: str, word: str) -> str:
-    shown = word if len(word) <= 40 else f"{word[:40]}..."
-    return f"{place}: {shown!r} is not a number. Correct it, or if it means missing name it with --na"
+    if len(word) > 40:
+        return f"{place}: {word[:40] + '...'!r} is not a number. Correct it"
+    return f"{place}: {word!r} is not a number. Correct it. {advice_on_word(word)}"
 
 
 def make_trait(name: str, values: Floats, vocabulary: Vocabulary, place: Callable[[int], str]) -> Trait:

@@ -60,6 +60,13 @@ def _left_out(design: Design) -> Iterator[Message]:
 def _group_messages(design: Design, groups: Groups, response: Response) -> Iterator[Message]:
     counts = f"{counted(len(groups.samples), 'sample')} in {counted(len(groups.names), 'group')}"
     counts += f" by {groups.trait.name!r}"
+    ids = groups.trait.values
+    if not isinstance(ids, list) and (ids[groups.samples] % 1).any():
+        yield warning(
+            "fractional-groups",
+            f"The ids in {groups.trait.name!r} were read as numbers, so ids such as 1.1 and 1.10 are one group. "
+            "If they are not, put a letter in front of each.",
+        )
     if groups.kind == "between":
         how = "summing their counts" if design.expression.transform == "logcpm" else "averaging its samples"
         yield note(

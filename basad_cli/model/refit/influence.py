@@ -86,7 +86,7 @@ def noisiest_level(regression: Regression, levels: Ints, left_out: Bools) -> Noi
         return None
     residuals = _residuals(regression.columns[:, kept], regression.response[None, kept])[0]
     deviations = np.empty(len(levels))
-    for level in np.flatnonzero(sizes):
+    for level in np.flatnonzero(sizes).tolist():
         own = residuals[levels == level]
         deviations[levels == level] = np.abs(own - np.median(own))
     found = []
