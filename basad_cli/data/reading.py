@@ -164,6 +164,12 @@ def _no_numbers(table: Table) -> BasadError:
     return BasadError(f"{table.source}: it holds no table of measurements (read as {table.format}).")
 
 
+def _repeats_matrix(sheet: Table, data: Table) -> bool:
+    """Whether a sheet is another version of the matrix, such as its raw counts: most of its names are the same."""
+    pairs = ((sheet.header, data.header), (sheet.texts(0), data.texts(0)))
+    return all(2 * len(set(own[1:]) & set(other)) > len(own[1:]) for own, other in pairs)
+
+
 def _read_phenotypes(
     source: str, options: ReadOptions, data: Table, request: Request
 ) -> list[list[Table] | Classes]:
@@ -178,6 +184,7 @@ def _read_phenotypes(
             for sheet in data.other_sheets:
                 with suppress(BasadError):  # Such as a sheet of notes.
                     found.append(detect.load(path, replace(request, sheet=sheet)))
+            found = [one for one in found if not (isinstance(one, Table) and _repeats_matrix(one, data))]
         found = found or [detect.load(path, request)]
         files.append([one for one in found if isinstance(one, Table)] or cast(Classes, found[0]))
     if request.sheet is not None and not any(

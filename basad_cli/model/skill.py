@@ -83,11 +83,14 @@ def _pairs_with(marked: Bools) -> Ints:
 
 
 def _chance_error(above: Bools) -> float:
-    """The standard deviation of the share under a random order. With few samples, a perfect order has no
-    influence at all, and would else count as certain."""
+    """The standard deviation of the share for held-out predictions of noise.
+
+    Its variance is twice that of a random order, since each sample of a pair also helps to predict the other. The
+    influences miss that, and with few samples a perfect order has no influence at all.
+    """
     pairs = above.sum()
     balance = above.sum(axis=1) - above.sum(axis=0)
-    return float(np.sqrt((pairs + balance @ balance) / 12) / pairs)
+    return float(np.sqrt(2 * (pairs + balance @ balance) / 12) / pairs)
 
 
 def _standard_error(influence: Floats, groups: Ints) -> float:

@@ -144,6 +144,15 @@ def test_workbook_sheets(tmp_path):
         read(tmp_path / "x.csv", sheet="Data")
 
 
+def test_another_version_of_the_matrix_is_no_sheet_of_phenotypes(tmp_path):
+    path = tmp_path / "study.xlsx"
+    with pd.ExcelWriter(path) as book:
+        TURNED[1:].to_excel(book, sheet_name="Expression")
+        (2 * TURNED[2:]).to_excel(book, sheet_name="Raw")
+        TIDY[["weight"]].to_excel(book, sheet_name="Traits")
+    assert_is_the_study(read(path, "weight", phenotypes=path))
+
+
 @pytest.mark.parametrize(("kind", "module"), [("xlsx", "python_calamine"), ("h5ad, dense", "h5py")])
 def test_a_missing_extra_gives_the_install_command(kind, module, path, monkeypatch):
     WRITERS[kind](path)

@@ -27,7 +27,7 @@ def test_each_class_has_the_rows_of_its_own_fit(tmp_path):
         chances.append(alone.predict(X)["probability"])
         for name in ("inclusion", "posterior", "signals", "models", "screening", "samples"):
             table = getattr(stored, name)
-            ours = table[table["class"] == level].iloc[:, :-1]
+            ours = table[table["class"] == level].drop(columns="class")
             pd.testing.assert_frame_equal(
                 ours.reset_index(drop=name == "models"),
                 getattr(alone, name).reset_index(drop=name == "models"),

@@ -68,7 +68,7 @@ def test_the_sample_data_gives_its_true_genes(basad, sample_data, tmp_path):
         "posterior": "variable role pip mean sd lower upper mean_if_included",
         "models": "probability size variables",
         "signals": "signal probability credible variable pip",
-        "samples": "sample fitted residual outlier",
+        "samples": "sample fitted residual outlier held_out",
     }
     assert all(
         path.stat().st_mtime_ns <= (folder / "summary.json").stat().st_mtime_ns for path in folder.iterdir()
@@ -147,7 +147,7 @@ def test_a_failed_run_makes_no_folder(basad, tmp_path):
 
 
 def test_strict_exits_with_3_and_leaves_no_summary(basad, tmp_path, earlier):
-    short = ["select", "data.csv", "-r", "trait", "-o", "out", "--iterations", 20, "--quiet", "--no-robust"]
+    short = ["select", "data.csv", "-r", "trait", "-o", "out", "--iterations", 20, "--quiet", "--robust"]
     assert "--iterations 5000" in basad(*short).stderr
     basad(*short, "--strict", status=3)
     assert (tmp_path / "out/inclusion.tsv").exists()
@@ -173,7 +173,7 @@ def test_a_rerun_removes_our_stale_report_and_nothing_else(basad, tmp_path, earl
 def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path, earlier):
     reader, writer = os.pipe()
     os.close(reader)
-    command = [*BASAD, "select", "data.csv", "-r", "trait", "-q", "--no-robust"]
+    command = [*BASAD, "select", "data.csv", "-r", "trait", "-q", "--robust"]
     done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
@@ -320,7 +320,7 @@ def test_a_closed_standard_output_and_a_c_locale(tmp_path):
         "-q",
         "-o",
         "out",
-        "--no-robust",
+        "--robust",
     ]
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | locale, capture_output=True)

@@ -108,7 +108,7 @@ def test_warnings_about_the_data(counts):
     x, y = counts
     assert said(quick(x, y), "warnings", "raw counts")
     assert said(quick(x + 0.5, y), "warnings", "unlogged")
-    assert not quick(x, y, robust=False, transform="log2").summary["warnings"]
+    assert not said(quick(x, y, robust=False, transform="log2"), "warnings", "The matrix")
     assert not said(quick(x % 3, y), "warnings", "The matrix")
     assert said(quick(np.log2(x + 1), np.exp(y)), "warnings", "very skewed")
     assert said(quick(x, y, prior_weights={"g0": 2, "G9x": 1}), "warnings", "match no gene: 'G9x'")

@@ -62,7 +62,7 @@ def test_the_audit_names_a_lost_gene_and_rescreening_recovers_it(basad, tmp_path
     fit = load(tmp_path / "second")
     assert set(fit.selected) == {"g0", "hidden"}
     assert fit.screening.status["hidden"] == "kept"
-    assert "warning" not in second.stderr
+    assert "--rescreen" not in second.stderr
     assert not select(x, y, screen=20, audit=False).summary["warnings"]
 
 

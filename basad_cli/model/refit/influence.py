@@ -15,6 +15,8 @@ MAX_CARRIERS = 3
 """The most samples that are left out, and never more than a tenth of them all."""
 WEAK_STATISTIC = 2.5
 """An effect is gone when its t statistic falls under this, and also under half of what it was."""
+MIN_FALL = 2.0
+"""The statistic must also fall by this much. Any weak effect is halved without the samples that favour it most."""
 MIN_LEVEL_SIZE = 5
 """The fewest samples from which the noise of one level is judged."""
 
@@ -39,7 +41,7 @@ def carrying_samples(likelihood: Likelihood, regression: Regression, gene: int, 
     for count in range(1, min(MAX_CARRIERS, len(kept) // 10) + 1):
         left_out[order[count - 1]] = True
         after = _statistic(likelihood, regression, column, left_out) * np.sign(before)
-        if after < min(WEAK_STATISTIC, abs(before) / 2):
+        if after < min(WEAK_STATISTIC, abs(before) / 2, abs(before) - MIN_FALL):
             return order[:count]
     return order[:0]
 
