@@ -55,18 +55,34 @@ def concordant_share(
         return Skill(metric, 0.5, 0.0, 1.0, 0.5, predictive=False)
     value, influence = _concordance(above, predicted[used])
     baseline_value, baseline_influence = _concordance(above, baseline[used])
-    half_width = NORMAL_QUANTILE * _standard_error(influence, groups)
+    chance_error = _chance_error(above)
+    lower, upper = _share_interval(value, _standard_error(influence, groups), chance_error)
     # The baseline is fitted to these very samples, so it is never truly worse than chance.
     baseline_value = max(baseline_value, 0.5)
-    gain_error = max(_standard_error(influence - baseline_influence, groups), _chance_error(above))
+    gain_error = max(_standard_error(influence - baseline_influence, groups), chance_error)
     return Skill(
         metric,
         value,
-        lower=max(value - half_width, 0.0),
-        upper=min(value + half_width, 1.0),
+        lower=lower,
+        upper=upper,
         baseline=baseline_value,
         predictive=value - baseline_value > NORMAL_QUANTILE * gain_error,
     )
+
+
+def _share_interval(share: float, error: float, chance_error: float) -> tuple[float, float]:
+    """Wilson's interval, for the number of independent pairs that would give this error.
+
+    A perfect order has no error of its own. So that number is at most the one which the variance of Hanley and McNeil
+    (1982) implies for it.
+    """
+    pairs = 2 / (3 * chance_error**2)
+    if error:
+        pairs = min(pairs, share * (1 - share) / error**2)
+    pull = NORMAL_QUANTILE**2 / pairs
+    centre = (share + pull / 2) / (1 + pull)
+    half_width = float(np.sqrt(pull * share * (1 - share) + pull**2 / 4)) / (1 + pull)
+    return max(centre - half_width, 0.0), min(centre + half_width, 1.0)
 
 
 def _concordance(above: Bools, scores: Floats) -> tuple[float, Floats]:

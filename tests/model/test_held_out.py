@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 from basad_cli import load, select
 from basad_cli.model.metrics import auc, concordance
@@ -119,3 +120,16 @@ def test_a_measure_and_its_interval_match_the_metric_and_its_bootstrap(metric):
 def test_a_perfect_order_of_a_few_samples_is_no_evidence():
     y = np.array([0.0, 0, 0, 0, 1])
     assert not concordant_share("auc", y, np.ones(5, bool), y, np.zeros(5), np.arange(5)).predictive
+
+
+def test_a_perfect_order_has_the_lower_limit_of_hanley_and_mcneil():
+    cases, controls = 15, 15
+    y = np.repeat([1.0, 0.0], [cases, controls])
+    skill = concordant_share("auc", y, np.ones(30, bool), y, np.zeros(30), np.arange(30))
+
+    def excess(area):
+        ties = (cases - 1) * (1 - area) / (2 - area) + (controls - 1) * area / (1 + area)
+        return 1 - area - 1.96 * np.sqrt(area * (1 - area) * (1 + ties) / (cases * controls))
+
+    assert skill.upper == pytest.approx(1)
+    assert skill.lower == pytest.approx(brentq(excess, 0.5, 0.999), abs=0.02)
