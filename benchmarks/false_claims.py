@@ -1,8 +1,10 @@
 """What a fit says that is not so: findings on awkward noise, and claims that noise is predicted.
 
-python -m benchmarks.false_claims [findings] [claims] [held_out]
+python -m benchmarks.false_claims [findings] [claims] [held_out] [lymphomas]
 """
 
+import io
+import subprocess
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +16,8 @@ import pandas as pd
 
 from basad_cli import Fit, select
 from basad_cli.fitting import assemble
-from benchmarks.measure import real_data, run_sections, show
+from benchmarks.measure import BASAD, WORK, real_data, run_sections, show
+from benchmarks.responses import paths
 
 RUNS = 200
 GENES = 300
@@ -124,13 +127,26 @@ def held_out() -> None:
             rows.append(
                 (file.partition(".")[0], response, *_timed_skill(table, response, robust=False, **options))
             )
-    for cohort in ("chop", "rchop"):
-        if path := real_data(f"../studies/dlbcl_lenz/{cohort}_expression.csv.gz"):
-            traits = pd.read_csv(path.with_name(f"{cohort}_traits.csv.gz"), index_col=0)
-            table = pd.read_csv(path, index_col=0).join(traits[["time", "event"]])
-            rows.append((cohort, "time", *_timed_skill(table, "time", event="event")))
     header = ["Data", "Response", "Metric", "Value (95% interval)", "Mean squared error", "Share of the time"]
     show("Leave-one-out figures", header, rows)
+
+
+def lymphomas() -> None:
+    """The leave-one-out C-index beside that of `basad cv`, under default options."""
+    rows = []
+    for study, cohort in (("dlbcl_lenz", "chop_"), ("dlbcl_lenz", "rchop_"), ("dlbcl_rosenwald", "")):
+        files = paths(study, cohort)
+        if not files:
+            continue
+        expression, traits = (pd.read_csv(path, index_col=0) for path in files)
+        table = expression.join(traits[["time", "event"]])
+        _, interval, _, share = _timed_skill(table, "time", event="event")
+        command = [*BASAD, "cv", files[0], "--phenotypes", files[1], "-r", "time", "--event", "event"]
+        command += ["--folds", "5", "--sizes", "0", "--methods", "basad", "-q", "-o", WORK / "cv"]
+        output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+        scores = pd.read_csv(io.BytesIO(output), sep="\t").set_index("method").loc["basad"]
+        rows.append((f"{study} {cohort[:-1]}", interval, f"{scores.value:.3f} ({scores.se:.3f})", share))
+    show("C-index", ["Data", "Leave-one-out (95% interval)", "cv, 5 folds", "Share of the time"], rows)
 
 
 def _timed_skill(table: pd.DataFrame, response: str, **options: object) -> tuple[str, str, str, str]:
@@ -155,4 +171,4 @@ def _timed_skill(table: pd.DataFrame, response: str, **options: object) -> tuple
 
 
 if __name__ == "__main__":
-    run_sections(findings, claims, held_out)
+    run_sections(findings, claims, held_out, lymphomas)

@@ -34,8 +34,8 @@ class Task:
 
 def make_task(dataset: Dataset, response: str, covariates: Sequence[str], options: Options) -> Task:
     if options.event is None and (event := dataset.trait(response).event):
-        # R's Surv holds a time together with its event.
-        options = replace(options, event=event)
+        # R's Surv holds a time together with its event, which it always codes as 1.
+        options = replace(options, event=event, positive=options.positive or "1")
     groups = None if options.group is None else _groups(dataset, response, covariates, options)
     design = make_design(dataset, response, covariates, options, groups)
     return Task(design, code_response(design, options), options)

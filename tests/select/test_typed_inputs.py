@@ -130,7 +130,8 @@ def test_a_surv_column_brings_its_event():
     dataset = read_dataset(
         str(Path(__file__).parents[1] / "data/r/typed-traits.rds"), ReadOptions(), traits=["os"]
     )
-    assert make_task(dataset, "os", [], Options()).options.event == "os.status"
+    options = make_task(dataset, "os", [], Options()).options
+    assert (options.event, options.positive) == ("os.status", "1")
 
 
 def test_sparse_counts_are_not_blank(study):
