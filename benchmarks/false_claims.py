@@ -62,6 +62,11 @@ def shuffled(generator: np.random.Generator, make: Callable[[np.ndarray], np.nda
     return select(genes(generator, 80), make(generator.normal(size=80)), **QUICK)
 
 
+def matched(generator: np.random.Generator) -> Fit:
+    pair = np.arange(80) // 2
+    return select(genes(generator, 80) + genes(generator, 40)[pair], np.arange(80) % 2, groups=pair, **QUICK)
+
+
 def as_grades(y: np.ndarray) -> np.ndarray:
     return 1.0 + (y > np.sort(y)[0]) + (y > np.quantile(y, 0.14))
 
@@ -84,6 +89,7 @@ CLAIMS: dict[str, Scenario] = {
     "Three grades, 85% tied": partial(shuffled, make=as_grades),
     "86% at a floor": partial(shuffled, make=floored),
     "Two classes": partial(shuffled, make=np.signbit),
+    "Two classes, in matched pairs": matched,
     "Survival, 40% censored": partial(censored, n=80, share=0.4),
 }
 

@@ -55,7 +55,7 @@ def concordant_share(
         return Skill(metric, 0.5, 0.0, 1.0, 0.5, predictive=False)
     value, influence = _concordance(above, predicted[used])
     baseline_value, baseline_influence = _concordance(above, baseline[used])
-    chance_error = _chance_error(above)
+    chance_error = _chance_error(above, groups)
     lower, upper = _share_interval(value, _standard_error(influence, groups), chance_error)
     # The baseline is fitted to these very samples, so it is never truly worse than chance.
     baseline_value = max(baseline_value, 0.5)
@@ -98,14 +98,15 @@ def _pairs_with(marked: Bools) -> Ints:
     return np.asarray(marked.sum(axis=0) + marked.sum(axis=1))
 
 
-def _chance_error(above: Bools) -> float:
+def _chance_error(above: Bools, groups: Ints) -> float:
     """The standard deviation of the share for held-out predictions of noise.
 
     Its variance is twice that of a random order, since each sample of a pair also helps to predict the other. The
     influences miss that, and with few samples a perfect order has no influence at all.
     """
     pairs = above.sum()
-    balance = above.sum(axis=1) - above.sum(axis=0)
+    # The cases and controls of a matched group are right or wrong together.
+    balance = np.bincount(groups, np.abs(above.sum(axis=1) - above.sum(axis=0)))
     return float(np.sqrt(2 * (pairs + balance @ balance) / 12) / pairs)
 
 

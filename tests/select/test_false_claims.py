@@ -44,10 +44,13 @@ def test_a_mistyped_value_above_a_floor_is_still_an_outlier():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", ["continuous", "floor", "binary"])
+@pytest.mark.parametrize("kind", ["continuous", "floor", "binary", "matched"])
 def test_noise_is_seldom_said_to_be_predicted(kind):
     def claimed(seed):
         x, y = noise(seed)
+        if kind == "matched":
+            places = np.arange(len(y))
+            return select(x, places % 2, groups=places // 2, **QUICK).summary["held_out"]["predictive"]
         y = {"continuous": y, "floor": y.clip(y.quantile(0.86)), "binary": y > 0}[kind]
         return select(x, y, **QUICK).summary["held_out"]["predictive"]
 
