@@ -97,6 +97,8 @@ def read(
         raise BasadError(f"{table.source}: --layer is for h5ad files, and this is {table.format}.")
     if not guess and not table.numbers.any():
         raise _no_numbers(table)
+    if not options.phenotypes and _traits_lie_in_another_sheet(source, table, request):
+        options = replace(options, phenotypes=(source,))
     files = _read_phenotypes(source, options, table, request)
     tables, classes = (
         [one for one in files if isinstance(one, list)],
@@ -164,6 +166,26 @@ def _no_numbers(table: Table) -> BasadError:
     return BasadError(f"{table.source}: it holds no table of measurements (read as {table.format}).")
 
 
+def _traits_lie_in_another_sheet(source: str, data: Table, request: Request) -> bool:
+    """Whether a trait that was asked for is no row or column of the matrix, but a column of another sheet."""
+    if not data.other_sheets or not os.path.isfile(source):
+        return False
+    present = layout.found_among(request.traits, [*data.header, *data.texts(0)])
+    lacking = [name for name in request.traits if name not in present and "*" not in name]
+    return bool(lacking) and any(
+        layout.found_among(lacking, sheet.header) for sheet in _other_sheets(source, data, request)
+    )
+
+
+def _other_sheets(source: str, data: Table, request: Request) -> list[Table]:
+    """The tables that lie beside the matrix in its file, and may describe its samples."""
+    found = []
+    for sheet in data.other_sheets:
+        with suppress(BasadError):  # Such as a sheet of notes.
+            found.append(detect.load(source, replace(request, sheet=sheet)))
+    return [one for one in found if isinstance(one, Table) and not _repeats_matrix(one, data)]
+
+
 def _repeats_matrix(sheet: Table, data: Table) -> bool:
     """Whether a sheet is another version of the matrix, such as its raw counts: most of its names are the same."""
     pairs = ((sheet.header, data.header), (sheet.texts(0), data.texts(0)))
@@ -181,10 +203,7 @@ def _read_phenotypes(
     for path in dict.fromkeys(options.phenotypes):
         found: list[Table | Classes] = []
         if data.other_sheets and "-" not in (source, path) and os.path.samefile(source, path):
-            for sheet in data.other_sheets:
-                with suppress(BasadError):  # Such as a sheet of notes.
-                    found.append(detect.load(path, replace(request, sheet=sheet)))
-            found = [one for one in found if not (isinstance(one, Table) and _repeats_matrix(one, data))]
+            found += _other_sheets(path, data, request)
         found = found or [detect.load(path, request)]
         files.append([one for one in found if isinstance(one, Table)] or cast(Classes, found[0]))
     if request.sheet is not None and not any(

@@ -151,6 +151,7 @@ def test_another_version_of_the_matrix_is_no_sheet_of_phenotypes(tmp_path):
         (2 * TURNED[2:]).to_excel(book, sheet_name="Raw")
         TIDY[["weight"]].to_excel(book, sheet_name="Traits")
     assert_is_the_study(read(path, "weight", phenotypes=path))
+    assert_is_the_study(read(path, "weight"))
 
 
 @pytest.mark.parametrize(("kind", "module"), [("xlsx", "python_calamine"), ("h5ad, dense", "h5py")])
