@@ -19,6 +19,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -125,3 +126,23 @@ MILLIPEDE = Peer(
     "`pip install --no-deps millipede-regression`, then set BASAD_MILLIPEDE_PYTHON to its python",
 )
 PEERS = (SUSIE, GLMNET, MILLIPEDE)
+
+
+def glmnet_held_out(
+    x: ArrayLike, y: ArrayLike, test_sets: Sequence[ArrayLike], family: str, sizes: Sequence[int]
+) -> list[list[tuple[int, NDArray[np.float64]]]]:
+    """For each test set, the size and the linear predictor of `cv.glmnet`, and then of the relaxed lasso at `sizes`."""
+    x = np.asarray(x, dtype=np.float64)
+    with tempfile.TemporaryDirectory(prefix="basad-peer-") as folder:
+        x.ravel(order="F").tofile(Path(folder, "x.bin"))
+        np.asarray(y, dtype=np.float64).ravel(order="F").tofile(Path(folder, "y.bin"))
+        Path(folder, "tests.txt").write_text("".join(" ".join(map(str, test)) + "\n" for test in test_sets))
+        command = ["Rscript", RUNNERS / "glmnet_panel.R", folder, *map(str, (*x.shape, family, *sizes))]
+        limits = dict.fromkeys(ONE_BLAS_THREAD, "1")
+        done = subprocess.run(command, env=os.environ | limits, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"glmnet ended with status {done.returncode}:\n{done.stderr[-2000:]}")
+        lines = Path(folder, "predictions.txt").read_text().splitlines()
+    rows = [(int(row[0]), row[1:]) for row in (np.array(line.split(), float) for line in lines)]
+    step = 1 + len(sizes)
+    return [rows[start : start + step] for start in range(0, len(rows), step)]
