@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -14,7 +15,8 @@ import pandas as pd
 from basad_cli.arrays import Bools, Floats
 from basad_cli.errors import BasadError, install_hint
 from basad_cli.options import Options
-from basad_cli.python.select import select
+from basad_cli.python.fit import Fit
+from basad_cli.python.select import select, select_panel
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -58,6 +60,9 @@ _PARAMETERS = """\
         The most threads to use. The result does not depend on it.
     random_state : int, RandomState or None
         The seed, or what to draw one from.
+    panel_size : int, optional
+        Keep exactly so many features: the panel that predicts most like the whole model. It then makes the predictions
+        too, and the model is the robust one by default. Without it, a fit may well select no feature.
 """
 
 
@@ -100,6 +105,7 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         chains: int = Options.chains,
         threads: int | None = None,
         random_state: Any = Options.seed,
+        panel_size: int | None = None,
     ) -> None:
         self.screen = screen
         self.robust = robust
@@ -115,6 +121,7 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.chains = chains
         self.threads = threads
         self.random_state = random_state
+        self.panel_size = panel_size
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -130,6 +137,8 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         options = {name: getattr(self, name) for name in _Basad._get_param_names()}
         seed = options.pop("random_state")
         seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
+        size = options.pop("panel_size")
+        fitting = select if size is None else partial(select_panel, size=size, folds=0)
         names = pd.Index(getattr(self, "feature_names_in_", [f"x{place}" for place in range(X.shape[1])]))
         # No feature may be taken for the response.
         name = "y"
@@ -137,16 +146,23 @@ class _Basad(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             name += "_"
         with _value_errors():
             frame = pd.DataFrame(X, columns=names, copy=False)
-            self.fit_ = select(frame, pd.Series(y, name=name), seed=seed, **options, **response)
+            self.fit_: Fit = fitting(frame, pd.Series(y, name=name), seed=seed, **options, **response)
         self._names = names
-        self.pip_ = self._by_feature("pip").max(axis=0)
-        self.support_: Bools = names.isin(self.fit_.selected)
+        self.pip_ = self._by_feature(self.fit_.inclusion, "pip").max(axis=0)
+        self.support_: Bools = names.isin(
+            self.fit_.selected if size is None else self.fit_.summary["panel"]["genes"]
+        )
         _warn(self.fit_.summary["warnings"])
         return self
 
-    def _by_feature(self, column: str, levels: Sequence[str] = ()) -> Floats:
-        """A row for each class that has a fit of its own, or else one. A gene that was not sampled has 0."""
-        table = self.fit_.inclusion
+    def _coefficients(self, levels: Sequence[str] = ()) -> Floats:
+        panel = self.fit_.panel
+        if panel is None:
+            return self._by_feature(self.fit_.inclusion, "mean", levels)
+        return self._by_feature(panel[panel["role"] == "gene"], "weight", levels)
+
+    def _by_feature(self, table: pd.DataFrame, column: str, levels: Sequence[str] = ()) -> Floats:
+        """A row for each class that has a fit of its own, or else one. A gene that the table lacks has 0."""
         parts = [table]
         if "class" in table:
             parts = [table[table["class"] == level] for level in levels or table["class"].unique()]
@@ -174,7 +190,7 @@ class BasadRegressor(RegressorMixin, _Basad):  # type: ignore[misc]
     pip_ : array of shape (n_features,)
         Each feature's posterior inclusion probability.
     coef_ : array of shape (n_features,)
-        Each feature's posterior mean coefficient, or 0 if it was screened out.
+        Each feature's posterior mean coefficient, or 0 if it was screened out. With `panel_size`, the panel's weights.
     support_ : boolean array of shape (n_features,)
         The selected features, which `transform` keeps.
     fit_ : basad_cli.Fit
@@ -185,11 +201,11 @@ class BasadRegressor(RegressorMixin, _Basad):  # type: ignore[misc]
         """Fit (n_samples, n_features), which may hold NaN, to one number for each sample. Returns self."""
         X, y = self._checked(X, y, y_numeric=True)
         self._fit(X, np.asarray(y, np.float64), family="gaussian")
-        self.coef_ = self._by_feature("mean")[0]
+        self.coef_ = self._coefficients()[0]
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The prediction for each row of `X`, averaged over models."""
+        """The prediction for each row of `X`: the panel's, or else averaged over models."""
         return np.array(self._predictions(X)["prediction"])
 
 
@@ -204,7 +220,8 @@ class BasadClassifier(ClassifierMixin, _Basad):  # type: ignore[misc]
     pip_ : array of shape (n_features,)
         Each feature's posterior inclusion probability; with several classes, its largest.
     coef_ : array of shape (1, n_features) or (n_classes, n_features)
-        The posterior mean coefficients on the probit scale, or 0 for a feature that was screened out.
+        The posterior mean coefficients on the probit scale, or 0 for a feature that was screened out. With
+        `panel_size`, the panel's weights.
     support_ : boolean array of shape (n_features,)
         The selected features, which `transform` keeps.
     fit_ : basad_cli.Fit
@@ -222,7 +239,7 @@ class BasadClassifier(ClassifierMixin, _Basad):  # type: ignore[misc]
             {"family": "multiclass"} if len(levels) > 2 else {"family": "binary", "positive": levels[1]}
         )
         self._fit(X, pd.Categorical(np.array(levels)[codes]), **response)
-        self.coef_ = self._by_feature("mean", levels)
+        self.coef_ = self._coefficients(levels)
         return self
 
     @property
@@ -230,7 +247,7 @@ class BasadClassifier(ClassifierMixin, _Basad):  # type: ignore[misc]
         return list(map(str, self.classes_))
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of each of `classes_` for each row of `X`, averaged over models."""
+        """The probability of each of `classes_` for each row of `X`: the panel's, or else averaged over models."""
         found = self._predictions(X)
         if "probability" in found:
             return np.column_stack([1 - found["probability"], found["probability"]])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
@@ -17,6 +17,7 @@ PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
 ScaleName = Literal["none", "log", "rank"]
 Rule = Literal["median", "bic", "ebic", "fdr"]
+PredictorName = Literal["averaged", "selected", "panel"]
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,34 @@ class PredictOptions:
     allow_missing_genes: bool = False
     group: str | None = None
     rescale: bool = False
+    predictor: PredictorName | None = None
+    """None takes the result's panel if it has one, and else the average over models."""
 
-    @property
-    def predictor(self) -> str:
-        """The name of the stored predictor to use."""
-        return "selected" if self.selected else "averaged"
+    def __post_init__(self) -> None:
+        if self.predictor not in (None, *get_args(PredictorName)):
+            raise _refusal("predictor", self.predictor, f"one of {', '.join(get_args(PredictorName))}")
+        if self.selected and self.predictor not in (None, "selected"):
+            raise UsageError(
+                Flag("selected", True), " and ", Flag("predictor", self.predictor), " disagree: give one."
+            )
+
+
+@dataclass(frozen=True)
+class PanelOptions:
+    """How to choose a panel. `docs/panel.md` describes each field."""
+
+    size: int | None = None
+    require: tuple[str, ...] = ()
+    allowed: tuple[str, ...] | None = None
+    reference: tuple[str, ...] = ()
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        if self.size is not None:
+            object.__setattr__(self, "size", _Whole(1).apply("size", self.size))
+        object.__setattr__(self, "folds", _Whole(0).apply("folds", self.folds))
+        if self.folds == 1:
+            raise _refusal("folds", self.folds, "0, or at least 2")
 
 
 @dataclass(frozen=True)
@@ -126,6 +150,11 @@ class Options:
     def starts_robust(self) -> bool:
         by_default = bool(self.further_traits)
         return by_default and not self.fixing_the_prior if self.robust is None else self.robust
+
+    @property
+    def robust_by_default(self) -> "Options":
+        """These options with the robust model, unless they choose a model or its prior themselves."""
+        return replace(self, robust=True) if self.robust is None and not self.fixing_the_prior else self
 
     @property
     def checked(self) -> bool:

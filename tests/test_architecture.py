@@ -29,7 +29,9 @@ LAYERS = [
     {"families"},
     {"results"},
     {"fitting", "report"},
-    {"evaluation", "batch", "python"},
+    {"evaluation", "batch"},
+    {"panel"},
+    {"python"},
     {"simulation", "estimators"},
     {"commands"},
 ]
@@ -124,7 +126,7 @@ def test_one_function_runs_chains_and_one_refits():
 
 
 def test_what_python_can_say_holds_its_options_and_spells_out_no_flag():
-    python_reaches = ("options", "writer", "prepare", "families", "fitting", "results", "python")
+    python_reaches = ("options", "writer", "prepare", "families", "fitting", "results", "panel", "python")
     python_reaches += tuple(
         f"data.{name}" for name in ("dataset", "frames", "objects", "labels", "lists", "weights")
     )

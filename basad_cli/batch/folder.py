@@ -21,12 +21,13 @@ from basad_cli.batch.records import Output, Record, ResponseOutcome, stamp
 from basad_cli.errors import BasadError
 from basad_cli.messages import Message, warning
 from basad_cli.report import check_report
-from basad_cli.results.folder import FILES, REPORT, SUMMARY, is_result_file, report_paths
+from basad_cli.results.folder import FILES, REFIT, REPORT, SUMMARY, is_result_file, stale_paths
 from basad_cli.writer import Inputs, Writer, marked, safe_name
 
 MARKER = "batch.json"
 """There only while every response is done and the joint tables are theirs: the target for make."""
 OWN_FILES = [MARKER, *TABLE_FILES, JOURNAL]
+_OWN_TO_A_RESPONSE = [*FILES, REFIT]
 _is_joint_file = marked(
     {
         # By their first columns, since a later release may add some.
@@ -60,7 +61,11 @@ def open_folder(
 
     def ours(file: Path) -> bool:
         # `begin` has looked into the responses' folders, where a damaged file is replaced too.
-        return _is_joint_file(file) if file.parent == path else file.name in FILES or is_result_file(file)
+        return (
+            _is_joint_file(file)
+            if file.parent == path
+            else file.name in _OWN_TO_A_RESPONSE or is_result_file(file)
+        )
 
     path.mkdir(parents=True, exist_ok=True)
     with closing(Journal(path)) as journal:
@@ -102,7 +107,7 @@ class BatchFolder:
             self._names = folder_names(responses, self._journal.folders)
         for name in set(self._names.values()).difference(self._journal.folders.values()):
             if os.path.lexists(self.path / name):
-                Writer(self.path / name, is_result_file).check(FILES)
+                Writer(self.path / name, is_result_file).check(_OWN_TO_A_RESPONSE)
                 if not overwrite and any((self.path / name / file).exists() for file in FILES):
                     raise BasadError(
                         f"{self.path / name}: it holds a result that is not this batch's. "
@@ -190,4 +195,4 @@ def _joint_paths(folder: Path) -> list[Path]:
 
 
 def _result_paths(folder: Path) -> list[Path]:
-    return [folder / SUMMARY, *report_paths(folder), *(folder / name for name in FILES[:-1])]
+    return [*stale_paths(folder), *(folder / name for name in FILES[:-1])]

@@ -12,7 +12,7 @@ from basad_cli import __version__
 from basad_cli.commands import shell
 from basad_cli.parallel import ONE_BLAS_THREAD
 
-COMMANDS = ("select", "inspect", "predict", "validate", "cv", "report", "batch", "simulate", "study")
+COMMANDS = ("select", "panel", "inspect", "predict", "validate", "cv", "report", "batch", "simulate", "study")
 
 
 def _show_version(asked: bool) -> None:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError
-from basad_cli.evaluation.methods import BASAD, NO_RIVALS, default_methods, parse_methods
+from basad_cli.evaluation.methods import BASAD, CV_METHODS, NO_RIVALS, PANEL, default_methods, parse_methods
 from basad_cli.messages import Message, note
-from basad_cli.options import Options, ReadOptions
+from basad_cli.options import Options, PanelOptions, ReadOptions
 
 if TYPE_CHECKING:
     from basad_cli.evaluation.holdout import Cohort
@@ -54,7 +54,13 @@ def run(
         int, _splits("Refit each method's top 1 to N genes.", "--sizes", min=0, metavar="N")
     ] = 10,
     methods: Annotated[
-        str | None, _splits(shared.METHODS_HELP, "--methods", metavar="LIST", show_default="basad,lasso,scad")
+        str | None,
+        _splits(
+            "Any of basad, panel, lasso, elastic_net and scad, joined by commas.",
+            "--methods",
+            metavar="LIST",
+            show_default="basad,lasso,scad",
+        ),
     ] = None,
     screen_once: Annotated[
         bool, _splits("Screen on all samples, as the paper did. Optimistic.", "--screen-once")
@@ -76,7 +82,7 @@ def run(
     from basad_cli.evaluation.splits import Scheme
     from basad_cli.parallel.opening import open_executor
 
-    scheme, asked = Scheme(splits, test_size, folds), parse_methods(methods)
+    scheme, asked = Scheme(splits, test_size, folds), parse_methods(methods, CV_METHODS)
     if screen_once and options.screen is None:
         raise UsageError("--screen-once changes when --screen is done: give --screen too.")
     files = shared.origin(data, reading, options)
@@ -92,7 +98,8 @@ def run(
                 group=options.group,
                 progress=progress,
             )
-            return gather_cohort(dataset, response, covariates or (), options, screen_once, progress)
+            panel = PanelOptions() if PANEL in (asked or ()) else None
+            return gather_cohort(dataset, response, covariates or (), options, screen_once, progress, panel)
 
         cohort, messages = shell.interruptible(read)
         chosen = asked or default_methods(cohort.family.default_rivals)

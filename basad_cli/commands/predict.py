@@ -23,7 +23,7 @@ EXAMPLES = """Examples:
 
 basad predict expr.PEPCK.basad new_mice.csv
 
-basad predict expr.PEPCK.basad few_genes.tsv --selected --out predictions.tsv
+basad predict expr.PEPCK.panel few_genes.tsv --out predictions.tsv
 
 basad predict counts.weight.basad new_counts.tsv.gz --phenotypes new_traits.csv
 """
@@ -42,12 +42,12 @@ def run(
     """Predict the response of new samples from a result folder."""
     from basad_cli.data.reading import read_dataset
     from basad_cli.families import FAMILIES
-    from basad_cli.results.folder import FILES, read_result
+    from basad_cli.results.folder import FILES, FURTHER_FILES, read_result
     from basad_cli.results.prediction import predict
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    inputs = [data, *reading.phenotypes, *(str(Path(result, name)) for name in FILES)]
+    inputs = [data, *reading.phenotypes, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
     header = f"sample\t({'|'.join(family.header for family in FAMILIES.values())})"
     file = None if out in (None, "-") else TableFile(str(out), header, inputs)
     fit = read_result(Path(result))
@@ -66,7 +66,7 @@ def run(
     table = predictions.table
     messages = [
         *dataset.messages,
-        _description(fit, options.selected, len(table["sample"])),
+        _description(fit, fit.model.predictor_name(options), len(table["sample"])),
         *predictions.messages,
     ]
     shell.say(messages, quiet, "note")
@@ -81,15 +81,15 @@ def run(
         shell.note(f"Wrote {out}")
 
 
-def _description(fit: Result, selected: bool, samples: int) -> Message:
+def _description(fit: Result, predictor: str, samples: int) -> Message:
     from basad_cli.families.words import fill
 
     summary = fit.summary
-    how = (
-        f"from a refit on {counted(len(summary.selected), 'selected gene')}"
-        if selected
-        else "averaged over models"
-    )
+    how = {
+        "averaged": "averaged over models",
+        "selected": f"from a refit on {counted(len(summary.selected), 'selected gene')}",
+        "panel": f"from the panel of {counted(len(summary.panel.genes) if summary.panel else 0, 'gene')}",
+    }[predictor]
     what = fill(
         fit.family.words.predicted,
         summary.response,

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from basad_cli.commands import shared, shell
-from basad_cli.commands.shared import option, out_option
+from basad_cli.commands.fit_folder import FitCommand
+from basad_cli.commands.shared import out_option
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
@@ -35,52 +34,35 @@ def run(
     reading: ReadOptions,
     options: Options,
     out: Annotated[str | None, out_option("DIR", "The result folder.", "./<stem>.<response>.basad")] = None,
-    report: Annotated[bool, option("Output", "Also write report.html and its figures.", "--report")] = False,
+    report: shared.Report = False,
     quiet: shared.Quiet = False,
-    strict: Annotated[
-        bool, option("Output", "Exit with 3 if the chains have not converged.", "--strict")
-    ] = False,
+    strict: shared.Strict = False,
 ) -> None:
     """Find the genes that explain a response, and write a result folder."""
-    from basad_cli.data.reading import read_dataset
     from basad_cli.fitting.pipeline import fit_dataset
-    from basad_cli.report import check_report, report_files
-    from basad_cli.results.folder import SUMMARY, result_files, result_writer, write_result
 
-    folder = shared.out_folder(out, data, ".basad", response)
-    files = shared.origin(data, reading, options)
-    writer = result_writer(folder, shared.input_files(files))
-    if report:
-        check_report(folder)
-    with shell.progress(quiet) as progress:
-
-        def work() -> Result:
-            dataset = read_dataset(
-                data,
-                reading,
-                traits=[response, *(covariates or ()), *options.further_traits],
-                group=options.group,
-                progress=progress,
-            )
-            return fit_dataset(dataset, response, covariates or (), options, progress, files)
-
-        result = shell.interruptible(work)
-
-    finished = not strict or result.summary.diagnostics.converged
-    write_result(writer, (report_files(result) if report else {}) | result_files(result, finished))
-    _show(result, quiet)
-    if not finished:
-        shell.error(f"not converged under --strict: {folder} has the tables but no {SUMMARY}.")
-        raise typer.Exit(shell.NOT_CONVERGED)
-    if not quiet:
-        shell.note(f"Wrote {folder}")
+    origin = shared.origin(data, reading, options)
+    command = FitCommand(
+        data=data,
+        traits=[response, *(covariates or ())],
+        reading=reading,
+        options=options,
+        origin=origin,
+        folder=shared.out_folder(out, data, ".basad", response),
+        report=report,
+        quiet=quiet,
+        strict=strict,
+    )
+    command.run(
+        lambda dataset, progress: fit_dataset(dataset, response, covariates or (), options, progress, origin),
+        lambda result: _show(result, quiet),
+    )
 
 
 def _show(result: Result, quiet: bool) -> None:
     from basad_cli.results.tsv import format_tsv
 
     selected = result.tables["selected"]
-    shell.say(result.summary.messages, quiet, "note")
     if not sys.stdout.isatty():
         shell.write_out(format_tsv(selected))
     elif selected["variable"]:
@@ -89,7 +71,6 @@ def _show(result: Result, quiet: bool) -> None:
         for part, fit in result.fits.items():
             for line in _signal_lines(fit):
                 shell.note(part.prefix + line)
-    shell.say(result.summary.messages, quiet, "warning")
 
 
 def _signal_lines(fit: PartResult) -> Iterator[str]:

@@ -14,7 +14,7 @@ import typer
 
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
-from basad_cli.options import CHOICES, Options, PredictOptions, ReadOptions
+from basad_cli.options import CHOICES, Options, PanelOptions, PredictOptions, ReadOptions
 
 
 def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
@@ -30,7 +30,10 @@ Data = Annotated[
     typer.Argument(metavar="DATA", help="The expression file, or - for standard input.", show_default=False),
 ]
 ResultFolder = Annotated[
-    str, typer.Argument(metavar="RESULT", help="A folder written by basad select.", show_default=False)
+    str,
+    typer.Argument(
+        metavar="RESULT", help="A folder written by basad select or basad panel.", show_default=False
+    ),
 ]
 ResponseName = Annotated[
     str, option("Data", "A column, gene row or sample annotation.", "--response", "-r", metavar="NAME")
@@ -45,12 +48,14 @@ Scheduler = Annotated[
     str | None,
     option("Cluster", _ON_CLUSTER, "--scheduler", metavar="ADDRESS|FILE", show_default="this machine"),
 ]
-METHODS_HELP = "Any of basad, lasso, elastic_net and scad, joined by commas."
+Report = Annotated[bool, option("Output", "Also write report.html and its figures.", "--report")]
+Strict = Annotated[bool, option("Output", "Exit with 3 if the chains have not converged.", "--strict")]
 
 _data, _screening, _prior = (functools.partial(option, panel) for panel in ("Data", "Screening", "Prior"))
 _sampler, _selection, _prediction = (
     functools.partial(option, panel) for panel in ("Sampler", "Selection", "Prediction")
 )
+_panel = functools.partial(option, "Panel")
 _DECLARED: dict[str, Any] = {
     "phenotypes": _data(
         "A table of responses and covariates, joined by sample id. Repeat for several.", metavar="FILE"
@@ -94,7 +99,25 @@ _DECLARED: dict[str, Any] = {
     "follow_up": _data(
         "With --event: the censored samples' times, if the response has only the events'.", metavar="NAME"
     ),
-    "selected": _prediction("Use a refit on the selected genes, not the average over models.", "--selected"),
+    "size": _panel(
+        "Genes in the panel, for all classes together.",
+        metavar="K",
+        show_default="the fewest that keep 90%, at most 20",
+    ),
+    "require": _panel("Always in the panel. Repeat for several.", metavar="GENE"),
+    "allowed": _panel("The genes that can be assayed. The model still learns from all.", metavar="FILE"),
+    "reference": _panel(
+        "The panel's genes are taken relative to it. Repeat for several.",
+        metavar="GENE",
+        show_default="three steady genes under logcpm",
+    ),
+    "folds": _panel("Of the cross-validation; 0 skips it.", metavar="N"),
+    "predictor": _prediction(
+        "averaged over models, a refit on the selected genes, or the panel.",
+        metavar="averaged|selected|panel",
+        show_default="the panel, if RESULT has one",
+    ),
+    "selected": _prediction("The same as --predictor selected.", "--selected"),
     "allow_missing_genes": _prediction(
         "Put genes that DATA lacks at their training means.", "--allow-missing-genes"
     ),
@@ -141,9 +164,11 @@ _DECLARED: dict[str, Any] = {
     "coverage": _selection("The probability that makes a signal a credible set.", metavar="P"),
 }
 _AS_TYPED = {
-    **dict.fromkeys(("phenotypes", "exclude", "trait", "exclude_sample", "na"), list[str] | None),
+    **dict.fromkeys(
+        ("phenotypes", "exclude", "trait", "exclude_sample", "na", "require", "reference"), list[str] | None
+    ),
     "size_bound": list[int] | None,
-    **dict.fromkeys(("prior_weights", "candidates"), str | None),
+    **dict.fromkeys(("prior_weights", "candidates", "allowed", "predictor"), str | None),
 }
 """Where the command line's type is not the field's."""
 
@@ -151,13 +176,13 @@ _AS_TYPED = {
 def with_option_sets(command: Callable[..., None], only: Collection[str] = _DECLARED) -> Callable[..., None]:
     """Show Typer one option for each field (or `only` some) of a parameter annotated with a set of options.
 
-    The command gets them back as that dataclass. Prior weights and candidates arrive as read from their files.
+    The command gets them back as that dataclass. Prior weights and lists of genes arrive as read from their files.
     """
     original = inspect.signature(command, eval_str=True).parameters
     sets = {
         name: p.annotation
         for name, p in original.items()
-        if p.annotation in (ReadOptions, Options, PredictOptions)
+        if p.annotation in (ReadOptions, Options, PanelOptions, PredictOptions)
     }
     parameters, single = [], []
     for name, parameter in original.items():
@@ -202,16 +227,17 @@ def _collect(kind: Any, given: dict[str, Any]) -> Any:
     for field in fields(kind):
         value = given.pop(field.name, field.default)
         values[field.name] = tuple(value or ()) if field.default == () else value
-    weights, candidates = (values.pop(name, None) for name in ("prior_weights", "candidates"))
+    weights = values.pop("prior_weights", None)
+    lists = {name: path for name in ("candidates", "allowed") if (path := values.pop(name, None)) is not None}
     collected = kind(**values)
     if weights is not None:
         from basad_cli.data.weights import read_weights
 
         collected = replace(collected, prior_weights=_from_file(_Weights(read_weights(weights)), weights))
-    if candidates is not None:
+    for name, path in lists.items():
         from basad_cli.data.lists import read_candidates
 
-        collected = replace(collected, candidates=_from_file(_Names(read_candidates(candidates)), candidates))
+        collected = replace(collected, **{name: _from_file(_Names(read_candidates(path, name)), path)})
     return collected
 
 
@@ -229,9 +255,10 @@ def _from_file(content: _Weights | _Names, path: str) -> _Weights | _Names:
     return content
 
 
-def origin(data: str, reading: ReadOptions, options: Options | None = None) -> dict[str, Any]:
+def origin(data: str, reading: ReadOptions, *options: Options | PanelOptions) -> dict[str, Any]:
     """What the summary records about the files, so that the command can be repeated."""
-    paths, settings = reading.phenotypes, vars(options) if options else {}
+    paths = reading.phenotypes
+    settings = {name: value for own in options for name, value in vars(own).items()}
     return {
         "data": data,
         **{name: list(one) if isinstance(one, tuple) else one for name, one in vars(reading).items()},
@@ -241,7 +268,7 @@ def origin(data: str, reading: ReadOptions, options: Options | None = None) -> d
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:
-    paths, single = origin["phenotypes"], ("data", "prior_weights", "candidates", "labels")
+    paths, single = origin["phenotypes"], ("data", "prior_weights", "candidates", "allowed", "labels")
     return [*map(origin.get, single), *(paths if isinstance(paths, list) else [paths])]
 
 

@@ -67,7 +67,12 @@ def run(
     ] = None,
     methods: Annotated[
         str | None,
-        _study(shared.METHODS_HELP, "--methods", metavar="LIST", show_default="all that are installed"),
+        _study(
+            "Any of basad, lasso, elastic_net and scad, joined by commas.",
+            "--methods",
+            metavar="LIST",
+            show_default="all that are installed",
+        ),
     ] = None,
     consistency: Annotated[
         bool,

@@ -23,6 +23,17 @@ _MAX_TITLE_LINES = 3
 _MAX_COLUMNS = 50
 
 
+class _ListFile(NamedTuple):
+    path: str
+    option: str
+    """The option that named it."""
+
+    def refusal(self, cause: str = "", detail: str = "") -> BasadError:
+        return BasadError(
+            f"{self.path}: {cause}", Flag(self.option), f" takes a list with one name a line{detail}."
+        )
+
+
 class _Column(NamedTuple):
     title: str
     """Its cell in the first row, which is a name like the others if the table has no header."""
@@ -52,23 +63,24 @@ class _Column(NamedTuple):
 
 def read_names(path: str, option: str = "responses") -> list[str]:
     """The lines of a file, or of standard input for `-`, that are not blank."""
-    return [line.strip() for line in _lines(path, _content(path), option)]
+    return [line.strip() for line in _lines(_ListFile(path, option), _content(path))]
 
 
-def read_candidates(path: str) -> list[str]:
+def read_candidates(path: str, option: str = "candidates") -> list[str]:
     """Names one a line, all in one row, or in a table's column of genes. Lines that start with `#` are comments."""
+    source = _ListFile(path, option)
     content = _content(path)
     if b"\0" in content and not content.startswith(_UTF16_MARKS) and os.path.isfile(path):
-        rows = _binary_rows(path)
+        rows = _binary_rows(source)
     else:
-        lines = _lines(path, _as_unicode(content), "candidates")
-        rows = _text_rows(path, [line for line in lines if not _NOT_A_ROW.match(line.strip())])
+        lines = _lines(source, _as_unicode(content))
+        rows = _text_rows(source, [line for line in lines if not _NOT_A_ROW.match(line.strip())])
     rows = [row for row in rows if any(row)]
     if len(rows) < 2:
         return [name for row in rows for name in row if name]
     columns = [_Column(title, below) for title, *below in zip_longest(*rows, fillvalue="")]
     columns = [column for column in columns if column.title or any(column.below)]
-    chosen = _gene_column(path, columns)
+    chosen = _gene_column(source, columns)
     # Whether the first cell of a plain list is a title or a gene shows only beside the matrix.
     has_header = chosen is not columns[0] and not columns[0].title.isdecimal()
     return list(filter(None, chosen.below if has_header else [chosen.title, *chosen.below]))
@@ -90,33 +102,31 @@ def _as_unicode(content: bytes) -> bytes:
     return content
 
 
-def _lines(path: str, content: bytes, option: str) -> list[str]:
+def _lines(source: _ListFile, content: bytes) -> list[str]:
     try:
         text = content.decode("utf-16" if content.startswith(_UTF16_MARKS) else "utf-8-sig")
     except UnicodeDecodeError:
-        raise BasadError(
-            f"{path}: not UTF-8 text. ", Flag(option), " takes a list with one name a line."
-        ) from None
+        raise source.refusal("not UTF-8 text. ") from None
     lines = [line for line in text.replace("\r", "\n").split("\n") if line.strip()]
     if not lines:
-        raise BasadError(f"{path}: no names. ", Flag(option), " takes a list with one name a line.")
+        raise source.refusal("no names. ")
     return lines
 
 
-def _binary_rows(path: str) -> list[list[str]]:
+def _binary_rows(source: _ListFile) -> list[list[str]]:
     """The header and the rows of a workbook, or of a Parquet, Arrow or R file."""
-    table = detect.load(path, Request(leading_ids=_MAX_COLUMNS, header_optional=True))
+    table = detect.load(source.path, Request(leading_ids=_MAX_COLUMNS, header_optional=True))
     if not isinstance(table, Table):
-        raise BasadError(f"{path}: ", Flag("candidates"), " takes a list with one name a line.")
+        raise source.refusal()
     order = dict.fromkeys([*table.index, *range(min(len(table.header), _MAX_COLUMNS))])
     columns = [[table.header[at], *table.texts(at)] for at in order]
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _text_rows(path: str, lines: Sequence[str]) -> list[list[str]]:
+def _text_rows(source: _ListFile, lines: Sequence[str]) -> list[list[str]]:
     """Lines as cells, by the first delimiter that makes a table of them. A name may hold any but a tab."""
     for delimiter in "\t;, ":
-        rows = _split(path, lines, delimiter)
+        rows = _split(source, lines, delimiter)
         start = next((at for at, row in enumerate(rows) if len(row) > 1), len(rows))
         body = rows[start:]
         if not body or start > min(_MAX_TITLE_LINES, len(body)) or min(map(len, body)) < 2:
@@ -130,7 +140,7 @@ def _text_rows(path: str, lines: Sequence[str]) -> list[list[str]]:
         if len(body) > 1 and len(body[0]) == len(body[1]) - 1:
             return [["", *body[0]], *body[1:]]  # R's header is one short.
         return [*rows[:start], *body] if start and not _is_header(body[0]) else body
-    return _split(path, [line.strip() for line in lines], "\t")
+    return _split(source, [line.strip() for line in lines], "\t")
 
 
 def _is_header(row: Sequence[str]) -> bool:
@@ -142,17 +152,15 @@ def _is_spaced_table(lines: Sequence[str]) -> bool:
     return len(lines) > 1 and all(re.match(r'("[^"]*"|\d+) +\S', line) for line in lines[1:])
 
 
-def _split(path: str, lines: Sequence[str], delimiter: str) -> list[list[str]]:
+def _split(source: _ListFile, lines: Sequence[str], delimiter: str) -> list[list[str]]:
     try:
         rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
     except csv.Error as error:
-        raise BasadError(
-            f"{path}: ", Flag("candidates"), f" takes a list with one name a line ({error})."
-        ) from error
+        raise source.refusal(detail=f" ({error})") from error
     return [list(map(cells.trim, row)) for row in rows]
 
 
-def _gene_column(path: str, columns: Sequence[_Column]) -> _Column:
+def _gene_column(source: _ListFile, columns: Sequence[_Column]) -> _Column:
     """The first column, unless it numbers the rows, or another is named for genes and it is not."""
     first, *others = columns
     is_index = bool(names.INDEX.fullmatch(names.plain(first.title)))
@@ -172,8 +180,8 @@ def _gene_column(path: str, columns: Sequence[_Column]) -> _Column:
         if not possible[0].is_whole:
             return possible[0]
         raise BasadError(
-            f"{path}: the genes of ",
-            Flag("candidates"),
+            f"{source.path}: the genes of ",
+            Flag(source.option),
             f" could be {listing(first.below, 2)}, or {listing(possible[0].below, 2)}. Name their column 'gene'.",
         )
     return first

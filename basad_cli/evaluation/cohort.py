@@ -13,10 +13,12 @@ from basad_cli.families.family import Response
 from basad_cli.fitting.memory import available_bytes
 from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.messages.samples import sample_messages
+from basad_cli.fitting.panel.request import PanelRequest, make_request
 from basad_cli.fitting.pipeline import screen
-from basad_cli.fitting.task import make_task
+from basad_cli.fitting.screened import Screened
+from basad_cli.fitting.task import Task, make_task
 from basad_cli.messages import Message
-from basad_cli.options import FamilyName, Options
+from basad_cli.options import FamilyName, Options, PanelOptions
 from basad_cli.parallel.threads import Progress
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Status
@@ -30,34 +32,54 @@ def gather_cohort(
     options: Options,
     screen_once: bool,
     progress: Progress,
+    panel: PanelOptions | None = None,
 ) -> tuple[Cohort, list[Message]]:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
-    screened = screen(make_task(dataset, response, covariates, options), progress)
-    design = screened.design
-    coded = screened.response
+    task = make_task(dataset, response, covariates, options)
+    screened = screen(task, progress)
+    coded = task.response
+    if screen_once and len(coded.parts) > 1:
+        raise UsageError("--screen-once is for one response. Choose a class with --positive.")
+    request = None if panel is None else make_request([screened], panel)[0]
+    return cohort_of(task, screened, request, screen_once), [
+        *dataset.messages,
+        *sample_messages(task.design, coded),
+        *coded.family.messages(coded, task.design, options),
+        *input_warnings(screened),
+    ]
+
+
+def cohort_of(
+    task: Task, screened: Screened, panel: PanelRequest | None, screen_once: bool = False
+) -> Cohort:
+    """`screened` is the task, or any of its parts, after the first pass over the matrix."""
+    design = task.design
+    dataset = design.dataset
+    coded = task.response
+    options = task.options
     groups = design.groups if design.groups and design.groups.kind != "between" else None
     if len(coded.parts) == 1:
         _refuse_lone_classes(dataset, coded)
-    elif screen_once:
-        raise UsageError("--screen-once is for one response. Choose a class with --positive.")
 
     # Constant genes and those with many gaps stay: each training set judges them for itself.
-    wanted = screened.genes.status == Status.CANDIDATE
+    status = screened.genes.status
+    is_candidate = status == Status.CANDIDATE
+    wanted = is_candidate if panel is None else is_candidate | panel.reference_rows
     needed = 3 * 8 * int(wanted.sum()) * len(design.samples)
     available = available_bytes()
     if available is not None and needed > available:
         raise BasadError(
-            f"{dataset.source}: cv holds the matrix in memory, which needs about {needed / 1e9:.2f} GB, and "
-            f"{max(available, 0) / 1e9:.2f} GB is available. Ask for more memory."
+            f"{dataset.source}: cross-validation holds the matrix in memory, which needs about {needed / 1e9:.2f} GB, "
+            f"and {max(available, 0) / 1e9:.2f} GB is available. Ask for more memory."
         )
     names = [dataset.variables[row] for row in np.flatnonzero(wanted).tolist()]
     given_weights = options.prior_weights or {}
     weights = {name: given_weights[name] for name in names if name in given_weights}
-    cohort = Cohort(
+    return Cohort(
         source=dataset.source,
         samples=design.expression.names,
         genes=names,
-        values=np.vstack([design.expression.values(rows[wanted[rows]]) for rows in block_rows(dataset)]),
+        values=np.vstack([design.expression.transformed(rows[wanted[rows]]) for rows in block_rows(dataset)]),
         response=coded.name,
         y=coded.given,
         covariates=_covariates(design),
@@ -83,13 +105,10 @@ def gather_cohort(
         classes=coded.classes,
         candidates=len(screened.order),
         groups=groups.codes if groups else None,
+        spare=np.flatnonzero(~is_candidate[wanted]).tolist(),
+        n_unlisted=int(np.count_nonzero(status == Status.UNLISTED)),
+        panel=None if panel is None else panel.on_rows(wanted),
     )
-    return cohort, [
-        *dataset.messages,
-        *sample_messages(design, coded),
-        *coded.family.messages(coded, design, options),
-        *input_warnings(screened),
-    ]
 
 
 def _refuse_lone_classes(dataset: Dataset, response: Response) -> None:

@@ -10,7 +10,8 @@ from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import BasadError, UsageError
 from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
-from basad_cli.evaluation.methods import BASAD
+from basad_cli.evaluation.methods import BASAD, PANEL, RIVALS
+from basad_cli.evaluation.panel_split import panel_split
 from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
 from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.pipeline import fit_screened
@@ -50,16 +51,12 @@ class SplitOutcome:
 
 def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: int) -> CvPlan:
     """`largest` is cut down to what the genes and the smallest training set allow."""
-    if others := [name for name in methods if name not in (BASAD, *cohort.family.rivals)]:
+    suited = (BASAD, PANEL, *cohort.family.rivals)
+    if others := [name for name in methods if name not in suited]:
         raise UsageError(
-            f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {BASAD}, "
-            f"{', '.join(cohort.family.rivals)}."
+            f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {', '.join(suited)}."
         )
-    generator = np.random.default_rng(cohort.options.seed)
-    if cohort.groups is None:
-        test_sets = scheme.test_sets(cohort.y, cohort.family, generator)
-    else:
-        test_sets = scheme.grouped_test_sets(cohort.groups, cohort.family, generator)
+    test_sets = cohort.test_sets(scheme)
     training = len(cohort.y) - max(map(len, test_sets))
     fixed = 1 + sum(len(covariate.names) - covariate.text for covariate in cohort.covariates)
     if training < (least := max(MIN_SAMPLES, fixed + MIN_DEGREES)):
@@ -69,6 +66,8 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
             f"least {least} are needed.{f' {remedy}.' if len(cohort.y) > least else ''}"
         )
     largest = min(largest, cohort.candidates, cohort.options.screen or largest, training - fixed - 1)
+    if cohort.panel is not None:
+        cohort = replace(cohort, panel=replace(cohort.panel, largest=max(cohort.panel.largest, largest)))
     return CvPlan(cohort, methods, largest, test_sets, scheme.folds)
 
 
@@ -123,10 +122,8 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Itera
 
 
 def run_split(plan: CvPlan, index: int) -> SplitOutcome:
-    cohort = plan.cohort
     test = plan.test_sets[index]
-    generator = np.random.default_rng(np.random.SeedSequence(cohort.options.seed, spawn_key=(index,)))
-    cohort = replace(cohort, options=replace(cohort.options, seed=int(generator.integers(2**63))))
+    cohort, generator = plan.cohort.for_split(index)
     try:
         with single_threaded_blas():
             return _predict_split(plan, cohort, test, generator)
@@ -145,6 +142,10 @@ def _predict_split(plan: CvPlan, cohort: Cohort, test: Ints, generator: np.rando
         key: parts.join_predictions({part: own.predictions[key] for part, own in by_part.items()})
         for key in by_part[parts.members[0]].predictions
     }
+    if PANEL in plan.methods:
+        panels = panel_split(cohort, test)
+        predictions[PANEL, DEFAULT] = panels.panel
+        predictions |= {(PANEL, str(size)): panels.by_size[size] for size in range(1, plan.largest + 1)}
     warnings = {code: text for own in by_part.values() for code, text in own.warnings.items()}
     return SplitOutcome(predictions, warnings)
 
@@ -176,7 +177,7 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
     paths = {
         method: rivals.trace(method, cohort.family.datafit, holdout.regression)
         for method in plan.methods
-        if method != BASAD
+        if method in RIVALS
     }
     for method, step in _tune(paths, holdout, generator).items():
         predictions[method, DEFAULT] = _along(paths[method], holdout)[step]

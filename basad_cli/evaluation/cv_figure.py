@@ -20,6 +20,7 @@ _METRICS = {
 # Okabe and Ito's colours, each with its own marker for print.
 _STYLES = {
     "basad": ("BASAD", "#0072B2", "o"),
+    "panel": ("Panel", "#D55E00", "v"),
     "lasso": ("Lasso", "#E69F00", "s"),
     "elastic_net": ("Elastic net", "#CC79A7", "D"),
     "scad": ("SCAD", "#009E73", "^"),

@@ -9,9 +9,11 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints, independent
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
 from basad_cli.errors import BasadError
+from basad_cli.evaluation.splits import Scheme
 from basad_cli.families import FAMILIES
 from basad_cli.families.family import Family
 from basad_cli.families.parts import Part
+from basad_cli.fitting.panel.request import PanelRequest
 from basad_cli.fitting.pipeline import screen
 from basad_cli.fitting.task import make_task
 from basad_cli.model.refit.design import refit
@@ -47,7 +49,7 @@ class Cohort:
     samples: list[str]
     genes: list[str]
     values: Floats
-    """(genes, samples), after the transform, NaN where missing."""
+    """(genes, samples), after the transform, NaN where missing. Matched groups keep their own levels."""
     response: str
     y: Floats
     covariates: Sequence[Covariate]
@@ -60,10 +62,26 @@ class Cohort:
     """The number of candidates in all the samples together. A training set may have a few more or fewer."""
     groups: Ints | None = None
     """Each sample's group, which stays on one side of every split. Pooled groups are samples here."""
+    spare: Sequence[int] = ()
+    """The rows that are no candidates, and are here only as a panel's reference genes."""
+    n_unlisted: int = 0
+    """The number of genes that a list of candidates left out."""
+    panel: PanelRequest | None = None
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.options.family]
+
+    def test_sets(self, scheme: Scheme) -> list[Ints]:
+        generator = np.random.default_rng(self.options.seed)
+        if self.groups is None:
+            return scheme.test_sets(self.y, self.family, generator)
+        return scheme.grouped_test_sets(self.groups, self.family, generator)
+
+    def for_split(self, index: int) -> tuple["Cohort", np.random.Generator]:
+        """The cohort with the seed of one split's fit, and a generator for that split's other draws."""
+        generator = np.random.default_rng(np.random.SeedSequence(self.options.seed, spawn_key=(index,)))
+        return replace(self, options=replace(self.options, seed=int(generator.integers(2**63)))), generator
 
     def of_part(self, part: Part) -> "Cohort":
         """The cohort with the response of one of its fits."""
@@ -84,7 +102,8 @@ class Holdout:
         for name, values in zip(filter(None, [cohort.response, cohort.options.event]), outcomes, strict=True):
             training.annotations[name] = Trait(name, values)
         options = replace(cohort.options, positive=cohort.options.event and "1")
-        self.screened = screen(make_task(training, cohort.response, self._names, options))
+        screened = screen(make_task(training, cohort.response, self._names, options))
+        self.screened = replace(screened, unlisted_elsewhere=cohort.n_unlisted)
         if cohort.correlations is not None:
             self.screened = replace(self.screened, correlations=cohort.correlations)
         self.genes = self.screened.genes
@@ -93,8 +112,9 @@ class Holdout:
         if len(self.design.samples) < len(train):
             raise BasadError(f"{cohort.source}: the response varies within too few groups to cross-validate.")
 
-        self._test_columns = np.vstack([np.ones(len(test)), self._columns[:, test]])
-        self.test_fixed: Floats = self.design.covariates.to_units.T @ self._test_columns
+        self.test_columns = np.vstack([np.ones(len(test)), self._columns[:, test]])
+        """A 1 and the covariates of each held-out sample, in the input's units."""
+        self.test_fixed: Floats = self.design.covariates.to_units.T @ self.test_columns
         """The held-out samples' counterpart of `regression.fixed`."""
 
     def dataset(self, samples: Ints) -> Dataset:
@@ -110,6 +130,7 @@ class Holdout:
                 name: Trait(name, column[samples])
                 for name, column in [*zip(self._names, self._columns, strict=True), *groups.items()]
             },
+            other_traits=list(cohort.spare),
         )
 
     @cached_property
@@ -118,6 +139,10 @@ class Holdout:
             return None
         trait = Trait(self.design.groups.trait.name, self.cohort.groups.astype(float))
         return Groups.of(trait, self.test, self.design.groups.kind)
+
+    def as_predicted(self, rows: Floats) -> Floats:
+        """Centred rows over the held-out samples, as a prediction takes them."""
+        return self._test_groups.as_predicted(rows) if self._test_groups else rows
 
     @cached_property
     def kept(self) -> Kept:
@@ -133,8 +158,12 @@ class Holdout:
         rows = kept.rows
         survey = self.screened.survey
         values = self.cohort.values[np.ix_(rows, self.test)]
-        scaled = np.nan_to_num((values - survey.mean[rows, None]) / survey.scale[rows, None])
-        genes: Floats = scaled - kept.scores @ self.design.covariates.from_scores.T @ self._test_columns
+        groups = self._test_groups
+        centres = survey.mean[rows, None]
+        if groups and groups.kind == "matched":
+            centres = groups.means(values)[:, groups.codes]
+        scaled = np.nan_to_num((values - centres) / survey.scale[rows, None])
+        genes: Floats = scaled - kept.scores @ self.design.covariates.from_scores.T @ self.test_columns
         return genes
 
     def refitted(self, ranking: Ints, size: int | None = None) -> Floats:
@@ -156,9 +185,7 @@ class Holdout:
         groups = design.group_design(response.values).for_new_groups()
         fixed = design.covariates.standardised
         regression = Regression.plain(kept.values[places], response.values, fixed, groups, response.slack)
-        columns = np.vstack([self.test_fixed, self.test_genes(kept)[places]])
-        if self._test_groups:
-            columns = self._test_groups.as_predicted(columns)
+        columns = self.as_predicted(np.vstack([self.test_fixed, self.test_genes(kept)[places]]))
         return family.predict_by_refit(refit(family.likelihood, regression), columns, response)
 
     @cached_property

@@ -8,24 +8,26 @@ from basad_cli.messages import note
 
 BASAD = "basad"
 RIVALS = ("lasso", "elastic_net", "scad")
+PANEL = "panel"
 METHODS = (BASAD, *RIVALS)
+CV_METHODS = (BASAD, PANEL, *RIVALS)
 NO_RIVALS = note("no-rivals", f"The rival methods are left out: they need {install_hint('compare')}")
 _LIBRARIES = ("sklearn", "skglm")
 
 
-def parse_methods(text: str | None) -> tuple[str, ...] | None:
+def parse_methods(text: str | None, known: Sequence[str] = METHODS) -> tuple[str, ...] | None:
     """The value of `--methods`, in our order."""
     if text is None:
         return None
     names = [name.strip().lower().replace("-", "_") for name in text.split(",")]
     for name in names:
-        if name not in METHODS:
+        if name not in known:
             raise UsageError(
-                f"--methods takes any of {', '.join(METHODS)}, not {name!r}.{suggestion(name, METHODS)}"
+                f"--methods takes any of {', '.join(known)}, not {name!r}.{suggestion(name, known)}"
             )
-    if set(names) != {BASAD}:
+    if set(names) & set(RIVALS):
         require_rivals(f"--methods {text}")
-    return tuple(name for name in METHODS if name in names)
+    return tuple(name for name in known if name in names)
 
 
 def rivals_installed() -> bool:

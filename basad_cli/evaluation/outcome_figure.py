@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,24 @@ SOFTWARE = "basad held-out"
 _COLOURS = ("#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 
+class _Drawn(NamedTuple):
+    y: Floats
+    predicted: Floats
+    above: Floats | None
+    response: str
+    classes: list[str]
+
+
 def draw_outcomes(
-    kind: str, y: Floats, predicted: Floats, response: str, classes: list[str], title: str
+    kind: str,
+    y: Floats,
+    predicted: Floats,
+    response: str,
+    classes: list[str],
+    title: str,
+    above: Floats | None = None,
 ) -> bytes:
-    """`kind` is a family's `words.held_out`."""
+    """`kind` is a family's `words.held_out`. `above` marks the samples above a cut-off, if there is one."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -28,22 +42,23 @@ def draw_outcomes(
         figure = Figure(figsize=(5.6, 4.6), layout="constrained")
         axes = figure.subplots()
         axes.set_prop_cycle(color=_COLOURS)
-        {"scatter": _scatter, "roc": _roc, "curves": _curves}[kind](
-            axes, y, predicted, printable(response[:60]), classes
-        )
+        draw = {"scatter": _scatter, "roc": _roc, "curves": _curves}[kind]
+        draw(axes, _Drawn(y, predicted, above, printable(response[:60]), classes))
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_title(textwrap.fill(printable(title), 62), fontsize=10)
         figure.savefig(png := io.BytesIO(), dpi=200, format="png", metadata={"Software": SOFTWARE})
     return png.getvalue()
 
 
-def _scatter(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
+def _scatter(axes: Any, drawn: _Drawn) -> None:
+    y, predicted, _, response, _ = drawn
     axes.plot(predicted, y, "o", ms=4, mew=0, alpha=0.7)
     axes.axline((y.mean(), y.mean()), slope=1, color="#999999", lw=0.8)
     axes.set(xlabel="Predicted", ylabel=f"Observed {response}")
 
 
-def _roc(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
+def _roc(axes: Any, drawn: _Drawn) -> None:
+    y, predicted, above, response, classes = drawn
     columns = {1: predicted} if predicted.ndim == 1 else dict(enumerate(predicted.T))
     lines, names = [], []
     for number, chances in columns.items():
@@ -52,14 +67,22 @@ def _roc(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[s
             false, true = (np.cumsum(np.bincount(places, one)) / one.sum() for one in (~cases, cases))
             lines += axes.plot(false, true)
             names.append(f"{printable(classes[number][:40])} ({cases.sum():,})")
+    if above is not None:
+        lines += axes.plot(above[y == 0].mean(), above[y == 1].mean(), "o", color=_COLOURS[2], clip_on=False)
+        names.append("The panel's cut-off")
     axes.plot([0, 1], [0, 1], ":", color="#999999", lw=0.8)
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect=1)
     axes.legend(lines, names, title=response, frameon=False, loc="lower right")
 
 
-def _curves(axes: Any, y: Floats, predicted: Floats, response: str, classes: list[str]) -> None:
-    names = ("Low", "Middle", "High") if len(y) >= 60 else ("Low", "High")
-    groups = np.searchsorted(np.quantile(predicted, np.arange(1, len(names)) / len(names)), predicted)
+def _curves(axes: Any, drawn: _Drawn) -> None:
+    """The risk groups are a cut-off's, or else equal parts of these samples."""
+    y, predicted, above, response, _ = drawn
+    names = ("Low", "Middle", "High") if len(y) >= 60 and above is None else ("Low", "High")
+    if above is None:
+        groups = np.searchsorted(np.quantile(predicted, np.arange(1, len(names)) / len(names)), predicted)
+    else:
+        groups = (1 - above).astype(np.int64)
     for group in np.unique(groups).tolist():
         times, events = y[groups == group, 0], y[groups == group, 1] == 1
         steps, shares = kaplan_meier(times, events)

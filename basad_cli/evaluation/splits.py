@@ -8,6 +8,7 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.families.family import Family
+from basad_cli.phrases import Flag
 
 SPLITS = 100
 
@@ -33,7 +34,7 @@ class Scheme:
         n, count = len(groups), int(groups.max()) + 1
         if self.folds is not None:
             if self.folds > count:
-                raise UsageError(f"--folds {self.folds} is more than the {count} groups.")
+                raise UsageError(Flag("folds", self.folds), f" is more than the {count} groups.")
             return grouped_folds(groups, self.folds, generator)
         size = max(1, round(self._size(n, family) * count / n))
         return [
@@ -48,7 +49,7 @@ class Scheme:
         n, strata = len(y), family.strata(y)
         if self.folds is not None:
             if self.folds > n:
-                raise UsageError(f"--folds {self.folds} is more than the {n} samples.")
+                raise UsageError(Flag("folds", self.folds), f" is more than the {n} samples.")
             return folds(strata, self.folds, generator)
         size = self._size(n, family)
         if size > n - 2:

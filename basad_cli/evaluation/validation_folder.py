@@ -38,7 +38,8 @@ def write_validation(
     summary = result.summary
     signs = found.effects["same_sign"]
     files = {}
-    title = f"Validated the fit of {summary.response!r} on {counted(len(found.outcomes), 'sample')}"
+    what = "panel for" if found.predictor == "panel" else "fit of"
+    title = f"Validated the {what} {summary.response!r} on {counted(len(found.outcomes), 'sample')}"
     text = f"{title}. The baseline is a fit of the covariates alone to these samples."
     if signs:
         text += f" {signs.count('true')} of {counted(len(signs), 'effect')} kept their sign."
@@ -46,7 +47,9 @@ def write_validation(
     if find_spec("matplotlib"):
         kind = result.family.words.held_out
         classes = list(summary.classes.values())
-        files[FIGURE] = draw_outcomes(kind, found.outcomes, found.predicted, summary.response, classes, title)
+        files[FIGURE] = draw_outcomes(
+            kind, found.outcomes, found.predicted, summary.response, classes, title, found.above
+        )
     else:
         said.append(note("no-figure", f"{FIGURE} needs {install_hint('plot')}"))
     settings = {

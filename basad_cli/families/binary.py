@@ -1,12 +1,13 @@
 """Two classes, coded 0 and 1: probit regression."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, counted, listing
-from basad_cli.families.family import Family, LeadingGenes, Response, refuse_continuous_options
+from basad_cli.families.family import Family, LeadingGenes, Response, named_sides, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
 from basad_cli.families.rereading import FitCoding, Reread, how_read
@@ -16,8 +17,11 @@ from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.probit import SLAB_VARIANCE
 from basad_cli.model.metrics import auc
+from basad_cli.model.panel.labels import LabelSearch
+from basad_cli.model.panel.search import ProjectionSearch, Search
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.prior import COVARIATE_VARIANCE
+from basad_cli.model.regression import Regression
 from basad_cli.model.skill import Skill, concordant_share
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
@@ -62,6 +66,7 @@ WORDS = Words(
     screened_against="",
     outlying="The genes speak for the other class in",
     diffuse="Many genes separate the classes of {response}, and none is needed beside the rest",
+    cutoff="is called {positive}, and any other {negative}",
 )
 
 
@@ -70,7 +75,7 @@ class Binary(Family):
     likelihood = LIKELIHOODS["probit"]
     words = WORDS
     within_groups = "matched"
-    header = "probability\n"
+    header = "probability[\t\n]"
     rivals = ("lasso",)
     default_rivals = ("lasso",)
     datafit = "logistic"
@@ -191,6 +196,29 @@ class Binary(Family):
     def explained(self, values: Floats, noise: float) -> float:
         return 0.0
 
+    def panel_search(self, plain: ProjectionSearch, regression: Regression, outlying: Bools | None) -> Search:
+        return LabelSearch(plain.target, regression.response, regression.fixed, regression.design, outlying)
+
+    def cutoff(self, y: Floats, scores: Floats) -> float | None:
+        """As many standard deviations from one class's mean as from the other's.
+
+        For normal scores that makes the sensitivity equal the specificity, and it is steadier than counting them.
+        """
+        cases = scores[y == 1]
+        controls = scores[y == 0]
+        # One more sample, with the pooled variance, steadies the spread of a small class.
+        pooled = (cases.var() * len(cases) + controls.var() * len(controls)) / len(y) + 1e-300
+        case_spread, control_spread = (math.sqrt(own.var() + pooled / len(own)) for own in (cases, controls))
+        share = control_spread / (case_spread + control_spread)
+        return float(controls.mean() + share * (cases.mean() - controls.mean()))
+
+    def verdicts(self, above: Floats, classes: Mapping[str, str]) -> Columns:
+        return {"class": named_sides(above, classes["negative"], classes["positive"])}
+
+    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
+        right = {"sensitivity": above[y == 1], "specificity": 1 - above[y == 0]}
+        return {name: float(own.mean()) if len(own) else math.nan for name, own in right.items()}
+
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {
             "log_loss": log_loss(np.where(y == 1, predicted, 1 - predicted)),
@@ -198,8 +226,8 @@ class Binary(Family):
             "error_rate": float(np.mean((predicted > 0.5) != (y == 1))),
         }
 
-    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
-        return concordant_share("auc", y, np.ones(len(y), bool), predicted, baseline, groups)
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints, z: float) -> Skill:
+        return concordant_share("auc", y, np.ones(len(y), bool), predicted, baseline, groups, z)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return self.scores(y, predicted)["log_loss"]

@@ -18,8 +18,10 @@ from basad_cli.families.words import Words
 from basad_cli.messages import Message
 from basad_cli.model.groups import GroupKind
 from basad_cli.model.likelihoods.likelihood import Likelihood
+from basad_cli.model.panel.search import ProjectionSearch, Search
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.estimate import Refit
+from basad_cli.model.regression import Regression
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
@@ -190,6 +192,24 @@ class Family(ABC):
     def explained(self, values: Floats, noise: float) -> float:
         """A lower bound on the variance that the genes explain, in units of the noise, from `plotted` values."""
 
+    # A panel for it
+
+    def panel_search(self, plain: ProjectionSearch, regression: Regression, outlying: Bools | None) -> Search:
+        """How a panel's genes are found: by the `plain` search, or by a better one for the same target."""
+        return plain
+
+    def cutoff(self, y: Floats, scores: Floats) -> float | None:
+        """The value of the linear predictor that parts the samples in two, where there is a use for one."""
+        return None
+
+    def verdicts(self, above: Floats, classes: Mapping[str, str]) -> Columns:
+        """What `predict` writes for the samples that lie `above` the cut-off (1), not above it (0), or NaN."""
+        return {}
+
+    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
+        """The metrics by which `validate` judges a cut-off."""
+        return {}
+
     # Scoring predictions
 
     @abstractmethod
@@ -197,8 +217,11 @@ class Family(ABC):
         """The metrics of `cv` and `validate`, by name."""
 
     @abstractmethod
-    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
-        """The one measure by which a fit says how well it predicts. The samples of a group are not independent."""
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints, z: float) -> Skill:
+        """The one measure by which a fit says how well it predicts. The samples of a group are not independent.
+
+        A gain over the baseline counts from `z` standard errors.
+        """
 
     @abstractmethod
     def loss(self, y: Floats, predicted: Floats) -> float:
@@ -211,6 +234,11 @@ class Family(ABC):
     def test_size(self, n: int) -> int:
         """How many of n samples a random split holds out. A metric of ranks needs more than a few."""
         return max(2, round(n / 5))
+
+
+def named_sides(above: Floats, lower: str, upper: str) -> list[str]:
+    """Each sample's side of a cut-off, by name."""
+    return ["NA" if np.isnan(side) else upper if side else lower for side in above]
 
 
 def refuse_continuous_options(options: Options, kind: str) -> None:

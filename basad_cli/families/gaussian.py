@@ -185,8 +185,8 @@ class Gaussian(Family):
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {"mspe": float(np.mean((y - predicted) ** 2))}
 
-    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
-        return explained_share(y, predicted, baseline, groups)
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints, z: float) -> Skill:
+        return explained_share(y, predicted, baseline, groups, z)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return self.scores(y, predicted)["mspe"]

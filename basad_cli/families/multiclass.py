@@ -87,6 +87,10 @@ class Multiclass(binary.Binary):
                 "among the rest. Its predicted probability comes from its share of the samples.",
             )
 
+    def cutoff(self, y: Floats, scores: Floats) -> float | None:
+        """The likeliest class needs none."""
+        return None
+
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         """The AUC is the mean over the classes, each against the rest."""
         numbers = self.strata(y)

@@ -32,14 +32,15 @@ class Part(NamedTuple):
         if self.level is None:
             return options
         # The classes that make up the rest are a hidden factor, so the model is the robust one by default.
-        by_default = options.robust is None and not options.fixing_the_prior
-        return replace(
-            options, family="binary", positive=self.level, robust=True if by_default else options.robust
-        )
+        return replace(options.robust_by_default, family="binary", positive=self.level)
 
     def outcomes(self, y: Floats) -> Floats:
         """This part's outcomes, from those of the whole response."""
         return y if self.level is None else (y == self.number).astype(np.float64)
+
+    def predictions(self, joined: Floats) -> Floats:
+        """This part's predictions, from those of the whole response."""
+        return joined if self.level is None else joined[:, self.number]
 
     @property
     def prefix(self) -> str:
@@ -124,7 +125,8 @@ class ClassParts(Parts):
     def prediction_columns(self, columns: Mapping[Part, Columns], joined: Floats) -> Columns:
         likeliest = ["NA" if np.isnan(row[0]) else self.levels[row.argmax()] for row in joined]
         chances = zip(self.levels, joined.T.tolist(), strict=True)
-        return {"class": likeliest} | {f"probability_{level}": column for level, column in chances}
+        scores = {f"score_{part.level}": own["score"] for part, own in columns.items() if "score" in own}
+        return {"class": likeliest} | {f"probability_{level}": column for level, column in chances} | scores
 
     def join_tables(self, tables: Mapping[Part, Columns]) -> Columns:
         """The rows gain a `class`, before the columns that later releases added."""

@@ -10,7 +10,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.families import gaussian
 from basad_cli.families.events import MARK_MISSING, choose_event, event_as_in_fit, guess_warning
-from basad_cli.families.family import RefitResponse, Response, refuse_continuous_options
+from basad_cli.families.family import RefitResponse, Response, named_sides, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
 from basad_cli.families.rereading import FitCoding, Reread, how_read
@@ -60,6 +60,7 @@ WORDS = replace(
     outlying="The time lies far from the fit in",
     diffuse="Many genes together predict {response}, and no single one need stand out",
     fit_remark=" Both are on log time, and only events are drawn.",
+    cutoff="is in the group at low risk, and any other in that at high risk",
 )
 
 
@@ -208,14 +209,28 @@ class Survival(gaussian.Gaussian):
         times = {name: np.exp(np.minimum(values, 700)).tolist() for name, values in logs}
         return {"risk": self.predictions(predictive).tolist(), **times}
 
+    def cutoff(self, y: Floats, scores: Floats) -> float | None:
+        return float(np.median(scores))
+
+    def verdicts(self, above: Floats, classes: Mapping[str, str]) -> Columns:
+        """The linear predictor is a log time, so the samples above the cut-off are at low risk."""
+        return {"risk_group": named_sides(above, "high", "low")}
+
+    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
+        """The hazard of the high-risk group over that of the low. It has no estimate unless each has an event."""
+        if len(set(above[_events(y)].tolist())) < 2:
+            return {"hazard_ratio": math.nan}
+        log_ratio = cox_regression(0.5 - above[None], _times(y), _events(y))[0][0]
+        return {"hazard_ratio": math.exp(log_ratio)}
+
     def without_genes(self, y: Floats) -> Floats:
         return np.zeros(())
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {"c_index": concordance(_times(y), _events(y), predicted)}
 
-    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
-        return concordant_share("c_index", -_times(y), _events(y), predicted, baseline, groups)
+    def skill(self, y: Floats, predicted: Floats, baseline: Floats, groups: Ints, z: float) -> Skill:
+        return concordant_share("c_index", -_times(y), _events(y), predicted, baseline, groups, z)
 
     def loss(self, y: Floats, predicted: Floats) -> float:
         return -partial_likelihood(_times(y), _events(y), predicted)[0] / len(y)

@@ -59,6 +59,8 @@ class Words:
     """What an outlier is, as it comes before "3 samples"."""
     diffuse: str
     """That the background explains the response."""
+    cutoff: str = ""
+    """What a score above a panel's cut-off means, as it follows "A score above 0.3" in a sentence."""
 
 
 def fill(
@@ -69,14 +71,12 @@ def fill(
     return template.format(response=name(response), **labels, **more)
 
 
-_METRICS = {"r2": "an R²", "auc": "an AUC", "c_index": "a C-index"}
+METRIC_NAMES = {"r2": "an R²", "auc": "an AUC", "c_index": "a C-index"}
 
 
 def skill_in_words(skill: Skill) -> str:
     """A sentence on how well each sample is predicted from the others."""
-    measure = (
-        f"{_METRICS[skill.metric]} of {skill.value:.2f} (95% interval {skill.lower:.2f} to {skill.upper:.2f})"
-    )
+    measure = f"{METRIC_NAMES[skill.metric]} of {skill.value:.2f} (95% interval {skill.lower:.2f} to {skill.upper:.2f})"
     if skill.baseline > 0.5:
         measure += f", against {skill.baseline:.2f} for the covariates alone"
     return f"Predicting each sample from the others gives {measure}."

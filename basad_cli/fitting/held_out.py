@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basad_cli.arrays import Floats
+from basad_cli.arrays import Bools, Floats
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.model.posterior.held_out import leave_one_out
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.design import refit
 from basad_cli.model.regression import Regression
-from basad_cli.model.skill import Skill
+from basad_cli.model.skill import NORMAL_QUANTILE, Skill
 from basad_cli.prepare.design import MIN_SAMPLES
 
 
@@ -21,14 +21,20 @@ class HeldOut(NamedTuple):
     """None where the predictions cannot be held against the covariates' alone."""
 
 
-def held_out(analysis: Analysis) -> HeldOut:
+def held_out(analysis: Analysis, z: float = NORMAL_QUANTILE) -> HeldOut:
+    """The skill counts as predictive from `z` standard errors."""
     response = analysis.response
     regression = analysis.regression
     if regression.outer_sum is None and len(regression.genes) < regression.n_candidates:
         # The model has forgotten the genes that screening discarded, and so that every sample helped to choose.
         return HeldOut(np.full(len(regression.response), np.nan), None)
     predicted = response.family.predictions(_predictive(analysis).in_units(response.scale))
-    return HeldOut(response.rescaling.restore(predicted), _skill(analysis, predicted))
+    return HeldOut(response.rescaling.restore(predicted), _skill(analysis, predicted, z))
+
+
+def unscored(analysis: Analysis) -> Bools | None:
+    """Marks the outliers, if their errors would swamp the others' in a measure of skill."""
+    return None if analysis.response.family.likelihood.bounded_influence else analysis.posterior.outlying
 
 
 def _predictive(analysis: Analysis) -> Predictive:
@@ -45,14 +51,14 @@ def _predictive(analysis: Analysis) -> Predictive:
     return predictive._replace(mean=predictive.mean + response.values / response.scale - regression.response)
 
 
-def _skill(analysis: Analysis, predicted: Floats) -> Skill | None:
-    """Measured on the model's scale, without the outliers, whose errors would swamp the others'."""
+def _skill(analysis: Analysis, predicted: Floats, z: float) -> Skill | None:
+    """Measured on the model's scale."""
     design = analysis.design
     if design.group_kind == "repeated":
         # A sample is also predicted by the others of its group, for which the genes must not get the credit.
         return None
     response = analysis.response
-    left_out = analysis.posterior.outlying if not response.family.likelihood.bounded_influence else None
+    left_out = unscored(analysis)
     used = ~np.isnan(predicted) if left_out is None else ~np.isnan(predicted) & ~left_out
     if used.sum() < MIN_SAMPLES:
         return None
@@ -69,4 +75,4 @@ def _skill(analysis: Analysis, predicted: Floats) -> Skill | None:
         fixed = design.groups.as_predicted(fixed)
     baseline = response.family.predict_by_refit(fit, fixed, coded)
     y = response.rescaling.apply(response.given)
-    return response.family.skill(y[used], predicted[used], baseline[used], groups[used])
+    return response.family.skill(y[used], predicted[used], baseline[used], groups[used], z)

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from basad_cli.data.dataset import Dataset
-from basad_cli.fitting.analysis import analyse
+from basad_cli.fitting.analysis import Analysis, analyse
 from basad_cli.fitting.assemble import assemble
-from basad_cli.fitting.check import check
+from basad_cli.fitting.check import Check, check
 from basad_cli.fitting.memory import check_memory
 from basad_cli.fitting.screened import Screened
 from basad_cli.fitting.task import Task, make_task, split_task
@@ -49,11 +49,15 @@ def screen(task: Task, progress: Progress = no_progress) -> Screened:
 
 def fit_screened(screened: Screened, progress: Progress, origin: Mapping[str, Any] | None) -> PartResult:
     """Sample, check and summarise one fit. Call it under `single_threaded_blas`."""
-    options = screened.options
-    if options.starts_robust:
-        screened = replace(screened, robust=True)
-    analysis = analyse(screened, progress)
-    checked = None
-    if options.checked:
-        analysis, checked = check(analysis, progress)
-    return assemble(analysis, checked, origin or {})
+    return assemble(*checked_analysis(screened, progress), origin or {})
+
+
+def checked_analysis(screened: Screened, progress: Progress) -> tuple[Analysis, Check | None]:
+    """The analysis that is to be reported, and the check of it if the options ask for one."""
+    analysis = first_analysis(screened, progress)
+    return check(analysis, progress) if screened.options.checked else (analysis, None)
+
+
+def first_analysis(screened: Screened, progress: Progress) -> Analysis:
+    """The analysis under the model that the options start with."""
+    return analyse(replace(screened, robust=screened.options.starts_robust), progress)

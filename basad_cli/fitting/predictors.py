@@ -99,6 +99,14 @@ PREDICTORS: dict[str, Callable[[Analysis], Predictor]] = {"averaged": averaged, 
 def on_training_samples(analysis: Analysis, predictor: Predictor) -> Floats:
     """What the averaged predictor gives for the samples used, without another pass over the matrix."""
     response = analysis.response
+    mean = analysis.design.as_predicted(_training_mean(analysis)[None])[0]
+    spread = np.sqrt(training_variances(analysis, predictor))
+    predictive = Predictive(mean, spread, predictor.degrees, predictor.parameters)
+    return response.rescaling.restore(response.family.predictions(predictive.in_units(response.scale)))
+
+
+def training_variances(analysis: Analysis, predictor: Predictor) -> Floats:
+    """The squared scale of the averaged predictor's distribution for each sample used, in the model's units."""
     kept = analysis.kept
     places = np.searchsorted(kept.rows, predictor.draw_gene)
     drawn = np.flatnonzero(np.bincount(places))
@@ -106,12 +114,8 @@ def on_training_samples(analysis: Analysis, predictor: Predictor) -> Floats:
     coefficients[predictor.draw, np.searchsorted(drawn, places)] = (
         predictor.draw_value / analysis.units[places]
     )
-    linear = np.vstack([_training_mean(analysis), coefficients @ kept.values[drawn]])
-    if analysis.design.groups:
-        linear = analysis.design.groups.as_predicted(linear)
-    spread = np.sqrt((predictor.noise / response.scale) ** 2 + linear[1:].var(axis=0))
-    predictive = Predictive(linear[0], spread, predictor.degrees, predictor.parameters)
-    return response.rescaling.restore(response.family.predictions(predictive.in_units(response.scale)))
+    draws = analysis.design.as_predicted(coefficients @ kept.values[drawn])
+    return np.asarray((predictor.noise / analysis.response.scale) ** 2 + draws.var(axis=0))
 
 
 def _training_mean(analysis: Analysis) -> Floats:

@@ -34,6 +34,8 @@ class Screened:
     correlations: Floats
     """(2, rows of the matrix): the correlations with the plain response, and with the resistant one."""
     robust: bool = False
+    unlisted_elsewhere: int = 0
+    """The number of genes that the list of candidates left out, and that this matrix no longer has."""
 
     @classmethod
     def of(cls, task: Task, genes: Genes, progress: Progress) -> Screened:

@@ -70,7 +70,7 @@ def _max_background_share(screened: Screened) -> float:
     nothing.
     """
     listed = len(screened.order)
-    unlisted = int(np.count_nonzero(screened.survey.status == Status.UNLISTED))
+    unlisted = int(np.count_nonzero(screened.survey.status == Status.UNLISTED)) + screened.unlisted_elsewhere
     return min(1.0, listed / min(listed + unlisted, FULL_BACKGROUND_GENES))
 
 

@@ -1,5 +1,6 @@
 """How much better predictions are than a baseline's, with standard errors from each sample's influence."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,25 +22,33 @@ class Skill(NamedTuple):
     baseline: float
     """The same measure of the covariates alone."""
     predictive: bool
-    """Whether the 95% interval of the gain over that baseline lies above zero."""
+    """Whether the gain over that baseline is more than `z` standard errors. By default its 95% interval is above 0."""
 
 
-def explained_share(y: Floats, predicted: Floats, baseline: Floats, groups: Ints) -> Skill:
+def explained_share(
+    y: Floats, predicted: Floats, baseline: Floats, groups: Ints, z: float = NORMAL_QUANTILE
+) -> Skill:
     """R²: the share of the baseline's squared error that the predictions remove."""
     size = np.abs(y - baseline).max()
     errors = np.square((y - predicted) / size)
     baseline_errors = np.square((y - baseline) / size)
     ratio = float(errors.sum() / baseline_errors.sum())
-    half_width = NORMAL_QUANTILE * _standard_error(
-        (errors - ratio * baseline_errors) / baseline_errors.sum(), groups
-    )
+    error = _standard_error((errors - ratio * baseline_errors) / baseline_errors.sum(), groups)
     # The ratio is positive and skewed, so its interval is made on the log scale.
-    factor = float(np.exp(min(half_width / max(ratio, 1e-300), 50)))
-    return Skill("r2", 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, 0.0, predictive=ratio * factor < 1)
+    log_error = min(error / max(ratio, 1e-300), 25)
+    factor = math.exp(NORMAL_QUANTILE * log_error)
+    predictive = ratio * math.exp(z * log_error) < 1
+    return Skill("r2", 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, 0.0, predictive)
 
 
 def concordant_share(
-    metric: str, ranks: Floats, exact: Bools, predicted: Floats, baseline: Floats, groups: Ints
+    metric: str,
+    ranks: Floats,
+    exact: Bools,
+    predicted: Floats,
+    baseline: Floats,
+    groups: Ints,
+    z: float = NORMAL_QUANTILE,
 ) -> Skill:
     """The share of the pairs of samples that the predictions put in the order of `ranks`; a tie counts a half.
 
@@ -66,7 +75,7 @@ def concordant_share(
         lower=lower,
         upper=upper,
         baseline=baseline_value,
-        predictive=value - baseline_value > NORMAL_QUANTILE * gain_error,
+        predictive=value - baseline_value > z * gain_error,
     )
 
 

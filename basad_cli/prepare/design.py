@@ -60,6 +60,10 @@ class Design:
         """How the groups enter a regression of a response with these values."""
         return self.groups.design(cases) if self.groups else INDEPENDENT
 
+    def as_predicted(self, rows: Floats) -> Floats:
+        """Centred rows over the samples, as a prediction takes them."""
+        return self.groups.as_predicted(rows) if self.groups else rows
+
     @cached_property
     def samples(self) -> Ints:
         """One for each row of the regression. A pooled group has its first."""

@@ -38,11 +38,14 @@ def find_exclusions(dataset: Dataset, options: Options) -> Exclusions:
     idle: list[Flag] = []
     named = _rows(dataset, "exclude", options.exclude, idle)
     traits = [*dataset.other_traits, *_rows(dataset, "trait", options.trait, idle)]
-    return Exclusions(named, traits, idle, *_unlisted(dataset, options.candidates))
+    return Exclusions(named, traits, idle, *unlisted_rows(dataset, options.candidates, "candidates"))
 
 
-def _unlisted(dataset: Dataset, candidates: Sequence[str] | None) -> tuple[Bools, list[str]]:
-    """A list is a set: a symbol stands for every gene that has it, and a name for its numbered repeats too."""
+def unlisted_rows(dataset: Dataset, candidates: Sequence[str] | None, option: str) -> tuple[Bools, list[str]]:
+    """Marks the rows that this option's list leaves out, and gives its names that match no row.
+
+    A list is a set: a symbol stands for every gene that has it, and a name for its numbered repeats too.
+    """
     unlisted = np.full(len(dataset.variables), candidates is not None)
     unknown: list[str] = []
     for place, name in enumerate(candidates or ()):
@@ -58,7 +61,7 @@ def _unlisted(dataset: Dataset, candidates: Sequence[str] | None) -> tuple[Bools
     if candidates is not None and unlisted.all():
         raise BasadError(
             f"{dataset.source}: ",
-            Flag("candidates"),
+            Flag(option),
             " names none of its genes, which are such as "
             f"{listing(dataset.variables[:2])}. It has {listing(candidates, 3) or 'no names'}. "
             "To choose by symbols that the matrix lacks, give ",

@@ -94,15 +94,21 @@ class Expression:
 
     def values(self, rows: Ints) -> Floats:
         """A new array of these rows (ascending), with NaN where missing."""
-        values = self.untransformed(rows)
-        if self.transform != "none":
-            if (values < 0).any():
-                advice = " takes values of 0 or more. Is the matrix logged already?"
-                raise self.complaint(
-                    rows, values < 0, "is negative", Flag("transform", self.transform), advice
-                )
-            values = np.log2(values * self._per_million + 1)
+        values = self.transformed(rows)
         return self.groups.levelled(values) if self.groups else values
+
+    def transformed(self, rows: Ints) -> Floats:
+        """The `values` before matched groups are brought to one level."""
+        values = self.suited_to(self.transform, rows)
+        return values if self.transform == "none" else np.log2(values * self._per_million + 1)
+
+    def suited_to(self, transform: Transform, rows: Ints) -> Floats:
+        """The untransformed values, unless this transform could not take them."""
+        values = self.untransformed(rows)
+        if transform != "none" and (values < 0).any():
+            advice = " takes values of 0 or more. Is the matrix logged already?"
+            raise self.complaint(rows, values < 0, "is negative", Flag("transform", transform), advice)
+        return values
 
     def complaint(self, rows: Ints, wrong: Bools, what: str, *advice: Piece) -> BasadError:
         """The error for the first marked value."""

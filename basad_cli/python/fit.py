@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from basad_cli.errors import UsageError
 from basad_cli.messages import texts
-from basad_cli.options import PredictOptions
+from basad_cli.options import PredictOptions, PredictorName
 from basad_cli.python.keywords import keyword_errors
 from basad_cli.results.folder import read_result, read_summary, result_files, result_writer, write_result
 from basad_cli.results.result import Result
-from basad_cli.results.tables import COLUMNS, FURTHER
+from basad_cli.results.tables import ALL_COLUMNS, FURTHER
 from basad_cli.results.tsv import NO_TEXT
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """A finished selection. Get one from `select` or `load`; the constructor is not public.
+    """A finished selection. Get one from `select`, `select_panel` or `load`; the constructor is not public.
 
     With several classes, each table has the rows of every class, and a column `class`.
 
@@ -36,8 +36,10 @@ class Fit:
         whatever may make the result misleading.
     selected : list of str
         The selected genes, highest PIP first.
-    inclusion, posterior, signals, screening, models, samples : DataFrame
+    inclusion, posterior, signals, screening, models, samples, refit : DataFrame
         The result's tables. `docs/output.md` describes their columns.
+    panel, sizes : DataFrame or None
+        The tables of `select_panel`, which `docs/panel.md` describes. None for a fit from `select`.
     """
 
     def __init__(self, result: Result, summary: dict[str, Any] | None = None) -> None:
@@ -45,7 +47,9 @@ class Fit:
         self._result = result
 
     def __repr__(self) -> str:
-        return f"Fit(response={self._result.summary.response!r}, selected={self.selected!r})"
+        summary = self._result.summary
+        panel = "" if summary.panel is None else f", panel={summary.panel.genes!r}"
+        return f"Fit(response={summary.response!r}, selected={self.selected!r}{panel})"
 
     def _repr_html_(self) -> str:
         from basad_cli.python.display import as_html
@@ -87,11 +91,26 @@ class Fit:
         """Each sample used: its fitted value, its residual and its probability of being an outlier."""
         return self._frame("samples")
 
+    @cached_property
+    def refit(self) -> pd.DataFrame:
+        """The formula of `predictor="selected"`: the intercept, and the weight of each covariate and selected gene."""
+        return self._frame("refit")
+
+    @cached_property
+    def panel(self) -> pd.DataFrame | None:
+        """The panel's formula, with each gene's PIP, stability and substitutes. It is empty if none is offered."""
+        return None if self._result.summary.panel is None else self._frame("panel")
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame | None:
+        """How well panels of each size predict held-out samples, beside the whole model and the covariates alone."""
+        return None if self._result.summary.panel is None else self._frame("sizes")
+
     def _frame(self, name: str) -> pd.DataFrame:
         import pandas as pd
 
         # A rank can be missing, so it is a float.
-        types = COLUMNS[name] | FURTHER | {"rank": float}
+        types = ALL_COLUMNS[name] | FURTHER | {"rank": float}
         table = self._result.tables[name]
         return _indexed(
             pd.DataFrame({column: pd.Series(table[column], dtype=types[column]) for column in table})
@@ -150,6 +169,7 @@ class Fit:
         groups: Any = None,
         rescale: bool = False,
         layer: str | None = None,
+        predictor: PredictorName | None = None,
     ) -> pd.DataFrame:
         """Predict the response of new samples.
 
@@ -161,8 +181,7 @@ class Fit:
         covariates : table, array-like or dict, optional
             The fit's covariates, unless they are columns of `X`.
         selected : bool
-            Use a refit on the selected genes, and not the average over models. `X` then needs only those genes,
-            except under `transform="logcpm"`, whose library size sums them all.
+            The same as `predictor="selected"`.
         allow_missing_genes : bool
             Put the genes that `X` lacks at their training means, with a warning.
         groups : array-like or str, optional
@@ -171,6 +190,10 @@ class Fit:
             Standardise each gene within `X`, as for another platform.
         layer : str, optional
             The layer of an AnnData. By default it is the fit's.
+        predictor : {"averaged", "selected", "panel"}, optional
+            By default the panel if the fit has one, for which `X` needs only the panel's genes and its reference
+            genes. Else the average over models, which needs every gene. A refit on the selected genes needs only
+            those, except under `transform="logcpm"`, whose library size sums them all.
 
         Returns
         -------
@@ -183,7 +206,7 @@ class Fit:
         from basad_cli.results.prediction import predict
 
         new, group = self._new_data(X, covariates, groups, layer)
-        options = PredictOptions(selected, allow_missing_genes, group, rescale)
+        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor)
         predictions = predict(self._result, new.dataset, options)
         frame = pd.DataFrame(predictions.table)
         if new.index is not None and predictions.table["sample"] == new.dataset.samples:
@@ -208,12 +231,13 @@ class Fit:
         rescale: bool = False,
         seed: int = 0,
         layer: str | None = None,
+        predictor: PredictorName | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Hold the fit against a second cohort whose response is known.
 
         Parameters
         ----------
-        X, covariates, selected, allow_missing_genes, groups, rescale, layer
+        X, covariates, selected, allow_missing_genes, groups, rescale, layer, predictor
             As for `predict`.
         y : array-like or str
             The second cohort's response.
@@ -252,7 +276,7 @@ class Fit:
             follow_up=None if follow_up is None else new.add(follow_up, "follow_up"),
             positive=None if positive is None else str(positive),
         )
-        options = PredictOptions(selected, allow_missing_genes, group, rescale)
+        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor)
         found = validate(self._result, new.dataset, options, truth, seed)
         metrics = pd.DataFrame(found.metrics).set_index("metric")
         metrics.attrs["warnings"] = texts(found.messages, "warning", "python")
@@ -284,9 +308,9 @@ def _named(values: Any, name: str | None) -> Any:
 
 
 def _indexed(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame indexed by its variable or sample, if it has such a column, and with NaN for a missing label."""
-    if "label" in frame:
-        frame["label"] = frame["label"].mask(frame["label"] == NO_TEXT)
+    """The frame indexed by its variable or sample, if it has such a column, and with NaN for missing text."""
+    for name in frame.columns.intersection(["label", "substitutes", "metric"]):
+        frame[name] = frame[name].mask(frame[name] == NO_TEXT)
     key = [name for name in ("variable", "sample") if name in frame]
     return frame.set_index(key) if key else frame
 
@@ -297,7 +321,7 @@ def load(folder: str | os.PathLike[str]) -> Fit:
     Parameters
     ----------
     folder : path
-        Written by `basad select`, `basad batch` or `Fit.save`, of this release or of any earlier one.
+        Written by `basad select`, `basad panel`, `basad batch` or `Fit.save`, of this release or of any earlier one.
 
     Returns
     -------

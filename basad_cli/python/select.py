@@ -1,4 +1,4 @@
-"""`select`, for data already in memory."""
+"""`select` and `select_panel`, for data already in memory."""
 
 import os
 from collections.abc import Iterable
@@ -12,11 +12,13 @@ from basad_cli.data.labels import labels_of, match_labels
 from basad_cli.data.lists import read_candidates
 from basad_cli.errors import UsageError, suggestion
 from basad_cli.fitting.pipeline import fit_dataset
-from basad_cli.options import Options
+from basad_cli.options import Options, PanelOptions
+from basad_cli.panel.pipeline import fit_panel
 from basad_cli.python.fit import Fit
 from basad_cli.python.keywords import keyword_errors
 
-_ARGUMENTS = ("covariates", "groups", "layer", "labels")
+_SHARED = ("covariates", "groups", "layer", "labels")
+_ARGUMENTS = {"select": _SHARED, "select_panel": (*_SHARED, *(field.name for field in fields(PanelOptions)))}
 
 
 @keyword_errors()
@@ -83,7 +85,86 @@ def select(
     >>> fit = select(genes, traits["PEPCK"], covariates=traits[["sex"]], screen=400)  # doctest: +SKIP
     >>> fit.selected  # doctest: +SKIP
     """
-    settings = _options(options)
+    given = _read(X, y, covariates, groups, event, follow_up, layer, labels, _options(options, "select"))
+    return Fit(fit_dataset(*given, origin=_origin(layer)).spelled("python"))
+
+
+@keyword_errors()
+def select_panel(
+    X: Any,
+    y: Any,
+    size: int | None = None,
+    covariates: Any = None,
+    *,
+    require: Any = None,
+    allowed: Any = None,
+    reference: Any = None,
+    folds: int = PanelOptions.folds,
+    groups: Any = None,
+    event: Any = None,
+    follow_up: Any = None,
+    layer: str | None = None,
+    labels: Any = None,
+    **options: Any,
+) -> Fit:
+    """Choose the few columns of `X` that predict `y`, with their formula and their held-out accuracy.
+
+    A gene of the panel predicts, and only its PIP says whether it is needed. **Read `fit.summary["warnings"]`.**
+
+    Parameters
+    ----------
+    X, y, covariates, groups, event, follow_up, layer, labels, **options
+        As for `select`, except that the model is the robust one by default.
+    size : int, optional
+        The number of genes. By default it is the fewest that keep 90% of the whole model's prediction, at most 20,
+        and there is no panel unless it predicts held-out samples.
+    require : str or list of str, optional
+        Genes that are always in the panel.
+    allowed : list of str or path, optional
+        The genes that can be assayed. The model still learns from all.
+    reference : str or list of str, optional
+        The genes to which the panel's are taken relative. Under `transform="logcpm"`, three are chosen by default.
+    folds : int
+        Of the cross-validation; 0 skips it.
+
+    Returns
+    -------
+    Fit
+        With `panel` and `sizes`. Its `predict` and `validate` use the panel, and need no other genes.
+
+    Raises
+    ------
+    BasadError
+        For data or options that cannot be used. The message names the cause and a remedy.
+
+    Examples
+    --------
+    >>> fit = select_panel(genes, traits["months"], size=10, event=traits["died"])  # doctest: +SKIP
+    >>> fit.panel  # doctest: +SKIP
+    """
+    asked = PanelOptions(size, _names(require), _listed(allowed, "allowed"), _names(reference), folds)
+    given = _read(
+        X, y, covariates, groups, event, follow_up, layer, labels, _options(options, "select_panel")
+    )
+    return Fit(fit_panel(*given, asked, origin=_origin(layer)).spelled("python"))
+
+
+def _origin(layer: str | None) -> dict[str, str] | None:
+    return {"layer": layer} if layer else None
+
+
+def _read(
+    X: Any,
+    y: Any,
+    covariates: Any,
+    groups: Any,
+    event: Any,
+    follow_up: Any,
+    layer: str | None,
+    labels: Any,
+    settings: Options,
+) -> tuple[Dataset, str, list[str], Options]:
+    """The arguments as a data set, the names of its response and covariates, and options that name the rest."""
     if groups is not None and settings.group is not None:
         raise UsageError("give `groups` (the values) or `group` (a column of X), not both.")
     samples = Arguments(X, y, layer=layer)
@@ -97,29 +178,38 @@ def select(
         settings = replace(settings, event=samples.add(event, "event"))
     if follow_up is not None:
         settings = replace(settings, follow_up=samples.add(follow_up, "follow_up"))
-    origin = {"layer": layer} if layer else None
-    return Fit(fit_dataset(samples.dataset, response, names, settings, origin=origin).spelled("python"))
+    return samples.dataset, response, names, settings
 
 
-def _options(keywords: dict[str, Any]) -> Options:
+def _options(keywords: dict[str, Any], function: str) -> Options:
     """The keywords, in whichever form a Python user gives them, as `Options`."""
     known = [field.name for field in fields(Options)]
     for name in keywords:
         if name not in known:
-            raise UsageError(f"select() has no option {name!r}.{suggestion(name, [*known, *_ARGUMENTS])}")
+            raise UsageError(
+                f"{function}() has no option {name!r}.{suggestion(name, [*known, *_ARGUMENTS[function]])}"
+            )
     options = dict(keywords)
     for name in ("exclude", "trait"):
-        options[name] = tuple(map(str, _several(options.get(name))))
+        options[name] = _names(options.get(name))
     options["size_bound"] = _several(options.get("size_bound"))
     if options.get("positive") is not None:
         options["positive"] = str(options["positive"])
     if options.get("prior_weights") is not None:
         options["prior_weights"] = _weights(options["prior_weights"])
-    if (listed := options.get("candidates")) is not None:
-        if isinstance(listed, str | os.PathLike):
-            listed = read_candidates(os.fspath(listed))
-        options["candidates"] = tuple(map(str, _several(listed)))
+    options["candidates"] = _listed(options.get("candidates"), "candidates")
     return Options(**options)
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    return tuple(map(str, _several(given)))
+
+
+def _listed(given: Any, option: str) -> tuple[str, ...] | None:
+    """A list of genes, or the contents of its file."""
+    if isinstance(given, str | os.PathLike):
+        given = read_candidates(os.fspath(given), option)
+    return None if given is None else _names(given)
 
 
 def _labels(given: Any, dataset: Dataset) -> dict[str, str]:

@@ -20,6 +20,8 @@ from basad_cli.results.tsv import Table
 
 _OF_TWO_CLASSES = ("binary-response", "number-made-binary")
 """The messages of a class's fit that speak as if the user had asked for that class alone."""
+_OF_THE_WHOLE = ("try-panel",)
+"""The messages that are said once, of the whole response, if any class has them."""
 _SHARED_ENTRIES = ("schema_version", "transform", "genes")
 """The entries of `model.json` that are the same for every class, and are stored once."""
 
@@ -46,6 +48,7 @@ class ClassesSummary(Summary):
             **recorded(self.messages),
             "diagnostics": asdict(self.diagnostics),
             "by_class": {level: own.to_json() for level, own in self.by_class.items()},
+            **self._json_panel(),
         }
 
     @classmethod
@@ -118,6 +121,9 @@ def join_fits(
     first = each[0]
     asked = replace(first.options, family=options.family, positive=options.positive, robust=options.robust)
     of_classes = parts.join_messages({part: fit.summary.messages for part, fit in joined.items()})
+    once = {
+        one.code: one for fit in fits.values() for one in fit.summary.messages if one.code in _OF_THE_WHOLE
+    }
     summary = ClassesSummary(
         version=first.version,
         response=first.response,
@@ -128,7 +134,7 @@ def join_fits(
         n_candidates=first.n_candidates,
         conditional_on_screening=first.conditional_on_screening,
         selected=list(dict.fromkeys(name for own in each for name in own.selected)),
-        messages=[*response.family.messages(response, design, options), *of_classes],
+        messages=[*response.family.messages(response, design, options), *of_classes, *once.values()],
         diagnostics=_worst([own.diagnostics for own in each]),
         class_sizes=list(parts.sizes),
         by_class={str(part.level): fit.summary for part, fit in joined.items()},
@@ -137,7 +143,8 @@ def join_fits(
 
 
 def _as_one_of_several(fit: PartResult) -> PartResult:
-    messages = [message for message in fit.summary.messages if message.code not in _OF_TWO_CLASSES]
+    dropped = (*_OF_TWO_CLASSES, *_OF_THE_WHOLE)
+    messages = [message for message in fit.summary.messages if message.code not in dropped]
     return replace(fit, summary=replace(fit.summary, messages=messages))
 
 

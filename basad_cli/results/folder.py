@@ -8,8 +8,9 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from basad_cli.results.classes import result_class
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, StoredModel
 from basad_cli.results.result import Result
 from basad_cli.results.summary import SCHEMA_VERSION, Json
-from basad_cli.results.tables import COLUMNS, FURTHER
+from basad_cli.results.tables import ALL_COLUMNS, COLUMNS, FURTHER, PANEL_COLUMNS
 from basad_cli.results.tsv import format_tsv, parse_tsv
 from basad_cli.writer import ANOTHER_PLACE, Inputs, Writer, marked
 
@@ -29,6 +30,11 @@ ARRAYS = "model.npz"
 SAMPLES = "samples.tsv"
 """A result of format 1 lacks this table."""
 FILES = [*(f"{name}.tsv" for name in COLUMNS), DESCRIPTION, ARRAYS, SUMMARY]
+"""What every result has."""
+REFIT = "refit.tsv"
+"""The results of older releases lack this table."""
+PANEL_FILES = [f"{name}.tsv" for name in PANEL_COLUMNS]
+FURTHER_FILES = [REFIT, *PANEL_FILES]
 
 BATCH_JOURNAL = "journal.jsonl"
 """Marks the folder of a batch, whose joint tables have the names of a result's."""
@@ -40,7 +46,7 @@ FIGURE_PREFIX = "basad-"
 
 _is_marked = marked(
     {
-        **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in COLUMNS.items()},
+        **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in ALL_COLUMNS.items()},
         DESCRIPTION: r'^{"schema_version": \d+, "transform"',
         ARRAYS: r"(?s)^PK.{28}(0/)?means\.npy",
         SUMMARY: r'^{\s*"schema_version": ?\d+,\s*"version": ?"[^"]*",\s*"response"',
@@ -75,12 +81,12 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def result_writer(folder: Path, inputs: Inputs = ()) -> Writer:
-    """A writer for this folder. Fails now if a result could not be written there."""
+def result_writer(folder: Path, inputs: Inputs = (), further: Iterable[str] = ()) -> Writer:
+    """A writer for this folder. Fails now if a result could not be written there, with any `further` files."""
     if os.path.exists(folder / BATCH_JOURNAL):
         raise BasadError(f"{folder}: it holds the results of basad batch. Choose ", ANOTHER_PLACE, ".")
     writer = Writer(folder, is_result_file, inputs)
-    writer.check(FILES)
+    writer.check([*FILES, REFIT, *further])
     return writer
 
 
@@ -88,7 +94,12 @@ def write_result(writer: Writer, files: Mapping[str, bytes]) -> None:
     """Replace the folder's result by these files, in their order."""
     with writer:
         writer.write(files)
-        writer.install(lambda folder: [folder / SUMMARY, *report_paths(folder)])
+        writer.install(stale_paths)
+
+
+def stale_paths(folder: Path) -> list[Path]:
+    """What goes before a new result comes in: the mark of a finished one, and the files that it may not have."""
+    return [folder / SUMMARY, *report_paths(folder), *(folder / name for name in FURTHER_FILES)]
 
 
 def is_result_file(path: Path) -> bool:
@@ -123,9 +134,11 @@ def read_result(folder: Path, stored_summary: Json | None = None) -> Result:
     """Open a result of any format. Its files must match the summary, which the caller may have read already."""
     if stored_summary is None:
         stored_summary = read_summary(folder)
-    contents = {name: _checked_content(folder / name, stored_summary) for name in FILES if name != SUMMARY}
+    has_panel = "panel" in stored_summary
+    names = [*FILES, *PANEL_FILES] if has_panel else FILES
+    contents = {name: _checked_content(folder / name, stored_summary) for name in names if name != SUMMARY}
     tables = {}
-    for name, columns in COLUMNS.items():
+    for name, columns in (COLUMNS | PANEL_COLUMNS if has_panel else COLUMNS).items():
         with _reading(folder / f"{name}.tsv"):
             tables[name] = parse_tsv(contents[f"{name}.tsv"].decode(), columns, FURTHER)
     description = _parse_json(folder / DESCRIPTION, contents[DESCRIPTION], MODEL_SCHEMA_VERSION)
@@ -134,7 +147,8 @@ def read_result(folder: Path, stored_summary: Json | None = None) -> Result:
         summary = kind.restore_summary(stored_summary)
     with _reading(folder / ARRAYS):
         arrays = dict(np.load(io.BytesIO(contents[ARRAYS]), allow_pickle=False))
-        result = kind.restore(summary, tables, StoredModel(description, arrays))
+        sizes = tables.pop("sizes", None)
+        result = replace(kind.restore(summary, tables, StoredModel(description, arrays)), sizes=sizes)
     with _reading(folder / SUMMARY):
         if "checksums" not in stored_summary:
             is_first_format = description["schema_version"] == 1

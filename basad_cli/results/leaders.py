@@ -9,7 +9,6 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import counted, listing
 from basad_cli.messages import Message, warning
 from basad_cli.phrases import Flag
-from basad_cli.prepare.transform import looks_logged
 from basad_cli.results.new_samples import NewSamples
 
 MAX_LOST_SHARE = 0.2
@@ -22,10 +21,10 @@ class Leaders:
     def __init__(self, new: NewSamples) -> None:
         self._new = new
         predictor = new.predictor
-        plot_data = new.model.plot_data
-        used = np.flatnonzero(predictor.coefficients[plot_data.genes])
-        self._genes = plot_data.genes[used]
-        self._training_values = plot_data.values[used]
+        training = new.training
+        used = np.flatnonzero(predictor.coefficients[training.genes])
+        self._genes = training.genes[used]
+        self._training_values = training.values[used]
         self._new_values = new.values(self._genes)
 
         # Dividing by the size first keeps the squares of any finite numbers in range.
@@ -34,7 +33,7 @@ class Leaders:
         spreads *= sizes / predictor.noise
         self._variances = np.square(predictor.coefficients[self._genes] * spreads)
         """Each gene's part in the predictor's variance, in units of the noise."""
-        lower_bound = new.model.family.explained(plot_data.response, predictor.noise)
+        lower_bound = new.model.family.explained(new.model.plot_data.response, predictor.noise)
         self.explained = max(float(self._variances.sum()), lower_bound)
         """The variance that the genes account for, in units of the noise."""
 
@@ -95,7 +94,7 @@ class Leaders:
             return False
         # Only genes that were well expressed in training can tell.
         bright = np.sort(new.rows[(new.model.means > 6) & (new.rows >= 0)][:200])
-        return looks_logged(new.expression.untransformed(bright))
+        return new.looks_logged(new.expression.untransformed(bright))
 
     def _repeated_names(self) -> list[str]:
         """The names that several training genes shared, among the genes that matter."""

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.errors import BasadError
 from basad_cli.families.family import Family
+from basad_cli.model.predictive import Predictive
 from basad_cli.model.spec import ModelSpec
-from basad_cli.options import Transform
+from basad_cli.options import PredictOptions, Transform
+from basad_cli.phrases import Either
 from basad_cli.prepare.covariates import Coding
+from basad_cli.prepare.references import References
 from basad_cli.prepare.scale import ResponseScale
 
 MODEL_SCHEMA_VERSION = 3
@@ -41,6 +45,14 @@ class Predictor:
     """The degrees of freedom of a prediction's Student t. None makes it a normal."""
     parameters: Floats
     """As in `Predictive`."""
+
+    def predictive(self, mean: Floats, draws: Floats, lacking: Floats | float = 0.0) -> Predictive:
+        """The distribution of samples whose linear predictor has this `mean`, and these (draws, samples) around it.
+
+        `lacking` is the variance that their missing genes would have explained, in units of the noise.
+        """
+        added_variance = (draws / self.noise).var(axis=0) + lacking
+        return Predictive(mean, self.noise * np.sqrt(1 + added_variance), self.degrees, self.parameters)
 
 
 def needed_genes(coefficients: Floats, library: Bools, transform: Transform) -> Bools:
@@ -74,6 +86,21 @@ class PlotData:
     """The samples whose `response` is a lower bound."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """What goes with the predictor "panel"."""
+
+    genes: Ints
+    """Places among the model's genes, in their order of entry."""
+    values: Floats
+    """(genes, samples) in training, relative to the reference genes."""
+    substitutes: list[list[int]]
+    """For each gene."""
+    references: References
+    cutoff: float | None
+    """As `Family.cutoff` gives it."""
+
+
 @dataclass(frozen=True)
 class Grouping:
     """The fit's groups. Their design is in its `ModelSpec`."""
@@ -90,10 +117,11 @@ class StoredModel(NamedTuple):
     arrays: dict[str, Any]
 
     def put(self, prefix: str, record: Any) -> None:
-        """Add a dataclass's fields under `prefix.field`, each to the file that suits it."""
+        """Add a dataclass's fields under `prefix.field`, each to the file that suits it. Records in it are left."""
         for name, value in vars(record).items():
-            place = self.arrays if isinstance(value, np.ndarray) else self.description
-            place[f"{prefix}.{name}"] = value
+            if not is_dataclass(value):
+                place = self.arrays if isinstance(value, np.ndarray) else self.description
+                place[f"{prefix}.{name}"] = value
 
     def fields(self, prefix: str) -> dict[str, Any]:
         """What `put` added under this prefix."""
@@ -117,10 +145,22 @@ class Model:
     transform: Transform
     covariates: list[Coding]
     predictors: dict[str, Predictor]
-    """By name. `fitting/predictors.py` makes them."""
+    """By name. `fitting/predictors.py` makes those of every fit, and `fitting/panel/` a panel's."""
     plot_data: PlotData
     rescaling: ResponseScale
     grouping: Grouping | None
+    panel: Panel | None = None
+
+    def predictor_name(self, options: PredictOptions) -> str:
+        """The predictor that these options choose."""
+        usual = "panel" if self.panel else "averaged"
+        name = "selected" if options.selected else options.predictor or usual
+        if name not in self.predictors:
+            maker = Either(command="`basad panel`", python="`select_panel`")
+            raise BasadError(
+                "this result has no panel. ", maker, " makes one, if the genes predict the response."
+            )
+        return name
 
     @property
     def matrix_genes(self) -> list[str]:
@@ -148,6 +188,9 @@ class Model:
             stored.put(name, predictor)
         stored.put("evidence", self.plot_data)
         stored.put("rescaling", self.rescaling)
+        if self.panel:
+            stored.put("assay", self.panel)
+            stored.put("references", self.panel.references)
         stored.description["genes"] = self.genes
         return stored
 
@@ -158,6 +201,7 @@ class Model:
         if len(description["genes"]) != len(arrays["means"]):
             raise ValueError("model.json and model.npz come from different fits")
         grouping: Mapping[str, Any] | None = description["grouping"]
+        assay = stored.fields("assay")
         return cls(
             family=family,
             spec=ModelSpec.from_json(description["spec"]),
@@ -171,4 +215,5 @@ class Model:
             plot_data=PlotData(**stored.fields("evidence")),
             rescaling=ResponseScale(**stored.fields("rescaling")),
             grouping=None if grouping is None else Grouping(**grouping),
+            panel=Panel(**assay, references=References(**stored.fields("references"))) if assay else None,
         )

@@ -1,6 +1,7 @@
 """New samples, matched to a fit's genes and prepared as its training samples were."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,10 @@ from basad_cli.options import PredictOptions
 from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import known, labels
 from basad_cli.prepare.groups import Groups
-from basad_cli.prepare.transform import Expression
+from basad_cli.prepare.transform import Expression, looks_logged
 from basad_cli.results.gene_matching import match_genes
 from basad_cli.results.model import Model
 from basad_cli.results.result import PartResult
-from basad_cli.results.tsv import NO_TEXT
 
 MIN_TO_RESCALE = 10
 """The fewest samples within which the genes can be standardised."""
@@ -24,19 +24,30 @@ ENOUGH_TO_RESCALE = 30
 """With fewer than this, doing so draws a warning."""
 
 
+class TrainingValues(NamedTuple):
+    genes: Ints
+    values: Floats
+    """(genes, training samples), on the scale of `NewSamples.values`."""
+
+
 class NewSamples:
+    """For a predictor that takes its genes as the fit did. `panel_samples.py` has a panel's."""
+
+    cutoff: float | None = None
+    """The value of the linear predictor that parts the samples in two."""
+
     def __init__(self, fit: PartResult, dataset: Dataset, options: PredictOptions) -> None:
         model = fit.model
         response = fit.summary.response
         self.model = model
         self.dataset = dataset
-        self.predictor = model.predictors[options.predictor]
+        self.predictor = model.predictors[model.predictor_name(options)]
         self.messages: list[Message] = []
         self._options = options
         self.covariates = _covariates(model, dataset)
-        self.rows = match_genes(model.genes, _symbols(fit), dataset)
+        self.rows = match_genes(model.genes, fit.labels, dataset)
         """The row of the new matrix for each of the model's genes, or -1."""
-        shares = _library_shares(model)
+        shares = self._library_shares()
         unmeasured = _unmeasured_response(dataset, self.row_of(response), model.genes, response, shares)
         self._note_respelt_genes()
         self._check_absent_genes(self.predictor.needed & ~unmeasured)
@@ -55,6 +66,19 @@ class NewSamples:
         """The names of the samples, or of the groups if those are pooled."""
         return self.expression.names
 
+    @property
+    def training(self) -> TrainingValues:
+        """The leading genes, whose training values the model has."""
+        return TrainingValues(self.model.plot_data.genes, self.model.plot_data.values)
+
+    def transformed(self, rows: Ints) -> Floats:
+        """These rows of the new matrix (ascending), on the model's scale."""
+        return self.expression.values(rows)
+
+    def looks_logged(self, amounts: Floats) -> bool:
+        """Whether these untransformed values, of well-expressed genes, are more likely to be logarithms."""
+        return looks_logged(amounts)
+
     def marked_names(self, marked: Bools) -> list[str]:
         return [self.names[sample] for sample in np.flatnonzero(marked)]
 
@@ -63,7 +87,7 @@ class NewSamples:
         rows = self.rows[genes]
         values = np.full((len(genes), len(self.names)), np.nan)
         present = np.argsort(rows)[np.count_nonzero(rows < 0) :]
-        values[present] = self.expression.values(rows[present])
+        values[present] = self.transformed(rows[present])
         if not self._options.rescale:
             return values
         assert self.model.spreads is not None
@@ -98,7 +122,11 @@ class NewSamples:
         )
         if len(absent) == needed.sum():
             raise BasadError(f"{lacks} Genes are matched by name, or by symbol where that is known.")
-        if model.transform == "logcpm":
+        self._do_without(absent, lacks)
+
+    def _do_without(self, absent: Ints, lacks: str) -> None:
+        """Refuse, or warn of, a prediction without some of its genes. `lacks` is a sentence that names them."""
+        if self.model.transform == "logcpm":
             raise BasadError(
                 f"{lacks} The fit used ", Flag("transform", "logcpm"), ", whose library size sums them all."
             )
@@ -106,11 +134,18 @@ class NewSamples:
             fewer = Phrase(Flag("selected", True), " needs only the selected genes; ")
             raise BasadError(
                 f"{lacks} ",
-                "" if self._options.selected else fewer,
+                "" if self.model.predictor_name(self._options) == "selected" else fewer,
                 Flag("allow_missing_genes", True),
                 " puts missing ones at their training means.",
             )
         self.messages.append(warning("genes-absent", f"{lacks} They are held at their training means."))
+
+    def _library_shares(self) -> Floats:
+        """Under `logcpm`, each gene's usual share of a training library. Else zeros."""
+        model = self.model
+        if model.transform != "logcpm":
+            return np.zeros(len(model.genes))
+        return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
 
     def _groups(self) -> Groups | None:
         """The new samples' groups, if they have any. By default they go by the name that they had in the fit."""
@@ -141,6 +176,10 @@ class NewSamples:
         )
         return Groups.of(trait, samples, kind)
 
+    @property
+    def _pooling(self) -> Groups | None:
+        return self.groups if self.groups and self.groups.kind == "between" else None
+
     def _expression(self, shares: Floats, unmeasured: Bools) -> Expression:
         """The new matrix under the fit's transform, with the fit's genes as its library."""
         dataset = self.dataset
@@ -154,7 +193,7 @@ class NewSamples:
             np.arange(len(dataset.samples)),
             self.model.transform,
             library,
-            groups=self.groups if self.groups and self.groups.kind == "between" else None,
+            groups=self._pooling,
             measured=1 - shares[unmeasured].sum(),
         )
         expression.refuse_gaps_in_library(usual_shares)
@@ -200,13 +239,6 @@ class NewSamples:
             self.messages.append(warning("few-to-rescale", f"{count} samples give ", rescale, text))
 
 
-def _symbols(fit: PartResult) -> dict[str, str]:
-    """The symbols of the training matrix's genes, of those that screening discarded too."""
-    table = fit.tables["screening"]
-    pairs = zip(table["variable"], table.get("label", ()), strict=False)
-    return {name: symbol for name, symbol in pairs if symbol != NO_TEXT} | fit.labels
-
-
 def _alone_if_blank(group: Trait) -> Trait:
     """The groups, with one of its own for each sample that has none."""
     if known(group).all():
@@ -228,13 +260,6 @@ def _covariates(model: Model, dataset: Dataset) -> list[Trait]:
         how = Either(command="by --phenotypes", python="as `covariates`")
         raise BasadError(f"{problem}. Add it there, or give it ", how, ".")
     return [dataset.trait(name, genes) for name in model.covariate_names]
-
-
-def _library_shares(model: Model) -> Floats:
-    """Under `logcpm`, each gene's usual share of a training library. Else zeros."""
-    if model.transform != "logcpm":
-        return np.zeros(len(model.genes))
-    return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
 
 
 def _unmeasured_response(

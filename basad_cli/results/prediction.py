@@ -9,11 +9,11 @@ from basad_cli.data.dataset import Dataset
 from basad_cli.errors import counted, listing
 from basad_cli.families.parts import Part
 from basad_cli.messages import Message, warning
-from basad_cli.model.predictive import Predictive
 from basad_cli.options import PredictOptions
 from basad_cli.prepare.transform import block_rows
 from basad_cli.results.leaders import Leaders
 from basad_cli.results.new_samples import NewSamples
+from basad_cli.results.panel_samples import PanelSamples, new_samples
 from basad_cli.results.result import Result
 from basad_cli.results.tsv import Table
 
@@ -26,12 +26,15 @@ class Predictions(NamedTuple):
     messages: list[Message]
     samples: dict[Part, NewSamples]
     """The new samples as each fit prepared them."""
+    above: Floats | None
+    """With a cut-off: 1 for a sample above it, 0 for one that is not, and NaN for one without a prediction."""
 
 
 class _PartPredictions(NamedTuple):
     columns: Table
     scored: Floats
     messages: list[Message]
+    above: Floats | None
 
 
 class _LinearPredictor(NamedTuple):
@@ -46,13 +49,13 @@ class _LinearPredictor(NamedTuple):
 
 def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predictions:
     parts = result.parts
-    samples = parts.each(lambda part: NewSamples(result.fits[part], dataset, options))
+    samples = parts.each(lambda part: new_samples(result.fits[part], dataset, options))
     by_part = parts.each(lambda part: _predict_part(samples[part], result.fits[part].summary.classes))
     columns = {part: own.columns for part, own in by_part.items()}
     scored = parts.join_predictions({part: own.scored for part, own in by_part.items()})
     table = {"sample": samples[parts.members[0]].names, **parts.prediction_columns(columns, scored)}
     messages = parts.join_messages({part: own.messages for part, own in by_part.items()})
-    return Predictions(table, scored, messages, samples)
+    return Predictions(table, scored, messages, samples, by_part[parts.members[0]].above)
 
 
 def _predict_part(new: NewSamples, classes: dict[str, str]) -> _PartPredictions:
@@ -74,19 +77,21 @@ def _predict_part(new: NewSamples, classes: dict[str, str]) -> _PartPredictions:
     messages += leaders.warnings(np.where(unmeasured, 0, lost))
     if not predictor.coefficients.any():
         messages.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
+    model = new.model
+    score = mean
     if new.groups and new.groups.kind == "matched":
         mean, draws = _within_groups(new, mean, draws)
 
-    # The variance in units of the noise: the noise itself, the coefficients', and what the missing genes explain.
-    added_variance = (draws / predictor.noise).var(axis=0) + lost * leaders.explained
-    scale = predictor.noise * np.sqrt(1 + added_variance)
-    predictive = Predictive(mean, scale, predictor.degrees, predictor.parameters)
-    model = new.model
-    return _PartPredictions(
-        columns=model.family.columns(predictive, model.rescaling, classes),
-        scored=model.rescaling.restore(model.family.predictions(predictive)),
-        messages=messages,
-    )
+    predictive = predictor.predictive(mean, draws, lost * leaders.explained)
+    columns = model.family.columns(predictive, model.rescaling, classes)
+    if isinstance(new, PanelSamples):
+        columns["score"] = score.tolist()
+    above = None
+    if new.cutoff is not None:
+        above = np.where(np.isnan(mean), np.nan, mean > new.cutoff)
+        columns |= model.family.verdicts(above, classes)
+    scored = model.rescaling.restore(model.family.predictions(predictive))
+    return _PartPredictions(columns, scored, messages, above)
 
 
 def _linear_predictor(new: NewSamples) -> _LinearPredictor:

@@ -1,5 +1,6 @@
 """Ordinary regressions on a second cohort itself: its baseline, and whether a fit's effects recur in it."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from basad_cli.model.regression import Regression
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.groups import Groups
 from basad_cli.results.new_samples import NewSamples
+from basad_cli.results.panel_samples import PanelSamples
 from basad_cli.results.result import PartResult
 from basad_cli.results.tsv import NO_TEXT, Table, rows_of
 
@@ -33,7 +35,7 @@ class Replication:
     """The regressions of one fit's response on the new samples that are `used`, under the fit's design."""
 
     def __init__(self, new: NewSamples, used: Ints, y: Floats, groups: Groups | None) -> None:
-        self._new = new
+        self.new = new
         self._used = used
         self._groups = groups
         self._family = new.model.family
@@ -48,14 +50,14 @@ class Replication:
 
     def centred_genes(self, genes: Ints) -> Floats:
         """These genes of the model in the samples used, less their training means."""
-        return np.asarray(self._new.values(genes)[:, self._used] - self._new.model.means[genes, None])
+        return np.asarray(self.new.values(genes)[:, self._used] - self.new.model.means[genes, None])
 
     def baseline(self) -> Floats:
         """The predictions of a fit on the covariates alone."""
         fit = refit(self._family.likelihood, self._regression(self._fixed[:0], self._design.for_new_groups()))
         columns = self._groups.as_predicted(self._fixed) if self._groups else self._fixed
         predicted = self._family.predict_by_refit(fit, columns, self._response)
-        return self._new.model.rescaling.restore(predicted)
+        return self.new.model.rescaling.restore(predicted)
 
     def effect(self, column: Floats, beside: Floats) -> Effect:
         """The effect of `column` beside the covariates and other genes. NaN if it cannot be told from those."""
@@ -103,6 +105,13 @@ def _standardised(rows: Floats) -> tuple[Floats, Floats]:
     return centred / spreads[:, None], spreads
 
 
+class _EffectRow(NamedTuple):
+    variable: str
+    signal: float
+    training: float
+    effect: Effect
+
+
 class _Finding(NamedTuple):
     signal: float
     """The signal's number, or NaN for a selected gene."""
@@ -121,6 +130,33 @@ def _findings(fit: PartResult) -> list[_Finding]:
 
 
 def effects_table(fit: PartResult, replication: Replication) -> Table:
+    """The effects of a panel's genes if the panel predicted, and else those of the fit's findings."""
+    new = replication.new
+    rows = (
+        _panel_effects(new, replication)
+        if isinstance(new, PanelSamples)
+        else _found_effects(fit, replication)
+    )
+    table: Table = {name: [] for name in EFFECTS}
+    for name, signal, training, effect in rows:
+        same_sign = "NA" if np.isnan(effect.value) else str(bool(effect.value * training > 0)).lower()
+        for column, cell in zip(table.values(), (name, signal, training, *effect, same_sign), strict=True):
+            column.append(cell)
+    if "label" in fit.tables["inclusion"]:
+        table["label"] = [fit.labels.get(name, NO_TEXT) for name in table["variable"]]
+    return table
+
+
+def _panel_effects(new: PanelSamples, replication: Replication) -> Iterator[_EffectRow]:
+    """Each gene beside the others."""
+    genes = new.panel.genes
+    values = replication.centred_genes(genes)
+    for place, gene in enumerate(genes):
+        effect = replication.effect(values[place], np.delete(values, place, axis=0))
+        yield _EffectRow(new.model.genes[gene], np.nan, float(new.predictor.coefficients[gene]), effect)
+
+
+def _found_effects(fit: PartResult, replication: Replication) -> Iterator[_EffectRow]:
     """Each selected gene beside the others, and each further signal as the sum of its members' mean effects."""
     places = {name: place for place, name in enumerate(fit.model.genes)}
     inclusion = fit.tables["inclusion"]
@@ -131,18 +167,10 @@ def effects_table(fit: PartResult, replication: Replication) -> Table:
     def values(names: list[str]) -> Floats:
         return replication.centred_genes(np.array([places[name] for name in names], np.int64))
 
-    table: Table = {name: [] for name in EFFECTS}
     for signal, members in _findings(fit):
         training: float = (means | if_included)[members[0]]
         weights = np.array([means[name] for name in members])
         weights *= np.sign(training) / np.abs(weights).sum()
         others = [name for name in fit.summary.selected if name not in members]
         effect = replication.effect(weights @ np.nan_to_num(values(members)), values(others))
-        same_sign = "NA" if np.isnan(effect.value) else str(bool(effect.value * training > 0)).lower()
-        for column, cell in zip(
-            table.values(), (members[0], signal, training, *effect, same_sign), strict=True
-        ):
-            column.append(cell)
-    if "label" in inclusion:
-        table["label"] = [fit.labels.get(name, NO_TEXT) for name in table["variable"]]
-    return table
+        yield _EffectRow(members[0], signal, training, effect)

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Self
+
+import numpy as np
 
 from basad_cli.families import FAMILIES
 from basad_cli.families.family import Family
 from basad_cli.families.parts import WHOLE, Part, Parts
 from basad_cli.phrases import Interface
+from basad_cli.results.formula import formula_table, label_column
 from basad_cli.results.migration import upgraded_model, upgraded_summary
 from basad_cli.results.model import Model, StoredModel
 from basad_cli.results.summary import FitSummary, Json, Summary
@@ -31,15 +35,33 @@ class PartResult:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """The symbols of the sampled genes that have one."""
-        table = self.tables["inclusion"]
+        """The symbols of the genes that have one, those that screening discarded too."""
+        table = self.tables["screening"]
         pairs = zip(table["variable"], table.get("label", ()), strict=False)
         return {name: symbol for name, symbol in pairs if symbol != NO_TEXT}
 
     @cached_property
     def _symbol_counts(self) -> Counter[str]:
-        names: list[str] = self.tables["inclusion"]["variable"]
+        """Among the sampled genes, and any of a panel."""
+        names = set(self.tables["inclusion"]["variable"])
+        if panel := self.model.panel:
+            shown = chain(panel.genes, panel.references.genes, *panel.substitutes)
+            names.update(self.model.genes[gene] for gene in shown)
         return Counter(self.labels.get(name, name) for name in names)
+
+    @property
+    def refit(self) -> Table:
+        """The formula of the predictor "selected"."""
+        predictor = self.model.predictors["selected"]
+        places = {self.model.genes[gene]: gene for gene in np.flatnonzero(predictor.coefficients)}
+        genes = np.array([places[name] for name in self.summary.selected if name in places], np.int64)
+        return self.labelled(formula_table(self.model, predictor, genes))
+
+    def labelled(self, formula: Table) -> Table:
+        """With a last column for the symbols, if the other tables have one."""
+        return (
+            formula | label_column(formula, self.labels) if "label" in self.tables["screening"] else formula
+        )
 
     def called(self, name: str) -> str:
         """A gene by its symbol, with its id where the symbol alone would leave a doubt."""
@@ -56,6 +78,8 @@ class Result:
     summary: Summary
     parts: Parts
     fits: dict[Part, PartResult]
+    sizes: Table | None = None
+    """How well panels of each size predict. It is about all the fits together."""
 
     @classmethod
     def of_one(cls, fit: PartResult) -> Result:
@@ -72,12 +96,21 @@ class Result:
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """The fits' tables, joined."""
-        names = self.fits[self.parts.members[0]].tables
-        return {
-            name: self.parts.join_tables({part: fit.tables[name] for part, fit in self.fits.items()})
-            for name in names
+        """Every table of its folder, with those of the fits joined."""
+        own = {part: fit.tables | {"refit": fit.refit} for part, fit in self.fits.items()}
+        joined = {
+            name: self.parts.join_tables({part: tables[name] for part, tables in own.items()})
+            for name in own[self.parts.members[0]]
         }
+        return joined if self.sizes is None else joined | {"sizes": self.sizes}
+
+    def with_summary(self, summary: Summary) -> Self:
+        """The result under another summary. Where it is one fit, that fit has the same."""
+        fits = {
+            part: replace(fit, summary=summary) if isinstance(summary, FitSummary) else fit
+            for part, fit in self.fits.items()
+        }
+        return replace(self, summary=summary, fits=fits)
 
     def spelled(self, interface: Interface) -> Self:
         """The result with its messages fixed in this interface's spelling."""

@@ -153,6 +153,20 @@ class EventCount:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PanelSummary:
+    """What `basad panel` found. With no panel to offer, its lists are empty."""
+
+    predictive: bool | None
+    """Whether the held-out predictions are clearly better than the covariates'. None if there are none to judge."""
+    genes: list[str]
+    references: list[str]
+    kept: float | None
+    cutoff: float | None
+    scales: list[float]
+    """For each fit, the scale of a new sample's distribution around its score."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """What every result has, whether it is one fit or one for each of several classes."""
 
@@ -167,6 +181,7 @@ class Summary:
     selected: list[str]
     messages: list[Message]
     diagnostics: Convergence
+    panel: PanelSummary | None = None
 
     @property
     def options(self) -> Options:
@@ -191,6 +206,9 @@ class Summary:
         """The first entries, by which a file is known to be a summary."""
         return {"schema_version": SCHEMA_VERSION, "version": self.version, "response": self.response}
 
+    def _json_panel(self) -> Json:
+        return {} if self.panel is None else {"panel": asdict(self.panel)}
+
     @staticmethod
     def _shared_fields(stored: Mapping[str, Any]) -> Json:
         """The fields of this class, from their JSON."""
@@ -210,6 +228,7 @@ class Summary:
                 Message(one["code"], one["level"], Phrase(one["text"])) for one in stored["messages"]
             ],
             "diagnostics": Convergence(**stored["diagnostics"]),
+            "panel": PanelSummary(**stored["panel"]) if "panel" in stored else None,
         }
 
 
@@ -257,7 +276,7 @@ class FitSummary(Summary):
         stored["groups"] = None if self.groups is None else asdict(self.groups)
         stored["event"] = None if self.event is None else asdict(self.event)
         stored["held_out"] = None if self.held_out is None else self.held_out._asdict()
-        return stored
+        return stored | self._json_panel()
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:

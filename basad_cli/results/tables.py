@@ -13,7 +13,23 @@ COLUMNS: dict[str, dict[str, type]] = {
 }
 """The columns that every result has, with their types, by table."""
 
+FORMULA: dict[str, type] = {"variable": str, "role": str, "weight": float}
+"""The columns of `refit.tsv`, which follows from the stored model and so is never read."""
+
+PANEL_COLUMNS: dict[str, dict[str, type]] = {
+    "panel": {**FORMULA, "pip": float, "stability": float, "substitutes": str},
+    "sizes": {"size": str, "kept": float, "metric": str, "value": float, "se": float},
+}
+"""The tables that `basad panel` adds."""
+COVARIATES = "covariates"
+ALL_GENES = "all"
+THE_PANEL = "panel"
+"""What `sizes.tsv` has for a size that is no number."""
+
+ALL_COLUMNS = {**COLUMNS, "refit": FORMULA, **PANEL_COLUMNS}
+
 FURTHER: dict[str, type] = {
+    "reference_level": float,
     "hazard_ratio": float,
     "hazard_lower": float,
     "hazard_upper": float,

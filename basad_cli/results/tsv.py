@@ -11,6 +11,8 @@ Table = dict[str, list[Any]]
 NO_TEXT = "NA"
 """What a column of labels has for a gene without one."""
 
+_EXACT = ("weight", "reference_level")
+"""The columns of a formula. Its terms may be large and cancel, so they keep all their digits."""
 # Spreadsheets run a cell that starts with one of the first four as a formula.
 _GUARDED = "=+-@'"
 _QUOTED = '\t\r\n"'
@@ -19,7 +21,7 @@ _needs_quotes = re.compile(f"[{_QUOTED}]").search
 
 def format_tsv(table: Mapping[str, Sequence[Any]], header: bool = True) -> str:
     lines = ["\t".join(map(_text, table))] if header else []
-    lines += map("\t".join, zip(*map(_cells, table.values()), strict=True))
+    lines += map("\t".join, zip(*map(_cells, table, table.values()), strict=True))
     return "\n".join([*lines, ""])
 
 
@@ -43,7 +45,7 @@ def join_names(names: Sequence[str]) -> str:
     return ";".join(re.sub(r"(\\+)(?=;|\Z)", r"\1\1", name).replace(";", r"\;") for name in names)
 
 
-def _cells(column: Sequence[Any]) -> Sequence[str]:
+def _cells(name: str, column: Sequence[Any]) -> Sequence[str]:
     if column and isinstance(column[0], str):
         joined = "".join(column)
         if any(mark in joined for mark in _QUOTED + _GUARDED):
@@ -52,7 +54,7 @@ def _cells(column: Sequence[Any]) -> Sequence[str]:
     if column and isinstance(column[0], bool):
         return ["true" if cell else "false" for cell in column]
     # One format call for the whole column is several times quicker than one for each cell.
-    pattern = "%.15g\t" if column and isinstance(column[0], int) else "%.7g\t"
+    pattern = "%.15g\t" if name in _EXACT or (column and isinstance(column[0], int)) else "%.7g\t"
     return (pattern * len(column) % tuple(column)).replace("nan", "NA").split("\t")[:-1]
 
 

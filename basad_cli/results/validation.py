@@ -1,6 +1,6 @@
 """A fit against a second cohort whose response is known: how well it predicts, and whether its effects recur."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from basad_cli.messages import Message, warning
 from basad_cli.options import PredictOptions
 from basad_cli.phrases import Either
 from basad_cli.results.new_outcomes import NewOutcomes, Truth, read_outcomes
-from basad_cli.results.new_samples import NewSamples
+from basad_cli.results.panel_samples import new_samples
 from basad_cli.results.prediction import predict
 from basad_cli.results.replication import Replication, effects_table
 from basad_cli.results.result import Result
@@ -31,6 +31,9 @@ class Validation:
     outcomes: Floats
     predicted: Floats
     messages: list[Message]
+    above: Floats | None
+    """As in `Predictions`."""
+    predictor: str
 
 
 def validate(
@@ -51,8 +54,11 @@ def validate(
     replications = parts.each(replicate)
     baseline = parts.join_predictions(parts.each(lambda part: replications[part].baseline()))
     effects = parts.join_tables(parts.each(lambda part: effects_table(result.fits[part], replications[part])))
+    above = None if predictions.above is None else predictions.above[outcomes.used]
     return Validation(
-        metrics=_metrics(result.family, outcomes, predicted, baseline, seed),
+        metrics=_metrics(result.family, outcomes, predicted, baseline, above, seed),
+        above=above,
+        predictor=result.model.predictor_name(options),
         effects=effects,
         outcomes=outcomes.y,
         predicted=predicted,
@@ -64,16 +70,35 @@ def validate(
     )
 
 
-def _metrics(family: Family, outcomes: NewOutcomes, predicted: Floats, baseline: Floats, seed: int) -> Table:
-    """Each metric of the predictions and of the baseline, with percentile intervals from the same resamples."""
+def _metrics(
+    family: Family,
+    outcomes: NewOutcomes,
+    predicted: Floats,
+    baseline: Floats,
+    above: Floats | None,
+    seed: int,
+) -> Table:
+    """Each metric of the predictions and of the baseline, with percentile intervals from the same resamples.
+
+    Those of a cut-off come last, and have no baseline.
+    """
     y = outcomes.y
     resamples = _bootstrap(np.arange(len(y)) if outcomes.groups is None else outcomes.groups.codes, seed)
-    table: Table = {"metric": list(family.scores(y, predicted))}
-    for names, own in ((METRICS[1:4], predicted), (METRICS[4:], baseline)):
-        resampled = np.array([list(family.scores(y[rows], own[rows]).values()) for rows in resamples])
-        lower, upper = zip(*map(_percentile_interval, resampled.T), strict=True)
-        table |= dict(zip(names, map(list, (family.scores(y, own).values(), lower, upper)), strict=True))
-    return table
+
+    def estimates(
+        scores: Callable[[Floats, Floats], dict[str, float]], own: Floats
+    ) -> dict[str, list[float]]:
+        """Each metric's value, and the ends of its interval."""
+        resampled = np.array([list(scores(y[rows], own[rows]).values()) for rows in resamples])
+        found = zip(scores(y, own).items(), resampled.T, strict=True)
+        return {metric: [value, *_percentile_interval(values)] for (metric, value), values in found}
+
+    ours = estimates(family.scores, predicted)
+    if above is not None:
+        ours |= estimates(family.verdict_scores, above)
+    of_baseline = estimates(family.scores, baseline)
+    rows = [[metric, *own, *of_baseline.get(metric, [np.nan] * 3)] for metric, own in ours.items()]
+    return {name: [row[place] for row in rows] for place, name in enumerate(METRICS)}
 
 
 def _bootstrap(groups: Ints, seed: int) -> list[Ints]:
@@ -95,8 +120,8 @@ def _percentile_interval(values: Floats) -> list[float]:
 
 def _seen_before(result: Result, dataset: Dataset, used: Ints, options: PredictOptions) -> Iterator[Message]:
     """Warn of training samples, known by their values on the leading genes or by ids that are more than a count."""
-    new = NewSamples(result.fits[result.parts.members[0]], dataset, replace(options, rescale=False))
-    training = result.model.plot_data
+    new = new_samples(result.fits[result.parts.members[0]], dataset, replace(options, rescale=False))
+    training = new.training
     training_ids = {name for name in result.tables["samples"]["sample"] if not name.isdigit()}
     values = new.values(training.genes)
     shared = ~np.isnan(values).all(axis=1)

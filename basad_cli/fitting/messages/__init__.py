@@ -11,7 +11,7 @@ from basad_cli.fitting.messages.findings import finding_warnings
 from basad_cli.fitting.messages.genes import gene_notes, screening_warnings
 from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.messages.samples import sample_messages
-from basad_cli.fitting.messages.selection import fit_notes, nothing_selected
+from basad_cli.fitting.messages.selection import fit_notes, nothing_selected, panel_advice
 from basad_cli.messages import Message
 from basad_cli.model.skill import Skill
 
@@ -30,6 +30,7 @@ def fit_messages(analysis: Analysis, check: Check | None, skill: Skill | None) -
         *input_warnings(screened),
         *screening_warnings(analysis),
         *check_messages(analysis, check, skill),
+        *panel_advice(analysis, skill),
         *finding_warnings(analysis),
         *size_warnings(analysis),
     ]

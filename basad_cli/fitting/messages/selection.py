@@ -13,7 +13,9 @@ from basad_cli.fitting.messages.check import needs_some_gene
 from basad_cli.fitting.messages.inputs import LEADING_GENES
 from basad_cli.messages import Message, note
 from basad_cli.model.posterior.rules import BIC_FLOOR
+from basad_cli.model.skill import Skill
 from basad_cli.options import Options
+from basad_cli.phrases import Either
 
 
 def fit_notes(analysis: Analysis) -> Iterator[Message]:
@@ -54,6 +56,14 @@ def nothing_selected(analysis: Analysis, check: Check | None) -> Iterator[Messag
     if not analysis.signals and needs_some_gene(analysis.posterior if check is None else check.run.posterior):
         yield note("some-gene-needed", "Some gene is almost surely needed, but the data cannot tell which.")
     yield from analysis.response.family.why_nothing(analysis.response, _most_correlated(analysis))
+
+
+def panel_advice(analysis: Analysis, skill: Skill | None) -> Iterator[Message]:
+    if not len(analysis.selected) and skill is not None and skill.predictive:
+        way = Either(command="run `basad panel` with the same options", python="call `select_panel`")
+        yield note(
+            "try-panel", "The genes do predict the response. For a few genes and a formula, ", way, "."
+        )
 
 
 def _unmet_rule(options: Options) -> str:

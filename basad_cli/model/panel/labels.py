@@ -12,7 +12,7 @@ from basad_cli.model.refit.probit import probit_regression
 
 GENE_VARIANCE = 0.016
 """The prior variance of a gene's coefficient during the search. It is small, so that no gene is leant on."""
-RIDGE_SAMPLES = 30
+RIDGE_SAMPLES = 80
 """With n samples, the weights have the ridge penalty (1 - PIP) times this over n."""
 
 

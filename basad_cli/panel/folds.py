@@ -1,0 +1,119 @@
+"""The cross-validation of a panel, and whether it shows that the panel predicts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.errors import BasadError
+from basad_cli.evaluation.holdout import Cohort
+from basad_cli.evaluation.panel_split import PanelSplit, brief, panel_split
+from basad_cli.evaluation.splits import mean_and_error
+from basad_cli.families.family import Response
+from basad_cli.families.parts import Part
+from basad_cli.fitting.memory import available_bytes, needed_bytes
+from basad_cli.model.skill import Skill
+from basad_cli.parallel.threads import Progress, ordered_map, usable_cpus
+from basad_cli.phrases import Flag, Phrase
+
+FALSE_OFFERS = 0.025
+"""The chance that the test of held-out predictions passes noise, were its normal approximation exact."""
+Choice = Callable[[PanelSplit], Floats]
+"""Takes one predictor's predictions from a fold."""
+
+
+def critical_z(n_parts: int) -> float:
+    """The standard errors by which one part's predictions must beat the covariates'. The parts share the chance."""
+    return NormalDist().inv_cdf(1 - FALSE_OFFERS / n_parts)
+
+
+@dataclass(frozen=True)
+class Folds:
+    cohort: Cohort
+    test_sets: list[Ints]
+    splits: list[PanelSplit]
+
+    def pooled(self, choice: Choice) -> Floats:
+        """Each sample's prediction from the fold that held it out."""
+        predicted = np.concatenate(list(map(choice, self.splits)))
+        return np.asarray(predicted[np.argsort(np.concatenate(self.test_sets))])
+
+    def scores(self, part: Part) -> Floats:
+        """Each sample's linear predictor. NaN where the training set had too few of the part's class to fit it."""
+        return self.pooled(lambda split: split.scores.get(part, np.full(len(split.whole), np.nan)))
+
+    def metrics(self, choice: Choice) -> dict[str, tuple[float, float]]:
+        """Each metric's mean over the folds, with its standard error. Folds too small to have one are pooled."""
+        y = self.cohort.y
+        family = self.cohort.family
+        sizes = np.array(list(map(len, self.test_sets)), float)
+        each = [
+            family.scores(y[test], choice(split))
+            for test, split in zip(self.test_sets, self.splits, strict=True)
+        ]
+        metrics = {}
+        for metric in each[0]:
+            mean, error = mean_and_error(np.array([own[metric] for own in each]), sizes, len(y))
+            if np.isnan(mean):
+                mean = family.scores(y, self.pooled(choice))[metric]
+            if metric == "mspe":
+                metrics["r2"] = (float(1 - mean / y.var()), float(error / y.var()))
+            metrics[metric] = (mean, error)
+        return metrics
+
+    def skill(self, part: Part, response: Response, unscored: Bools | None, z: float) -> Skill:
+        """Of the panel against the covariates alone, for one part with this `response`, on the model's scale."""
+        cohort = self.cohort
+        used = np.ones(len(cohort.y), bool) if unscored is None else ~unscored
+        y, predicted, baseline = (
+            response.rescaling.apply(values)[used]
+            for values in (
+                part.outcomes(cohort.y),
+                part.predictions(self.pooled(lambda split: split.panel)),
+                part.predictions(self.pooled(lambda split: split.by_size[0])),
+            )
+        )
+        if not cohort.covariates:
+            # A training set's mean errs away from its test set's, and so is too easy to beat.
+            baseline = np.full(len(y), response.family.without_genes(y))
+        groups = np.arange(len(used)) if cohort.groups is None else cohort.groups
+        return response.family.skill(y, predicted, baseline, groups[used], z)
+
+    def stability(self, names: Sequence[str]) -> float:
+        """The share of the training sets whose panel has one of these genes."""
+        genes = self.cohort.genes
+        return float(np.mean([any(genes[gene] in names for gene in split.genes) for split in self.splits]))
+
+
+def cross_validate_panel(
+    cohort: Cohort, test_sets: list[Ints], threads: int | None, progress: Progress
+) -> Folds:
+    """Call it under `single_threaded_blas`."""
+
+    def run(index: int) -> PanelSplit:
+        try:
+            return panel_split(cohort.for_split(index)[0], test_sets[index])
+        except BasadError as error:
+            remedy = Phrase(" Use more ", Flag("folds"), ", or skip them with ", Flag("folds", 0), ".")
+            raise type(error)(f"in the training set of fold {index + 1}: ", error.phrase, remedy) from error
+
+    splits = []
+    progress("Folds", 0, len(test_sets))
+    for split in ordered_map(run, range(len(test_sets)), _threads(cohort, threads)):
+        splits.append(split)
+        progress("Folds", len(splits), len(test_sets))
+    return Folds(cohort, test_sets, splits)
+
+
+def _threads(cohort: Cohort, most: int | None) -> int:
+    """As many as there is memory for. Each has a fit, a copy of its training set, and the genes' loadings."""
+    threads = most or usable_cpus()
+    available = available_bytes()
+    if available is None:
+        return threads
+    n_genes, n = cohort.values.shape
+    n_kept = min(cohort.options.screen or n_genes, n_genes)
+    each = needed_bytes(n, n_kept, brief(cohort.options), cohort.family.likelihood) + 3 * cohort.values.nbytes
+    return max(1, min(threads, available // (2 * each)))

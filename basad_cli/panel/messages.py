@@ -1,0 +1,95 @@
+"""What the user should hear about a panel."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from basad_cli.arrays import Ints
+from basad_cli.errors import BasadError, counted, listing
+from basad_cli.families.words import METRIC_NAMES, fill
+from basad_cli.fitting.panel.references import following
+from basad_cli.fitting.screened import Screened
+from basad_cli.messages import Message, note, warning
+from basad_cli.phrases import Flag, Phrase
+from basad_cli.results.summary import PanelSummary, Summary
+from basad_cli.results.tables import ALL_GENES, COVARIATES, THE_PANEL
+from basad_cli.results.tsv import Table, rows_of
+
+DOUBTFUL_Z = 2.576
+"""A reference gene whose correlation with the response is above so many standard errors draws a warning."""
+REFUSED_Z = 3.291
+REFUSED_CORRELATION = 0.3
+"""One that is above both of these is refused."""
+
+
+def judge_references(fits: Sequence[Screened], rows: Ints) -> Iterator[Message]:
+    """A reference gene that follows the response would put a part of it into every other gene."""
+    rows = np.sort(rows)
+    dataset = fits[0].dataset
+    for name, correlation, z in zip(dataset.called(rows), *following(fits, rows), strict=True):
+        text = Phrase(
+            f"reference gene {name!r} follows the response (r = {correlation:.2f}), so it would shift every other "
+            "gene with it. Name a steadier one with ",
+            Flag("reference"),
+            ".",
+        )
+        if z > REFUSED_Z and abs(correlation) >= REFUSED_CORRELATION:
+            raise BasadError(f"{dataset.source}: the ", text)
+        if z > DOUBTFUL_Z:
+            yield warning("doubtful-reference", "The ", text)
+
+
+def panel_messages(
+    summary: Summary, panel: PanelSummary, fit: Screened, references: Ints, sizes: Table, n_unscored: int
+) -> Iterator[Message]:
+    """`n_unscored` outliers had no part in judging whether it predicts."""
+    if panel.genes:
+        yield note(
+            "panel",
+            f"The panel has {counted(len(panel.genes), 'gene')}, and keeps {panel.kept:.0%} of the whole model's "
+            "prediction. That a gene is in it means that it predicts. Only its PIP says whether it is needed.",
+        )
+    if panel.references:
+        text = f"Each gene is taken relative to {listing(fit.dataset.called(references), 10)}, so measure those too."
+        yield note("panel-references", text)
+    if figures := _held_out_figures(sizes, bool(summary.invocation.covariates)):
+        which = "the panel has" if panel.genes else "a panel would have"
+        outliers = f" Those figures include {counted(n_unscored, 'outlying sample')}." if n_unscored else ""
+        yield note("panel-held-out", f"On held-out samples {which} {figures}.{outliers}")
+    if panel.cutoff is not None:
+        rule = fill(fit.response.family.words.cutoff, summary.response, summary.classes, repr)
+        yield note("panel-cutoff", f"A score above {panel.cutoff:.6g} {rule}.")
+    yield from _verdict(panel, bool(summary.invocation.covariates))
+
+
+def _held_out_figures(sizes: Table, has_covariates: bool) -> str | None:
+    rows = {row["size"]: row for row in rows_of(sizes) if row["metric"] in METRIC_NAMES}
+    if not rows:
+        return None
+    ours = rows[THE_PANEL]
+    text = f"{METRIC_NAMES[ours['metric']]} of {ours['value']:.2f}"
+    if not np.isnan(ours["se"]):
+        text += f" (standard error {ours['se']:.2f})"
+    text += f", against {rows[ALL_GENES]['value']:.2f} for the whole model"
+    return f"{text} and {rows[COVARIATES]['value']:.2f} for the covariates alone" if has_covariates else text
+
+
+def _verdict(panel: PanelSummary, has_covariates: bool) -> Iterator[Message]:
+    baseline = "the covariates alone" if has_covariates else "chance"
+    finding = f"the held-out predictions are not clearly better than {baseline}"
+    if panel.predictive is None:
+        yield warning(
+            "panel-not-judged",
+            "With ",
+            Flag("folds", 0),
+            " nothing shows whether this panel predicts new samples.",
+        )
+    elif not panel.genes:
+        yield warning(
+            "no-panel",
+            f"No panel is offered: {finding}. More samples may show a weak effect. ",
+            Flag("size"),
+            " gives a panel all the same.",
+        )
+    elif not panel.predictive:
+        yield warning("panel-not-predictive", f"This panel may be noise: {finding}. Its size was asked for.")
