@@ -20,6 +20,10 @@ def floored_log(values: pd.DataFrame) -> pd.DataFrame:
     return np.log2(values.clip(lower=20))
 
 
+def without_weight(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="weight_g", errors="ignore")
+
+
 def log_cpm(counts: pd.DataFrame) -> pd.DataFrame:
     return np.log2(1e6 * counts.div(counts.sum(axis=1), axis=0) + 1)
 
@@ -79,11 +83,8 @@ def _one_file(name: str, kind: str, file: str, response: str, **more: object) ->
 
 
 def _mouse(name: str, response: str, kind: str = "continuous") -> Trait:
-    def genes_alone(table: pd.DataFrame) -> pd.DataFrame:
-        return table.drop(columns="weight_g", errors="ignore")
-
     files = ("wgcna_female_liver.csv.gz", "../wild/ClinicalTraits.csv")
-    return Trait(f"mouse {name}", kind, *files, response, transform=genes_alone)
+    return Trait(f"mouse {name}", kind, *files, response, transform=without_weight)
 
 
 def _rat(name: str, response: str, kind: str = "continuous") -> Trait:

@@ -66,7 +66,13 @@ WORDS = Words(
     screened_against="",
     outlying="The genes speak for the other class in",
     diffuse="Many genes separate the classes of {response}, and none is needed beside the rest",
+    panel_method=(
+        "genes were added by their score statistics in a ridge probit regression, and weighted by a ridge "
+        "regression of the model's linear predictor"
+    ),
+    from_score="The probability of “{positive}” is Φ(score / {scale}), with Φ the normal distribution function.",
     cutoff="is called {positive}, and any other {negative}",
+    cutoff_method="equally many standard deviations from the two classes' means of",
 )
 
 

@@ -61,6 +61,11 @@ WORDS = Words(
     screened_against=", whose residuals were winsorised for this purpose",
     outlying="The response lies far from the fit in",
     diffuse="{response} follows many genes weakly, and none alone",
+    panel_method=(
+        "forward selection and the weights minimised the expected squared gap between the two predictions, "
+        "under a denoised estimate of the genes' covariance"
+    ),
+    from_score="The score predicts {response}, and its 95% interval is the score ± {half_width}.",
 )
 
 

@@ -21,7 +21,15 @@ from basad_cli.prepare.design import Design
 
 MIN_CLASS_SIZE = 3
 """The fewest samples of a class that gets a fit of its own."""
-WORDS = replace(binary.WORDS, target="{response}", predicted="the class of {response} for {n}, {how}")
+WORDS = replace(
+    binary.WORDS,
+    target="{response}",
+    predicted="the class of {response} for {n}, {how}",
+    from_score=(
+        "A class's chance against the rest is Φ(score / scale), with Φ the normal distribution function and the "
+        "scales {scale}, in that order. Divide the chances by their sum, and take the likeliest class."
+    ),
+)
 
 
 class Multiclass(binary.Binary):

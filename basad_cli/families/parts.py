@@ -72,6 +72,10 @@ class Parts:
         """The predictions as `Family.scores` takes them."""
         return predicted[WHOLE]
 
+    def join_outcomes(self, outcomes: Mapping[Part, Floats]) -> Floats:
+        """Undo `Part.outcomes`. A sample of a class that has no fit gets NaN."""
+        return outcomes[WHOLE]
+
     def prediction_columns(self, columns: Mapping[Part, Columns], joined: Floats) -> Columns:
         """What `predict` writes, from each part's `Family.columns` and from what `join_predictions` gave."""
         return columns[WHOLE]
@@ -121,6 +125,10 @@ class ClassParts(Parts):
             chances[:, part.number] = own
         chances = np.maximum(chances, 1e-300)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+    def join_outcomes(self, outcomes: Mapping[Part, Floats]) -> Floats:
+        numbers = [np.where(own == 1, part.number, np.nan) for part, own in outcomes.items()]
+        return np.asarray(np.fmax.reduce(numbers))
 
     def prediction_columns(self, columns: Mapping[Part, Columns], joined: Floats) -> Columns:
         likeliest = ["NA" if np.isnan(row[0]) else self.levels[row.argmax()] for row in joined]

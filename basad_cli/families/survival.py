@@ -61,6 +61,8 @@ WORDS = replace(
     diffuse="Many genes together predict {response}, and no single one need stand out",
     fit_remark=" Both are on log time, and only events are drawn.",
     cutoff="is in the group at low risk, and any other in that at high risk",
+    cutoff_method="at the median of",
+    from_score="The median {response} is exp(score), and its 95% interval is exp(score ± {half_width}).",
 )
 
 

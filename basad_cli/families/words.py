@@ -59,8 +59,14 @@ class Words:
     """What an outlier is, as it comes before "3 samples"."""
     diffuse: str
     """That the background explains the response."""
+    panel_method: str
+    """How a panel's genes and weights are found, in the methods paragraph."""
+    from_score: str
+    """How a panel's score becomes a prediction. It may hold `{scale}`, and the `{half_width}` of a 95% interval."""
     cutoff: str = ""
     """What a score above a panel's cut-off means, as it follows "A score above 0.3" in a sentence."""
+    cutoff_method: str = ""
+    """Where that cut-off was put, as it comes before "the held-out scores"."""
 
 
 def fill(

@@ -11,6 +11,7 @@ from basad_cli.fitting.panel.references import following
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, note, warning
 from basad_cli.phrases import Flag, Phrase
+from basad_cli.results.model import Model
 from basad_cli.results.summary import PanelSummary, Summary
 from basad_cli.results.tables import ALL_GENES, COVARIATES, THE_PANEL
 from basad_cli.results.tsv import Table, rows_of
@@ -20,6 +21,7 @@ DOUBTFUL_Z = 2.576
 REFUSED_Z = 3.291
 REFUSED_CORRELATION = 0.3
 """One that is above both of these is refused."""
+FAINT_CPM = 1.0
 
 
 def judge_references(fits: Sequence[Screened], rows: Ints) -> Iterator[Message]:
@@ -37,6 +39,23 @@ def judge_references(fits: Sequence[Screened], rows: Ints) -> Iterator[Message]:
             raise BasadError(f"{dataset.source}: the ", text)
         if z > DOUBTFUL_Z:
             yield warning("doubtful-reference", "The ", text)
+
+
+def faint_genes(fit: Screened, model: Model) -> Iterator[Message]:
+    """Standardised, a few reads look like any other gene. An assay would not find them."""
+    if model.panel is None or model.transform != "logcpm":
+        return
+    is_faint = np.nanquantile(model.panel.values, 0.9, axis=1) < np.log2(FAINT_CPM + 1)
+    if names := fit.dataset.called(model.panel.genes[is_faint]):
+        yield warning(
+            "faint-panel-genes",
+            f"An assay may not detect {listing(names)}: nine samples in ten have under {FAINT_CPM:g} count per "
+            "million. A higher ",
+            Flag("min_count"),
+            ", or ",
+            Flag("allowed"),
+            ", keeps such genes out.",
+        )
 
 
 def panel_messages(

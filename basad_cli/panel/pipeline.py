@@ -26,7 +26,7 @@ from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options, PanelOptions
 from basad_cli.panel.folds import Folds, critical_z, cross_validate_panel
-from basad_cli.panel.messages import judge_references, panel_messages
+from basad_cli.panel.messages import faint_genes, judge_references, panel_messages
 from basad_cli.panel.tables import panel_table, sizes_table
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
 from basad_cli.phrases import Flag
@@ -89,6 +89,7 @@ def fit_panel(
     messages += panel_messages(
         result.summary, panel, each_screened[0], panels.references.genes, sizes, n_unscored
     )
+    messages += faint_genes(each_screened[0], result.model)
     summary = replace(result.summary, panel=panel, messages=[*result.summary.messages, *messages])
     return replace(result.with_summary(summary), sizes=sizes)
 

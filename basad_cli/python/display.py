@@ -1,17 +1,20 @@
 """A fit as a notebook shows it. It needs no drawing library."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from basad_cli.errors import counted, printable
 from basad_cli.report import finding
 from basad_cli.report.content import Content, contents_of
+from basad_cli.report.panel_content import PanelContent
 from basad_cli.report.wording import chance, number
 from basad_cli.results.result import Result
 
 
 def as_html(result: Result) -> str:
     parts = ["".join(_fit(content)) for content in contents_of(result)]
+    if result.summary.panel is not None:
+        parts.insert(0, "".join(_panel(PanelContent(result))))
     warnings = (f"<p><b>Warning:</b> {_text(text)}</p>" for text in result.summary.warnings)
     # The classes keep MathJax from reading a name with dollar signs as a formula.
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, *warnings, "</div>"])
@@ -19,6 +22,27 @@ def as_html(result: Result) -> str:
 
 def _text(text: str) -> str:
     return escape(printable(text))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    yield f"<table><thead><tr>{''.join(f'<th>{_text(title)}</th>' for title in header)}</tr></thead><tbody>"
+    for cells in rows:
+        yield f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in cells)}</tr>"
+    yield "</tbody></table>"
+
+
+def _panel(content: PanelContent) -> Iterator[str]:
+    yield f"<p><b>{_text(content.headline)}.</b> {_text(' '.join(content.sentences))}</p>"
+    weights = [part.level or "weight" for part in content.result.fits]
+    rows = []
+    for term in content.terms:
+        pip = chance(term.pip, 3) if term.pip == term.pip else "–"
+        substitutes = ", ".join(term.substitutes)
+        rows.append(
+            [term.title, term.role, *map(number, term.weights), pip, number(term.stability), substitutes]
+        )
+    if rows:
+        yield from _table(["variable", "role", *weights, "PIP", "stability", "substitutes"], rows)
 
 
 def _fit(content: Content) -> Iterator[str]:
@@ -29,7 +53,7 @@ def _fit(content: Content) -> Iterator[str]:
     header = ["gene", "selected", "signal", "PIP", "effect", "95% interval"]
     if content.labels:
         header.insert(1, "symbol")
-    yield f"<table><thead><tr>{''.join(f'<th>{title}</th>' for title in header)}</tr></thead><tbody>"
+    rows = []
     for signal, gene in content.listed:
         cells = [
             gene.name,
@@ -41,5 +65,5 @@ def _fit(content: Content) -> Iterator[str]:
         ]
         if content.labels:
             cells.insert(1, content.labels.get(gene.name, ""))
-        yield f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in cells)}</tr>"
-    yield "</tbody></table>"
+        rows.append(cells)
+    yield from _table(header, rows)

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from basad_cli.errors import BasadError, UsageError, listing
+from basad_cli.errors import BasadError
 from basad_cli.report.libraries import plotting
 from basad_cli.results.folder import (
     FIGURES,
@@ -42,16 +42,10 @@ def report_files(result: Result) -> dict[str, bytes]:
 
 
 def report_figure(result: Result, name: str, level: str | None) -> Figure:
-    by_level = {part.level: part for part in result.fits}
-    if level not in by_level:
-        levels = [one for one in by_level if one is not None]
-        classes = f"one of {listing(levels, 10)}" if levels else "left out for this fit"
-        raise UsageError(f"`level` chooses among several classes, and must be {classes}.")
     with plotting("A figure"):
-        from basad_cli.report.content import Content
         from basad_cli.report.page import draw
 
-        return draw(Content(result.fits[by_level[level]], level), name)
+        return draw(result, level, name)
 
 
 def write_page(result: Result, path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
-from basad_cli.options import Options, ReadOptions
+from basad_cli.options import Options, PanelOptions, ReadOptions
 from basad_cli.results.summary import Summary
 
 LINE_WIDTH = 84
@@ -13,19 +13,21 @@ LINE_WIDTH = 84
 
 def reproduction(summary: Summary) -> str:
     options = summary.invocation.to_json()
-    return _shell_command(summary.response, options) if "data" in options else _python_call(options)
+    if "data" in options:
+        return _shell_command("select" if summary.panel is None else "panel", summary.response, options)
+    return _python_call("select" if summary.panel is None else "select_panel", options)
 
 
 def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The options that are not at their defaults, but for `threads`, on which no result depends."""
-    for field in (*fields(ReadOptions), *fields(Options)):
+    for field in (*fields(PanelOptions), *fields(ReadOptions), *fields(Options)):
         value = options.get(field.name, field.default)
         value = list(value) if isinstance(value, tuple) else value
         if value not in (field.default, [], None) and field.name != "threads":
             yield field.name, value
 
 
-def _shell_command(response: str, options: Mapping[str, Any]) -> str:
+def _shell_command(command: str, response: str, options: Mapping[str, Any]) -> str:
     data = options["data"]
     parts = [_quoted(f"./{data}" if data.startswith("-") and data != "-" else data)]
     settings = [("response", response), ("covariate", options["covariates"]), *_changed(options)]
@@ -36,7 +38,7 @@ def _shell_command(response: str, options: Mapping[str, Any]) -> str:
         else:
             for text in map(str, value if isinstance(value, list) else [value]):
                 parts.append(f"--{flag}{'=' if text.startswith('-') else ' '}{_quoted(text)}")
-    return " \\\n    ".join(_lines(f"basad select {parts[0]}", parts[1:]))
+    return " \\\n    ".join(_lines(f"basad {command} {parts[0]}", parts[1:]))
 
 
 def _quoted(word: str) -> str:
@@ -48,13 +50,16 @@ def _quoted(word: str) -> str:
     return f"$'{''.join(plain)}'"
 
 
-def _python_call(options: Mapping[str, Any]) -> str:
-    arguments = ["y", *(["covariates"] if options["covariates"] else [])]
-    values = {name: f"{name}={name}" for name in ("event", "follow_up", "candidates")}
+def _python_call(function: str, options: Mapping[str, Any]) -> str:
+    arguments = ["y"]
+    if options["covariates"]:
+        arguments.append("covariates" if function == "select" else "covariates=covariates")
+    values = {name: f"{name}={name}" for name in ("event", "follow_up", "candidates", "allowed")}
     values |= {"prior_weights": "prior_weights=weights", "group": "groups=groups"}
     arguments += [values.get(name, f"{name}={value!r}") for name, value in _changed(options)]
-    lines = _lines("fit = select(X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])
-    return "from basad_cli import select\n\n" + f"\n{'':13}".join(lines)
+    start = f"fit = {function}("
+    lines = _lines(f"{start}X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])
+    return f"from basad_cli import {function}\n\n" + f"\n{'':{len(start)}}".join(lines)
 
 
 def _lines(start: str, parts: list[str]) -> list[str]:
