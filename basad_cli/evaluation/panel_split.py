@@ -34,6 +34,8 @@ class PanelSplit:
     """The panel of the size that was asked for, or that the training set chose, as rows of the cohort."""
     scores: dict[Part, Floats]
     """That panel's linear predictor."""
+    added: dict[Part, Floats]
+    """What its genes add there to the covariates' part."""
 
     @property
     def panel(self) -> Floats:
@@ -90,6 +92,7 @@ def panel_split(cohort: Cohort, test: Ints) -> PanelSplit:
         whole=scored(parts.each(of_all_genes)),
         genes=panels.genes[: panels.size],
         scores={part: own.mean for part, own in by_size[panels.size].items()},
+        added={part: own.mean - by_size[0][part].mean for part, own in by_size[panels.size].items()},
     )
 
 

@@ -198,6 +198,10 @@ class Family(ABC):
         """How a panel's genes are found: by the `plain` search, or by a better one for the same target."""
         return plain
 
+    def residuals(self, y: Floats, predicted: Floats) -> Floats:
+        """What these predictions leave, with the sign of a change in the linear predictor that would mend it."""
+        return y - predicted
+
     def cutoff(self, y: Floats, scores: Floats) -> float | None:
         """The value of the linear predictor that parts the samples in two, where there is a use for one."""
         return None

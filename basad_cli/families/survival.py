@@ -211,6 +211,12 @@ class Survival(gaussian.Gaussian):
         times = {name: np.exp(np.minimum(values, 700)).tolist() for name, values in logs}
         return {"risk": self.predictions(predictive).tolist(), **times}
 
+    def residuals(self, y: Floats, predicted: Floats) -> Floats:
+        """Minus the martingale residuals of a Cox regression on the predicted risk."""
+        risks = (predicted - predicted.mean()) / (predicted.std() + 1e-12)
+        slope = cox_regression(risks[None], _times(y), _events(y))[0][0] if np.ptp(predicted) else 0.0
+        return -partial_likelihood(_times(y), _events(y), slope * risks)[1]
+
     def cutoff(self, y: Floats, scores: Floats) -> float | None:
         return float(np.median(scores))
 

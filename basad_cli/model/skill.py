@@ -79,6 +79,18 @@ def concordant_share(
     )
 
 
+def score_statistic(residuals: Floats, added: Floats, groups: Ints) -> float:
+    """How far held-out scores go with a baseline's residuals, in standard errors of independent samples.
+
+    This is the score test of a pre-validated predictor (Tibshirani and Efron, 2002). For noise its variance is not 1
+    but up to 2, since each sample of a pair also helps to predict the other.
+    """
+    # Dividing by the sizes first keeps the squares of any finite numbers in range.
+    first, second = (values / (np.abs(values).max() + 1e-300) for values in (residuals, added))
+    products = (first - first.mean()) * (second - second.mean())
+    return float(products.sum() / (_standard_error(products, groups) + 1e-300))
+
+
 def _share_interval(share: float, error: float, chance_error: float) -> tuple[float, float]:
     """Wilson's interval, for the number of independent pairs that would give this error.
 

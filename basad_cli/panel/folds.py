@@ -1,5 +1,6 @@
 """The cross-validation of a panel, and whether it shows that the panel predicts."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -14,19 +15,24 @@ from basad_cli.evaluation.splits import mean_and_error
 from basad_cli.families.family import Response
 from basad_cli.families.parts import Part
 from basad_cli.fitting.memory import available_bytes, needed_bytes
-from basad_cli.model.skill import Skill
+from basad_cli.model.skill import score_statistic
 from basad_cli.parallel.threads import Progress, ordered_map, usable_cpus
 from basad_cli.phrases import Flag, Phrase
 
-FALSE_OFFERS = 0.025
-"""The chance that the test of held-out predictions passes noise, were its normal approximation exact."""
+FALSE_OFFERS = 0.05
+"""The chance of passing noise that a test of held-out predictions allows. The parts of a response share it."""
 Choice = Callable[[PanelSplit], Floats]
 """Takes one predictor's predictions from a fold."""
 
 
-def critical_z(n_parts: int) -> float:
-    """The standard errors by which one part's predictions must beat the covariates'. The parts share the chance."""
-    return NormalDist().inv_cdf(1 - FALSE_OFFERS / n_parts)
+def gain_z(n_parts: int) -> float:
+    """The standard errors by which a metric must beat that of the covariates: its interval is two-sided."""
+    return NormalDist().inv_cdf(1 - FALSE_OFFERS / 2 / n_parts)
+
+
+def score_z(n_parts: int) -> float:
+    """The value that `score_statistic` must exceed, at its largest variance."""
+    return math.sqrt(2) * NormalDist().inv_cdf(1 - FALSE_OFFERS / n_parts)
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,11 @@ class Folds:
             metrics[metric] = (mean, error)
         return metrics
 
-    def skill(self, part: Part, response: Response, unscored: Bools | None, z: float) -> Skill:
-        """Of the panel against the covariates alone, for one part with this `response`, on the model's scale."""
+    def predicts(self, part: Part, response: Response, unscored: Bools | None, n_parts: int) -> bool:
+        """Whether the panel is clearly better than the covariates alone, for one part with this `response`.
+
+        The score test finds the weaker signals. The metric's own interval finds those that a few extreme samples carry.
+        """
         cohort = self.cohort
         used = np.ones(len(cohort.y), bool) if unscored is None else ~unscored
         y, predicted, baseline = (
@@ -78,8 +87,11 @@ class Folds:
         if not cohort.covariates:
             # A training set's mean errs away from its test set's, and so is too easy to beat.
             baseline = np.full(len(y), response.family.without_genes(y))
-        groups = np.arange(len(used)) if cohort.groups is None else cohort.groups
-        return response.family.skill(y, predicted, baseline, groups[used], z)
+        groups = (np.arange(len(used)) if cohort.groups is None else cohort.groups)[used]
+        skill = response.family.skill(y, predicted, baseline, groups, gain_z(n_parts))
+        added = self.pooled(lambda split: split.added.get(part, np.zeros(len(split.whole))))[used]
+        statistic = score_statistic(response.family.residuals(y, baseline), added, groups)
+        return bool(skill.predictive or (skill.value > skill.baseline and statistic > score_z(n_parts)))
 
     def stability(self, names: Sequence[str]) -> float:
         """The share of the training sets whose panel has one of these genes."""

@@ -25,7 +25,7 @@ from basad_cli.fitting.screened import Screened
 from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options, PanelOptions
-from basad_cli.panel.folds import Folds, critical_z, cross_validate_panel
+from basad_cli.panel.folds import Folds, cross_validate_panel, gain_z
 from basad_cli.panel.messages import faint_genes, judge_references, panel_messages
 from basad_cli.panel.tables import panel_table, sizes_table
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
@@ -64,12 +64,10 @@ def fit_panel(
         cohort = cohort_of(task, each_screened[0], request) if asked.folds else None
         test_sets = cohort.test_sets(Scheme(folds=asked.folds)) if cohort else []
 
-        z = critical_z(len(parts))
+        z = None if cohort else gain_z(len(parts))
         recorded = _recorded(asked) | dict(origin or {})
         spectra: Spectra = {}
-        fits = parts.each(
-            lambda part: _fit(screened[part], spectra, None if cohort else z, progress, recorded)
-        )
+        fits = parts.each(lambda part: _fit(screened[part], spectra, z, progress, recorded))
         progress("Choosing the panel", 0, 0)
         panels = Panels({part: fit.whole for part, fit in fits.items()}, request)
         _refuse_shortfall(dataset, panels, asked.size)
@@ -77,7 +75,7 @@ def fit_panel(
             messages += judge_references(each_screened, panels.references.genes)
         folds = cross_validate_panel(cohort, test_sets, options.threads, progress) if cohort else None
 
-        predictive = _is_predictive(fits, folds, z)
+        predictive = _is_predictive(fits, folds)
         results = {part: fit.result for part, fit in fits.items()}
         if predictive is not False or asked.size:
             results = _with_panels(task, results, panels, folds)
@@ -129,13 +127,14 @@ def _refuse_shortfall(dataset: Dataset, panels: Panels, size: int | None) -> Non
         )
 
 
-def _is_predictive(fits: Mapping[Part, _PartFit], folds: Folds | None, z: float) -> bool | None:
+def _is_predictive(fits: Mapping[Part, _PartFit], folds: Folds | None) -> bool | None:
     """Whether any part is predicted clearly better than by the covariates alone. None if none can be judged."""
-    skills = [
-        folds.skill(part, fit.whole.screened.response, fit.unscored, z) if folds else fit.skill
-        for part, fit in fits.items()
-    ]
-    verdicts = [bool(skill.predictive) for skill in skills if skill is not None]
+    if folds:
+        return any(
+            folds.predicts(part, fit.whole.screened.response, fit.unscored, len(fits))
+            for part, fit in fits.items()
+        )
+    verdicts = [bool(fit.skill.predictive) for fit in fits.values() if fit.skill is not None]
     return any(verdicts) if verdicts else None
 
 

@@ -89,7 +89,7 @@ def make_request(fits: Sequence[Screened], options: PanelOptions) -> tuple[Panel
     pool = np.zeros(len(usable), bool)
     n_references = 0
     if first.options.transform == "logcpm" and not len(references):
-        pool = ~unlisted & np.isin(first.genes.status, (Status.CANDIDATE, Status.UNLISTED))
+        pool = ~unlisted & np.isin(first.survey.status, (Status.CANDIDATE, Status.UNLISTED))
         pool[required] = False
         n_references = int(np.clip(np.count_nonzero(usable | pool) - least, 1, DEFAULT_REFERENCES))
     # Reference genes come from those that could be in the panel, unless there are others.
