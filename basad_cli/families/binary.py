@@ -1,7 +1,7 @@
 """Two classes, coded 0 and 1: probit regression."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from basad_cli.messages import Message, note, warning
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.probit import SLAB_VARIANCE
 from basad_cli.model.metrics import auc
+from basad_cli.model.panel.calibration import probit_slope
 from basad_cli.model.panel.labels import LabelSearch
 from basad_cli.model.panel.search import ProjectionSearch, Search
 from basad_cli.model.predictive import Predictive
@@ -204,6 +205,11 @@ class Binary(Family):
 
     def panel_search(self, plain: ProjectionSearch, regression: Regression, outlying: Bools | None) -> Search:
         return LabelSearch(plain.target, regression.response, regression.fixed, regression.design, outlying)
+
+    def sharpening(self, y: Floats, held_out: Callable[[], Predictive | None]) -> float:
+        """Its priors keep the model unsure of classes that lie far apart."""
+        predictive = held_out()
+        return 1.0 if predictive is None else probit_slope((2 * y - 1) * predictive.mean / predictive.scale)
 
     def cutoff(self, y: Floats, scores: Floats) -> float | None:
         """As many standard deviations from one class's mean as from the other's.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -197,6 +197,10 @@ class Family(ABC):
     def panel_search(self, plain: ProjectionSearch, regression: Regression, outlying: Bools | None) -> Search:
         """How a panel's genes are found: by the `plain` search, or by a better one for the same target."""
         return plain
+
+    def sharpening(self, y: Floats, held_out: Callable[[], Predictive | None]) -> float:
+        """The factor by which the whole model's scale is too wide, going by its `held_out` predictions of `y`."""
+        return 1.0
 
     def residuals(self, y: Floats, predicted: Floats) -> Floats:
         """What these predictions leave, with the sign of a change in the linear predictor that would mend it."""

@@ -24,11 +24,10 @@ class HeldOut(NamedTuple):
 def held_out(analysis: Analysis, z: float = NORMAL_QUANTILE) -> HeldOut:
     """The skill counts as predictive from `z` standard errors."""
     response = analysis.response
-    regression = analysis.regression
-    if regression.outer_sum is None and len(regression.genes) < regression.n_candidates:
-        # The model has forgotten the genes that screening discarded, and so that every sample helped to choose.
-        return HeldOut(np.full(len(regression.response), np.nan), None)
-    predicted = response.family.predictions(_predictive(analysis).in_units(response.scale))
+    predictive = held_out_predictive(analysis)
+    if predictive is None:
+        return HeldOut(np.full(len(response.values), np.nan), None)
+    predicted = response.family.predictions(predictive.in_units(response.scale))
     return HeldOut(response.rescaling.restore(predicted), _skill(analysis, predicted, z))
 
 
@@ -37,10 +36,13 @@ def unscored(analysis: Analysis) -> Bools | None:
     return None if analysis.response.family.likelihood.bounded_influence else analysis.posterior.outlying
 
 
-def _predictive(analysis: Analysis) -> Predictive:
+def held_out_predictive(analysis: Analysis) -> Predictive | None:
     """Each sample's held-out distribution, in the model's units and with the covariates' part."""
     response = analysis.response
     regression = analysis.regression
+    if regression.outer_sum is None and len(regression.genes) < regression.n_candidates:
+        # The model has forgotten the genes that screening discarded, and so that every sample helped to choose.
+        return None
     likelihood = response.family.likelihood
     predictive = leave_one_out(analysis.posterior, likelihood, regression, analysis.design.covariates)
     contrasts = regression.design.contrasts

@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 from basad_cli import select_panel
 from basad_cli.fitting.panel import whole
 from basad_cli.model.groups import INDEPENDENT
+from basad_cli.model.panel.calibration import probit_slope
 from basad_cli.model.panel.covariance import Spectrum
 from basad_cli.model.panel.labels import GENE_VARIANCE, RIDGE_SAMPLES, LabelSearch
 from basad_cli.model.panel.search import ProjectionSearch, forward_selection
@@ -72,7 +73,7 @@ def test_the_projection_search_and_its_weights(n, p, twins):
     z, target = problem(1, n, p, twins)
     b = target.coefficients
     exact = np.arange(2 * twins)
-    trust = (n - 1) / (n - 1 + 200)
+    trust = (n - 1) / (n - 1 + 100)
     searched = covariance(z, n - 1, lambda shares: trust * (0.4 + 0.6 * shares), exact)
     own = ProjectionSearch(target, 0.4)
     genes = search([own], 6)
@@ -92,7 +93,7 @@ def test_the_projection_search_and_its_weights(n, p, twins):
 def test_several_targets_share_the_genes_with_the_largest_summed_gains():
     z, first = problem(2)
     second = Target(first.spectrum, 40 * first.coefficients[::-1], first.pip)
-    sigma = covariance(z, 23, lambda shares: 23 / 223 * shares)
+    sigma = covariance(z, 23, lambda shares: 23 / 123 * shares)
     expected = greedy(
         lambda genes: sum(kept(sigma, one.coefficients, genes) for one in (first, second)), 50, 5
     )
@@ -200,3 +201,24 @@ def test_covariances_from_some_of_many_samples_give_nearly_the_same_predictions(
     scores.append(data.predict(data.fit(10, folds=0)).score)
     assert np.corrcoef(scores)[0, 1] > 0.95
     assert scores[1].std() == pytest.approx(scores[0].std(), rel=0.1)
+
+
+@pytest.mark.parametrize("slope", [0.4, 1, 3])
+def test_the_calibration_slope_is_recovered(slope):
+    generator = np.random.default_rng(0)
+    quantiles = generator.normal(size=20_000)
+    signs = np.sign(slope * quantiles + generator.normal(size=20_000))
+    assert probit_slope(np.append(signs * quantiles, np.nan)) == pytest.approx(slope, rel=0.05)
+
+
+def test_classes_that_lie_apart_get_probabilities_as_sure_as_they_should_be():
+    margins = []
+    for seed in range(8):
+        data = study("continuous", seed, n=440)
+        cases = data.y > 50
+        data.genes.iloc[:, :20] += np.outer(cases, np.resize([0.5, -0.5], 20))
+        data = data._replace(y=cases)
+        new = data.take(np.arange(40, 440))
+        chances = new.predict(data.take(np.arange(40)).fit(10, folds=0)).probability
+        margins += np.clip(stats.norm.ppf(np.where(new.y, chances, 1 - chances)), -8, 8).tolist()
+    assert 0.7 < probit_slope(np.array(margins)) < 1.4

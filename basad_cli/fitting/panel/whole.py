@@ -8,6 +8,7 @@ import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.held_out import held_out_predictive
 from basad_cli.fitting.predictors import training_variances
 from basad_cli.model.panel.covariance import Spectrum
 from basad_cli.model.panel.search import ProjectionSearch, Search
@@ -44,14 +45,14 @@ class WholeModel:
 
         self._fixed = summaries.fixed.mean + design.covariates.from_scores @ (summaries.means @ kept.scores)
         """The coefficients of the intercept and covariates, beside genes from which those are projected out."""
-        self._variance = float(training_variances(analysis, averaged).mean())
-        fitted = float(self.target.components @ self.target.components)
-        plain = ProjectionSearch(
-            self.target, fitted / (fitted + (averaged.noise / analysis.response.scale) ** 2)
-        )
+        family = analysis.response.family
+        sharpening = family.sharpening(analysis.response.given, lambda: held_out_predictive(analysis))
+        self._variance = float(training_variances(analysis, averaged).mean()) / sharpening**2
+        spread = float(np.linalg.norm(self.target.components))
+        noise = averaged.noise / analysis.response.scale
+        plain = ProjectionSearch(self.target, spread / math.hypot(spread, noise))
         self.search: Search = plain
         if len(design.samples) <= MAX_SAMPLES:
-            family = analysis.response.family
             self.search = family.panel_search(plain, analysis.regression, analysis.posterior.outlying)
 
     def predictor(self, genes: Ints, scores: Floats, formula: Formula, added_variance: float) -> Predictor:
