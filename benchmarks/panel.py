@@ -197,20 +197,21 @@ def offered() -> None:
 
 
 def _offered_shuffled(name: str, seed: int) -> bool:
-    generator = np.random.default_rng(seed)
+    """On every fifth gene, and with a short run."""
     if name == "srbct_khan":
         x, traits = read(name, "train_")
-        return select_panel(x, generator.permutation(traits["class"]), seed=seed, **BRIEF).summary["panel"][
-            "predictive"
-        ]
-    trait, x, y = _loaded(name)
-    return fit_panel(trait.kind, x, generator.permutation(y), seed=seed, **BRIEF).summary["panel"][
-        "predictive"
-    ]
+        fitting = select_panel
+        y = traits["class"]
+    else:
+        trait, x, y = _loaded(name)
+        fitting = partial(fit_panel, trait.kind)
+    y = np.random.default_rng(seed).permutation(y)
+    fit = fitting(x.iloc[:, ::5], y, seed=seed, chains=1, burn_in=100, iterations=200, threads=1)
+    return fit.summary["panel"]["predictive"]
 
 
 def shuffled() -> None:
-    names = ["riboflavin", "colon", "rosenwald"]
+    names = ["riboflavin", "colon", "bild"]
     names = [trait.name for trait in CONFIRMING if trait.name in names and trait.available()]
     if paths("srbct_khan", "train_"):
         names.append("srbct_khan")
@@ -248,6 +249,7 @@ def cost() -> None:
         f"Simulated, {n} x {p:,}": [simulated(f"panel-{n}x{p}.parquet", "-n", n, "-p", p), "-r", "PEPCK"]
         for n, p in ((60, 20_000), (200, 20_000), (200, 40_000))
     }
+    inputs["The first, with --screen 400"] = [*next(iter(inputs.values())), "--screen", 400]
     if path := real_data("riboflavin.csv.gz"):
         inputs["riboflavin"] = [path, "-r", "q_RIBFLV"]
     if path := real_data("alon_colon.csv.gz"):

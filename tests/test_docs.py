@@ -27,8 +27,8 @@ def follow(page, folder):
         assert "warning:" not in done.stderr
 
 
-def shown_genes(page):
-    shown = re.search(r"(?ms)^```text\n(.*?)^```", (ROOT / page).read_text())[1]
+def shown_genes(page, block=0):
+    shown = re.findall(r"(?ms)^```text\n(.*?)^```", (ROOT / page).read_text())[block]
     return set(re.findall(r"(?m)^ (gene\d+|ENSSIMG\d+) ", shown))
 
 
@@ -37,6 +37,15 @@ def test_the_readme(tmp_path):
     follow("README.md", tmp_path)
     selected = pd.read_csv(tmp_path / "expr.PEPCK.basad/selected.tsv", sep="\t")
     assert set(selected.variable) == shown_genes("README.md")
+    panel = pd.read_csv(tmp_path / "expr.PEPCK.panel/panel.tsv", sep="\t")
+    assert set(panel.variable[panel.role == "gene"]) == shown_genes("README.md", 1)
+
+
+@pytest.mark.long
+def test_the_python_page(tmp_path):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    follow("docs/python.md", tmp_path)
+    assert (tmp_path / "pepck/summary.json").exists()
 
 
 def test_the_guide(tmp_path):
@@ -45,6 +54,8 @@ def test_the_guide(tmp_path):
     selected, truth, effects = (pd.read_csv(tmp_path / name, sep="\t") for name in names)
     assert set(selected.variable) == set(truth.variable) == shown_genes("docs/guide.md")
     assert effects.same_sign.all()
+    panel = pd.read_csv(tmp_path / "glucose-panel/panel.tsv", sep="\t")
+    assert set(panel.variable[panel.role == "gene"]) == set(truth.variable)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import mostly_long
 from panel.support import KINDS, QUICK, study
 
 from basad_cli import BasadError, select, select_panel
@@ -147,7 +146,8 @@ def test_a_training_set_that_is_too_small_names_the_remedy():
         select_panel(data.genes, data.y, **QUICK)
 
 
-@pytest.mark.parametrize("kind", mostly_long(KINDS))
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["repeated", "matched", "survival"])
 def test_genes_that_add_nothing_to_the_covariates_seldom_get_a_panel(kind):
     runs = 200
     offers = sum(

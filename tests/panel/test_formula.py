@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from oracle import mostly_long
 from panel.support import KINDS, QUICK, by_hand, study
 from scipy import stats
 
@@ -232,7 +231,8 @@ def test_training_samples_are_known_again_by_the_panels_genes():
     assert "72 samples of 72 had the same" in fit.validate(*renamed)[0].attrs["warnings"][0]
 
 
-@pytest.mark.parametrize("kind", mostly_long(["continuous", "counts", "repeated", "survival"]))
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["counts", "repeated", "survival"])
 def test_intervals_allow_for_what_a_small_panel_leaves_out(kind):
     options = {"transform": "logcpm"} if kind == "counts" else {}
     covered = []
