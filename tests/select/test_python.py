@@ -136,6 +136,14 @@ def test_stored_folders_still_open_and_predict_the_same(name, tmp_path, basad):
     assert fit.selected[0] in (tmp_path / "copy/report.html").read_text()
 
 
+def test_a_stored_panel_keeps_its_tables_and_needs_only_its_genes():
+    fit = load(STORED / "format3-panel")
+    genes = fit.panel.index[fit.panel.role.isin(["gene", "reference"])]
+    new = pd.read_csv(STORED / "new_samples.csv", index_col=0)
+    assert len(genes) == 4 and fit.sizes.value.notna().all()
+    pd.testing.assert_frame_equal(fit.predict(new[[*genes, "sex"]]), fit.predict(new))
+
+
 def test_a_stored_folder_keeps_its_symbols_and_outliers():
     fit = load(STORED / "format2-labelled")
     assert fit.inclusion.label[fit.selected].tolist() == ["Sym3", "Sym0"]

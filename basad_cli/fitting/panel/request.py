@@ -93,9 +93,10 @@ def make_request(fits: Sequence[Screened], options: PanelOptions) -> tuple[Panel
         pool[required] = False
         n_references = int(np.clip(np.count_nonzero(usable | pool) - least, 1, DEFAULT_REFERENCES))
     # Reference genes come from those that could be in the panel, unless there are others.
-    n_genes = int(usable.sum()) - max(n_references - int(np.count_nonzero(pool & ~usable)), 0)
+    spent = max(n_references - int(np.count_nonzero(pool & ~usable)), 0)
+    n_genes = max(int(usable.sum()) - spent, 0)
     most = min(_degrees(fit.design) for fit in fits)
-    _check_size(first, options, least, len(required), n_genes, most, n_genes < usable.sum())
+    _check_size(first, options, least, len(required), n_genes, most, spent > 0)
     request = PanelRequest(
         size=options.size,
         largest=max(least, min(MAX_DEFAULT_SIZE, n_genes, most)),
