@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -15,12 +16,14 @@ from basad_cli.evaluation.splits import mean_and_error
 from basad_cli.families.family import Response
 from basad_cli.families.parts import Part
 from basad_cli.fitting.memory import available_bytes, needed_bytes
+from basad_cli.model.refit.design import jackknife_error, jackknife_sets
 from basad_cli.model.skill import score_statistic
 from basad_cli.parallel.threads import Progress, ordered_map, usable_cpus
 from basad_cli.phrases import Flag, Phrase
 
 FALSE_OFFERS = 0.05
 """The chance of passing noise that a test of held-out predictions allows. The parts of a response share it."""
+JACKKNIFE_SETS = 25
 Choice = Callable[[PanelSplit], Floats]
 """Takes one predictor's predictions from a fold."""
 
@@ -51,23 +54,33 @@ class Folds:
         return self.pooled(lambda split: split.scores.get(part, np.full(len(split.whole), np.nan)))
 
     def metrics(self, choice: Choice) -> dict[str, tuple[float, float]]:
-        """Each metric's mean over the folds, with its standard error. Folds too small to have one are pooled."""
+        """Each metric's mean over the folds, with its standard error. Folds too small to have one are pooled.
+
+        A few folds can agree by luck, so the error is at least the jackknife's of the pooled predictions.
+        """
         y = self.cohort.y
-        family = self.cohort.family
+        scores = self.cohort.family.scores
+        pooled = self.pooled(choice)
         sizes = np.array(list(map(len, self.test_sets)), float)
-        each = [
-            family.scores(y[test], choice(split))
-            for test, split in zip(self.test_sets, self.splits, strict=True)
-        ]
+        by_fold = [scores(y[test], pooled[test]) for test in self.test_sets]
+        jackknifed = [scores(y[~left_out], pooled[~left_out]) for left_out in self._jackknife_sets]
         metrics = {}
-        for metric in each[0]:
-            mean, error = mean_and_error(np.array([own[metric] for own in each]), sizes, len(y))
-            if np.isnan(mean):
-                mean = family.scores(y, self.pooled(choice))[metric]
+        for metric, overall in scores(y, pooled).items():
+            mean, error = mean_and_error(np.array([own[metric] for own in by_fold]), sizes, len(y))
+            mean = overall if np.isnan(mean) else mean
+            error = float(np.fmax(error, jackknife_error(np.array([own[metric] for own in jackknifed]))))
             if metric == "mspe":
                 metrics["r2"] = (float(1 - mean / y.var()), float(error / y.var()))
             metrics[metric] = (mean, error)
         return metrics
+
+    @property
+    def _groups(self) -> Ints:
+        return np.arange(len(self.cohort.y)) if self.cohort.groups is None else self.cohort.groups
+
+    @cached_property
+    def _jackknife_sets(self) -> list[Bools]:
+        return list(jackknife_sets(self._groups % JACKKNIFE_SETS))
 
     def predicts(self, part: Part, response: Response, unscored: Bools | None, n_parts: int) -> bool:
         """Whether the panel is clearly better than the covariates alone, for one part with this `response`.
@@ -87,7 +100,7 @@ class Folds:
         if not cohort.covariates:
             # A training set's mean errs away from its test set's, and so is too easy to beat.
             baseline = np.full(len(y), response.family.without_genes(y))
-        groups = (np.arange(len(used)) if cohort.groups is None else cohort.groups)[used]
+        groups = self._groups[used]
         skill = response.family.skill(y, predicted, baseline, groups, gain_z(n_parts))
         added = self.pooled(lambda split: split.added.get(part, np.zeros(len(split.whole))))[used]
         statistic = score_statistic(response.family.residuals(y, baseline), added, groups)

@@ -26,13 +26,16 @@ from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options, PanelOptions
 from basad_cli.panel.folds import Folds, cross_validate_panel, gain_z
-from basad_cli.panel.messages import faint_genes, judge_references, panel_messages
+from basad_cli.panel.messages import faint_genes, judge_references, noisy_references, panel_messages
 from basad_cli.panel.tables import panel_table, sizes_table
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
 from basad_cli.phrases import Flag
 from basad_cli.results.model import Panel
 from basad_cli.results.result import PartResult, Result
 from basad_cli.results.summary import PanelSummary
+
+MIN_KEPT = 0.5
+"""Without folds, the whole model's skill speaks for a panel that keeps this share of its prediction."""
 
 
 class _PartFit(NamedTuple):
@@ -72,10 +75,10 @@ def fit_panel(
         panels = Panels({part: fit.whole for part, fit in fits.items()}, request)
         _refuse_shortfall(dataset, panels, asked.size)
         if request.n_references:
-            messages += judge_references(each_screened, panels.references.genes)
+            messages += judge_references(each_screened, panels.references.genes, chosen=True)
         folds = cross_validate_panel(cohort, test_sets, options.threads, progress) if cohort else None
 
-        predictive = _is_predictive(fits, folds)
+        predictive = _is_predictive(fits, panels, folds)
         results = {part: fit.result for part, fit in fits.items()}
         if predictive is not False or asked.size:
             results = _with_panels(task, results, panels, folds)
@@ -87,6 +90,7 @@ def fit_panel(
     messages += panel_messages(
         result.summary, panel, each_screened[0], panels.references.genes, sizes, n_unscored
     )
+    messages += noisy_references(panels)
     messages += faint_genes(each_screened[0], result.model)
     summary = replace(result.summary, panel=panel, messages=[*result.summary.messages, *messages])
     return replace(result.with_summary(summary), sizes=sizes)
@@ -127,7 +131,7 @@ def _refuse_shortfall(dataset: Dataset, panels: Panels, size: int | None) -> Non
         )
 
 
-def _is_predictive(fits: Mapping[Part, _PartFit], folds: Folds | None) -> bool | None:
+def _is_predictive(fits: Mapping[Part, _PartFit], panels: Panels, folds: Folds | None) -> bool | None:
     """Whether any part is predicted clearly better than by the covariates alone. None if none can be judged."""
     if folds:
         return any(
@@ -135,7 +139,9 @@ def _is_predictive(fits: Mapping[Part, _PartFit], folds: Folds | None) -> bool |
             for part, fit in fits.items()
         )
     verdicts = [bool(fit.skill.predictive) for fit in fits.values() if fit.skill is not None]
-    return any(verdicts) if verdicts else None
+    if verdicts and not any(verdicts):
+        return False
+    return True if verdicts and panels.kept[panels.size] - panels.lost_to_references >= MIN_KEPT else None
 
 
 def _with_panels(

@@ -1,8 +1,6 @@
 """A result's panel as the report tells it: the finding, the formula, how to apply it, and the methods."""
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
 
 from basad_cli.errors import counted
 from basad_cli.families.words import METRIC_NAMES, fill
@@ -11,7 +9,7 @@ from basad_cli.report.content import Content
 from basad_cli.report.wording import joined, shortened
 from basad_cli.results.result import Result
 from basad_cli.results.tables import FURTHER, PANEL_COLUMNS, THE_PANEL
-from basad_cli.results.terms import Term, panel_terms
+from basad_cli.results.terms import Term, accuracy_by_size, panel_terms
 from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
 
 _FINDINGS = ("panel", "panel-held-out", "panel-references", "panel-cutoff")
@@ -37,14 +35,10 @@ class PanelContent:
         # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
         sizes = parse_tsv(format_tsv(result.sizes), PANEL_COLUMNS["sizes"], FURTHER)
         self.sizes = rows_of(sizes)
+        self.accuracy = accuracy_by_size(sizes)
 
     def in_role(self, role: str) -> list[Term]:
         return [term for term in self.terms if term.role == role]
-
-    @cached_property
-    def accuracy(self) -> dict[str, dict[str, Any]]:
-        """The rows of `sizes.tsv` for the family's main metric, by size. There are none without folds."""
-        return {row["size"]: row for row in self.sizes if row["metric"] in METRIC_NAMES}
 
     @property
     def headline(self) -> str:
@@ -81,29 +75,33 @@ class PanelContent:
         if model.spec.groups == "between":
             yield "Average each gene over the samples of a group."
         yield self._values_step()
-        if model.covariates:
-            yield "A covariate enters as it is. A term such as [sex=M] is 1 at that level, and else 0."
+        if indicators := [coding.columns[0] for coding in model.covariates if coding.levels]:
+            yield f"A term such as [{indicators[0]}] is 1 at that level, and else 0."
         yield "Put those values in the formula."
         if model.spec.groups == "matched":
             yield "Take off the mean score of the other samples of its matched group, if it has any."
         predictor = model.predictors["panel"]
-        yield self._say(
+        yield fill(
             self.words.from_score,
+            self.summary.response if model.rescaling.name == "none" else self.first.modelled_response,
+            self.summary.classes,
+            str,
             scale=joined(list(map(digits, self.panel.scales))),
             half_width=digits(student(predictor.degrees).quantile(0.975) * predictor.noise),
         )
         if model.rescaling.name == "log":
-            yield "Those are on the scale of its natural logarithm, so take the exponential of each."
+            yield "That logarithm is the natural one, so take the exponential of each."
         elif model.rescaling.name == "rank":
-            yield "Those are normal scores of its ranks. basad predict turns them back into its own units."
+            yield "Only basad predict can turn normal scores back into the response's own units."
         if self.panel.cutoff is not None:
-            yield f"A score above {digits(self.panel.cutoff)} {self._say(self.words.cutoff)}."
+            rule = fill(self.words.cutoff, self.summary.response, self.summary.classes, str)
+            yield f"A score above {digits(self.panel.cutoff)} {rule}."
 
     def _values_step(self) -> str:
         references = self.in_role("reference")
         takes_logs = self.summary.options.transform != "none"
         if not references:
-            return f"Take {self.first.gene_scale} of each gene, normalised as in training."
+            return f"Take each gene's {self.first.gene_scale}, normalised as in training."
         levels = joined([f"{term.title} {digits(term.reference_level)}" for term in references])
         if not takes_logs:
             return (
@@ -112,11 +110,9 @@ class PanelContent:
             )
         return (
             f"Find the offset: the mean, over the reference genes, of log2(amount) less its level ({levels}). "
-            "A gene's value is log2(amount / 2^offset + 1). An amount is a count, or any measure in proportion to it."
+            "A gene's value is log2(amount / 2^offset + 1). An amount is a count, or any measure in proportion "
+            "to it. From a qPCR take 2^−Ct, and never Ct itself."
         )
-
-    def _say(self, template: str, **more: object) -> str:
-        return fill(template, self.summary.response, self.summary.classes, str, **more)
 
     @property
     def methods(self) -> str:

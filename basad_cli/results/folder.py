@@ -118,7 +118,9 @@ def report_paths(folder: Path) -> list[Path]:
 def read_summary(folder: Path) -> Json:
     """`summary.json` as it is stored."""
     if not (folder / SUMMARY).is_file():
-        raise BasadError(f"{folder}: not a finished result of `basad select`: {_why_no_summary(folder)}.")
+        raise BasadError(
+            f"{folder}: not a finished result of `basad select` or `basad panel`: {_why_no_summary(folder)}."
+        )
     return _parse_json(folder / SUMMARY, _content(folder / SUMMARY), SCHEMA_VERSION)
 
 

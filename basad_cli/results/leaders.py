@@ -66,7 +66,7 @@ class Leaders:
                 "logged-twice",
                 "The new data look logged already, but the fit applies ",
                 Flag("transform", self._new.model.transform),
-                " itself.",
+                " itself. A qPCR's Ct is a logarithm too: give 2^-Ct.",
             )
         if repeated := self._repeated_names():
             yield warning(

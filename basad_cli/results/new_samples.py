@@ -44,6 +44,8 @@ class NewSamples:
         self.predictor = model.predictors[model.predictor_name(options)]
         self.messages: list[Message] = []
         self._options = options
+        by_default = options.predictor is None and not options.selected
+        self._was_refused_a_panel = by_default and "panel" in fit.tables and model.panel is None
         self.covariates = _covariates(model, dataset)
         self.rows = match_genes(model.genes, fit.labels, dataset)
         """The row of the new matrix for each of the model's genes, or -1."""
@@ -120,6 +122,8 @@ class NewSamples:
             f"{self.dataset.source} is missing {len(absent):,} of the {counted(int(needed.sum()), 'gene')} that the "
             f"prediction uses: {listing([model.genes[gene] for gene in absent])}."
         )
+        if self._was_refused_a_panel:
+            lacks = f"No panel was offered for this result, so its whole model predicts. {lacks}"
         if len(absent) == needed.sum():
             raise BasadError(f"{lacks} Genes are matched by name, or by symbol where that is known.")
         self._do_without(absent, lacks)

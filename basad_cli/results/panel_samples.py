@@ -13,6 +13,9 @@ from basad_cli.prepare.transform import Expression
 from basad_cli.results.new_samples import NewSamples, TrainingValues
 from basad_cli.results.result import PartResult
 
+MAX_LOGARITHM = 50
+"""No logged expression, and no cycle threshold of a qPCR, is larger."""
+
 
 def new_samples(fit: PartResult, dataset: Dataset, options: PredictOptions) -> NewSamples:
     """The samples, prepared for the predictor that the options choose."""
@@ -37,9 +40,17 @@ class PanelSamples(NewSamples):
         return self.panel.references.relative(self._amounts(rows), self._offsets)
 
     def looks_logged(self, amounts: Floats) -> bool:
-        # Beside reference genes any unit will do, such as 2 to the power of minus Ct.
-        is_tiny = len(self.panel.references.genes) > 0 and (amounts < 1).sum() > amounts.size / 2
-        return super().looks_logged(amounts) and not is_tiny
+        if not len(self.panel.references.genes):
+            return super().looks_logged(amounts)
+        # Any unit will do here, so small numbers are no sign. But taken as amounts, logarithms are too alike.
+        genes = np.concatenate([self.panel.genes, self.panel.references.genes])
+        amounts = self._amounts(np.sort(self.rows[genes][self.rows[genes] >= 0]))
+        amounts = amounts[amounts > 0]
+        if len(amounts) < 2 or amounts.max() > MAX_LOGARITHM or np.median(amounts) < 1:
+            return False
+        spreads = np.nanstd(self.panel.values, axis=1)
+        usual = np.sqrt(self.model.means[genes].var() + spreads @ spreads / len(genes))
+        return bool(np.log2(amounts).std() < usual / 2)
 
     def _amounts(self, rows: Ints) -> Floats:
         return self.expression.suited_to(self.model.transform, rows)
@@ -64,7 +75,8 @@ class PanelSamples(NewSamples):
         if lacking := self.marked_names(gaps > 0):
             text = (
                 f"In {counted(len(lacking), 'sample')} ({listing(lacking, 3)}) a reference gene is missing"
-                f"{' or zero' if references.counts else ''}. Any others stand in for it, which is less precise."
+                f"{' or zero' if references.counts else ''}. The others stand in for it, less precisely, "
+                "and with none there is no prediction."
             )
             self.messages.append(warning("reference-missing", text))
         return references.offsets(amounts)

@@ -55,6 +55,10 @@ def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predic
     scored = parts.join_predictions({part: own.scored for part, own in by_part.items()})
     table = {"sample": samples[parts.members[0]].names, **parts.prediction_columns(columns, scored)}
     messages = parts.join_messages({part: own.messages for part, own in by_part.items()})
+    panel = result.summary.panel
+    if panel is not None and panel.predictive is False and result.model.predictor_name(options) == "panel":
+        text = "This panel may be noise: its held-out predictions were not clearly better than those without genes."
+        messages.append(warning("panel-not-predictive", text))
     return Predictions(table, scored, messages, samples, by_part[parts.members[0]].above)
 
 

@@ -1,11 +1,12 @@
-"""A panel's formula for people to read: each term once, by its symbol, with its weight in every fit."""
+"""A panel's tables for people to read: each term once with its weight in every fit, and one metric of accuracy."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from basad_cli.families.words import METRIC_NAMES
 from basad_cli.results.result import Result
-from basad_cli.results.tsv import rows_of
+from basad_cli.results.tsv import Table, rows_of
 
 
 class Term(NamedTuple):
@@ -49,3 +50,8 @@ def panel_terms(result: Result) -> list[Term]:
             )
         )
     return terms
+
+
+def accuracy_by_size(sizes: Table) -> dict[str, dict[str, Any]]:
+    """The rows of `sizes.tsv` for the family's main metric. There are none without folds."""
+    return {row["size"]: row for row in rows_of(sizes) if row["metric"] in METRIC_NAMES}

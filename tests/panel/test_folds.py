@@ -73,6 +73,7 @@ def test_the_tables_hold_what_the_folds_gave(monkeypatch):
             [data.y.iloc[test] - choice(one) for test, one in zip(folds.test_sets, folds.splits, strict=True)]
         )
         assert sizes.value[size, "mspe"] == pytest.approx(np.mean(errors**2))
+        assert sizes.se[size, "mspe"] > 0.7 * np.std(errors**2) / np.sqrt(72)
         assert sizes.value[size, "r2"] == pytest.approx(1 - np.mean(errors**2) / np.var(data.y))
 
     genes = fit.panel[fit.panel.role == "gene"]
@@ -126,6 +127,16 @@ def test_noise_gets_no_panel_unless_a_size_insists(folds):
     assert "score" not in data.predict(fit)
     insisted = data.fit(3, folds=folds)
     assert len(insisted.summary["panel"]["genes"]) == 3 and "panel-not-predictive" in codes(insisted)
+    assert "may be noise" in data.predict(insisted).attrs["warnings"][0]
+    with pytest.raises(BasadError, match="No panel was offered for this result"):
+        data.predict(fit, data.genes[["g0", "g1"]])
+
+
+def test_the_whole_models_skill_is_not_claimed_for_genes_that_keep_none_of_it():
+    data = study("continuous")
+    allowed = ["g25", "g26", "g27"]
+    assert "a freer choice of genes" in data.fit(allowed=allowed).summary["warnings"][-1]
+    assert data.fit(allowed=allowed, folds=0).summary["panel"]["predictive"] is None
 
 
 def test_without_folds_repeated_measures_are_not_judged():

@@ -69,10 +69,18 @@ def test_under_logcpm_each_sample_may_have_a_depth_of_its_own(kind):
         assert predicted.attrs["warnings"] == []
 
 
-def test_logged_values_in_place_of_counts_draw_a_warning():
-    new = study("continuous", 1, counts=True)
-    predicted = new.predict(fitted("continuous", "logcpm"), np.log2(new.genes))
-    assert any("look logged already" in text for text in predicted.attrs["warnings"])
+@pytest.mark.parametrize("n", [1, 72])
+def test_logarithms_and_cycle_thresholds_in_place_of_amounts_draw_a_warning(n):
+    new = study("continuous", 1, counts=True).take(np.arange(n))
+    logs = np.log2(new.genes)
+    for values, is_logged in (
+        (logs, True),
+        (35 - logs, True),
+        ((35 - logs).round(), True),
+        (new.genes / 500, False),
+    ):
+        warnings = new.predict(fitted("continuous", "logcpm"), values).attrs["warnings"]
+        assert any("look logged already" in text for text in warnings) == is_logged
 
 
 def test_the_score_becomes_a_prediction_as_the_summary_says():
@@ -183,6 +191,18 @@ def test_default_reference_genes_are_steady_and_allowed():
     listed = data.fit(2, transform="logcpm", candidates=allowed[:4])
     assert all(int(name[1:]) >= 40 for name in listed.summary["panel"]["references"])
     assert listed.summary["panel"]["predictive"]
+
+
+def test_a_short_list_makes_do_with_the_reference_genes_that_it_has():
+    fit = study("continuous", counts=True).fit(transform="logcpm", allowed=["g0", "g1", "g2", "g3", "g50"])
+    assert fit.summary["panel"]["references"] == ["g50"] and fit.summary["warnings"] == []
+
+
+def test_a_noisy_reference_gene_is_named_as_the_cause():
+    data = study("continuous")
+    data.genes["noisy"] = np.random.default_rng(1).normal(0, 5, 72)
+    fit = data.fit(1, reference="noisy", folds=0)
+    assert {"noisy-references", "panel-not-judged"} <= codes(fit)
 
 
 def test_genes_of_a_few_reads_draw_a_warning():

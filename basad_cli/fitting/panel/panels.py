@@ -83,12 +83,26 @@ class Panels:
         own = self._parts[part]
         genes = self.genes[:size]
         formula = own.formulas[len(genes)]
-        # The reference genes vary too, and that is one more error in the score.
-        errors = formula.weights / whole.screened.survey.scale[genes] @ own.shifts[:size]
-        predictor = whole.predictor(genes, own.scores[:size], formula, float(np.mean(errors**2)))
+        predictor = whole.predictor(genes, own.scores[:size], formula, self._reference_variance(part, size))
         needed = predictor.needed.copy()
         needed[self.references.genes] = True
         return replace(predictor, needed=needed)
+
+    def _reference_variance(self, part: Part, size: int) -> float:
+        """The reference genes vary too, and that is one more error in the score. It is in the model's units."""
+        own = self._parts[part]
+        genes = self.genes[:size]
+        weights = own.formulas[len(genes)].weights / self.wholes[part].screened.survey.scale[genes]
+        return float(np.mean((weights @ own.shifts[:size]) ** 2))
+
+    @property
+    def lost_to_references(self) -> float:
+        """That error's variance in the panel, as a share of the variance of the whole model's prediction."""
+        shares = [
+            self._reference_variance(part, self.size) / whole.widening / whole.target.variance
+            for part, whole in self.wholes.items()
+        ]
+        return float(np.mean(shares))
 
     def values(self, part: Part) -> Floats:
         """(the panel's genes, training samples), relative to the reference genes."""

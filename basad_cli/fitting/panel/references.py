@@ -17,6 +17,8 @@ WELL_EXPRESSED = 0.75
 """The quantile of the genes' means from which one counts as well expressed."""
 UNRELATED_Z = 1.645
 """A gene is preferred if its correlation with the response is under so many standard errors."""
+DOUBTFUL_Z = 2.576
+"""Above so many it draws a warning."""
 SHORTLIST = 200
 """So many of the steadiest genes are held against the response."""
 
@@ -53,8 +55,10 @@ def _choose(fits: Sequence[Screened], pool: Bools, count: int) -> Ints:
         )
     is_faint = means < np.quantile(means[rows], WELL_EXPRESSED)
     rows = np.sort(rows[np.lexsort((spreads[rows], is_faint[rows]))][:SHORTLIST])
-    follows = following(fits, rows)[1] >= UNRELATED_Z
-    return np.sort(rows[np.lexsort((spreads[rows], is_faint[rows], follows))][:count])
+    z = following(fits, rows)[1]
+    best = np.lexsort((spreads[rows], is_faint[rows], np.maximum(z, UNRELATED_Z)))[:count]
+    # Fewer reference genes are better than a doubtful one.
+    return np.sort(rows[best[(z[best] <= DOUBTFUL_Z) | (best == best[0])]])
 
 
 def following(fits: Sequence[Screened], rows: Ints) -> tuple[Floats, Floats]:

@@ -75,13 +75,13 @@ class WholeModel:
             draw_gene=np.empty(0, np.int64),
             draw_value=np.empty(0),
             fixed_draws=np.zeros((1, len(fixed))),
-            noise=scale * math.sqrt(self._variance + formula.lost_variance * self._widening + added_variance),
+            noise=scale * math.sqrt(self._variance + formula.lost_variance * self.widening + added_variance),
             degrees=self.averaged.degrees,
             parameters=self.averaged.parameters,
         )
 
     @property
-    def _widening(self) -> float:
+    def widening(self) -> float:
         """The factor on a variance within matched groups, once each sample is held against the rest of its group."""
         groups = self.screened.design.groups
         if groups is None or groups.kind != "matched":
