@@ -73,7 +73,7 @@ def test_the_projection_search_and_its_weights(n, p, twins):
     z, target = problem(1, n, p, twins)
     b = target.coefficients
     exact = np.arange(2 * twins)
-    trust = (n - 1) / (n - 1 + 100)
+    trust = np.sqrt(n - 1) / (np.sqrt(n - 1) + np.sqrt(200))
     searched = covariance(z, n - 1, lambda shares: trust * (0.4 + 0.6 * shares), exact)
     own = ProjectionSearch(target, 0.4)
     genes = search([own], 6)
@@ -93,7 +93,7 @@ def test_the_projection_search_and_its_weights(n, p, twins):
 def test_several_targets_share_the_genes_with_the_largest_summed_gains():
     z, first = problem(2)
     second = Target(first.spectrum, 40 * first.coefficients[::-1], first.pip)
-    sigma = covariance(z, 23, lambda shares: 23 / 123 * shares)
+    sigma = covariance(z, 23, lambda shares: np.sqrt(23) / (np.sqrt(23) + np.sqrt(200)) * shares)
     expected = greedy(
         lambda genes: sum(kept(sigma, one.coefficients, genes) for one in (first, second)), 50, 5
     )

@@ -48,9 +48,9 @@ class WholeModel:
         family = analysis.response.family
         sharpening = family.sharpening(analysis.response.given, lambda: held_out_predictive(analysis))
         self._variance = float(training_variances(analysis, averaged).mean()) / sharpening**2
-        spread = float(np.linalg.norm(self.target.components))
+        fitted = float(self.target.components @ self.target.components)
         noise = averaged.noise / analysis.response.scale
-        plain = ProjectionSearch(self.target, spread / math.hypot(spread, noise))
+        plain = ProjectionSearch(self.target, fitted / (fitted + noise**2))
         self.search: Search = plain
         if len(design.samples) <= MAX_SAMPLES:
             self.search = family.panel_search(plain, analysis.regression, analysis.posterior.outlying)

@@ -8,8 +8,8 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.model.panel.target import Formula, Target
 
-HALF_TRUSTED_SAMPLES = 100
-"""With n samples, the search takes the share n / (n + this) of the correlations between genes."""
+HALF_TRUSTED_SAMPLES = 200
+"""With n samples, the search takes the share √n / (√n + √this) of the correlations between genes."""
 COPY_CORRELATION = 0.99
 """A gene that correlates so closely with one of the panel is a copy, on which no assay is spent."""
 
@@ -37,14 +37,14 @@ class ProjectionSearch(Search):
     """The gain of a gene is r² / d: its residual covariance with the target, squared, over its residual variance.
 
     A greedy search seizes on errors in the correlations, so they are shrunk. They are the denoised ones for a model
-    that explains little, and the samples' own as its multiple `correlation` with the response nears 1.
+    that explains little, and the samples' own as the share that it has `explained` nears 1.
     """
 
-    def __init__(self, target: Target, correlation: float) -> None:
+    def __init__(self, target: Target, explained: float) -> None:
         super().__init__(target)
         spectrum = target.spectrum
-        shares = correlation + (1 - correlation) * spectrum.signal_shares
-        trust = spectrum.degrees / (spectrum.degrees + HALF_TRUSTED_SAMPLES)
+        shares = explained + (1 - explained) * spectrum.signal_shares
+        trust = 1 / (1 + np.sqrt(HALF_TRUSTED_SAMPLES / spectrum.degrees))
         self._covariance = target.covariance(trust * shares)
         self._residual_covariances = self._covariance.times(target.coefficients)
         self._residual_variances = self._covariance.diagonal.copy()
