@@ -158,11 +158,11 @@ def test_a_training_set_that_is_too_small_names_the_remedy():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", ["repeated", "matched", "survival"])
-def test_genes_that_add_nothing_to_the_covariates_seldom_get_a_panel(kind):
+def test_genes_that_add_nothing_to_the_covariates_seldom_get_a_panel():
+    """Under repeated measures, where a group could also leak. `benchmarks/panel.py` shuffles the other responses."""
     runs = 200
     offers = sum(
-        study(kind, seed, n=48, p=45, effect=0)
+        study("repeated", seed, n=48, p=45, effect=0)
         .fit(chains=1, burn_in=50, iterations=100)
         .summary["panel"]["predictive"]
         for seed in range(runs)

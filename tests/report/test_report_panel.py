@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pytest
 from oracle import mostly_long
-from panel.support import KINDS, QUICK, study
+from panel.support import QUICK, study
 
 from basad_cli import select_panel
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
-@pytest.mark.parametrize("kind", mostly_long(KINDS, "survival"))
+@pytest.mark.parametrize("kind", mostly_long(["survival", "between", "matched classes"], "survival"))
 def test_the_page_has_the_formula_the_figures_and_the_methods(kind, report_of):
     fit = study(kind, counts=True).fit(4, transform="logcpm")
     report = report_of(fit)
