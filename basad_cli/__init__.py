@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 from basad_cli.errors import BasadError
 
 if TYPE_CHECKING:
+    from basad_cli.python.cv import cross_validate
     from basad_cli.python.fit import Fit, load
     from basad_cli.python.select import select, select_panel
 
 __version__ = "0.2.0"
-__all__ = ["BasadError", "Fit", "__version__", "load", "select", "select_panel"]
+__all__ = ["BasadError", "Fit", "__version__", "cross_validate", "load", "select", "select_panel"]
 
 # Imported on first use, so that `basad --help` does not wait for numpy.
-_HOMES = {"select": "select", "select_panel": "select", "Fit": "fit", "load": "fit"}
+_HOMES = {"select": "select", "select_panel": "select", "Fit": "fit", "load": "fit", "cross_validate": "cv"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The errors a user can cause, and the wording they share."""
 
 import importlib
+import os
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
@@ -30,6 +31,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def file_name(path: str) -> str:
+    """The last part of a path, by which a file or a folder is called."""
+    return os.path.basename(os.path.normpath(path))
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """` Did you mean ...?` with the closest known names, or nothing when none is close."""
     import difflib
@@ -48,9 +54,9 @@ def install_hint(extra: str) -> str:
     return f"the {extra!r} extra. In basad's source folder, run: pip install '.[{extra}]'"
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+def import_extra(module: str, extra: str, purpose: Piece) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise BasadError(f"{purpose} needs {install_hint(extra)}") from error
+        raise BasadError(purpose, f" needs {install_hint(extra)}") from error

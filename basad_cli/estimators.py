@@ -42,7 +42,7 @@ _PARAMETERS = """\
         The number of features that the true model exceeds with a prior probability of 0.1.
     max_size : int, optional
         The most features in any model.
-    rule : {"median", "bic", "ebic", "fdr"}
+    rule : {"median", "bic", "ebic", "fdr", "signals"}
         How the features are selected from their inclusion probabilities.
     threshold : float
         The inclusion probability above which the median rule selects.

@@ -16,7 +16,7 @@ FamilyName = Literal["auto", "gaussian", "binary", "survival", "multiclass"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
 ScaleName = Literal["none", "log", "rank"]
-Rule = Literal["median", "bic", "ebic", "fdr"]
+Rule = Literal["median", "bic", "ebic", "fdr", "signals"]
 PredictorName = Literal["averaged", "selected", "panel"]
 
 
@@ -213,6 +213,11 @@ class Options:
             raise UsageError(
                 Flag("transform_response", True), " needs ", Flag("transform", "log2"), " or logcpm."
             )
+
+
+def whole_number(name: str, value: Any, least: int, most: int = 10**9) -> int:
+    """The value of the option `name`, unless it is no whole number within these limits."""
+    return _Whole(least, most).apply(name, value)
 
 
 def _refusal(name: str, value: Any, wanted: str) -> UsageError:

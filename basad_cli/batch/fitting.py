@@ -45,6 +45,11 @@ class Job:
     output: Output
     _latest: dict[Preparation, list[Block]] = field(default_factory=dict)
 
+    @property
+    def associate(self) -> bool:
+        """Whether each gene is tested by itself. Only a response's own folder has that table."""
+        return not self.output.tables_only
+
     def prepared(self, design: Design) -> list[Block]:
         """Every gene that a response with this preparation can use, or nothing if that is too much to hold."""
         if 8 * len(self.dataset.variables) * len(design.samples) > HELD_BYTES:
@@ -109,7 +114,7 @@ def fit_responses(job: Job, names: Sequence[str]) -> list[ResponseOutcome]:
         if name in outcomes:
             continue  # An earlier part of it has failed.
         with attempt(name):
-            screened = screened or Screened.of(pending.task, pending.genes, no_progress)
+            screened = screened or Screened.of(pending.task, pending.genes, no_progress, job.associate)
             fits[name][pending.part] = fit_screened(screened, no_progress, job.origin)
             if len(fits[name]) == len(tasks[name].response.parts):
                 outcomes[name] = success(tasks.pop(name).join(fits.pop(name)), job.output, common_warnings)
@@ -142,7 +147,8 @@ def _screen_together(job: Job, group: list[_Pending]) -> Iterator[Screened | Non
         held = job.prepared(group[0].task.design)
         for pending in group:
             pending.genes.held = held
-        return Screened.together([one.task for one in group], [one.genes for one in group], no_progress)
+        tasks = [one.task for one in group]
+        return Screened.together(tasks, [one.genes for one in group], no_progress, job.associate)
     except (BasadError, MemoryError):
         return iter([None] * len(group))
 

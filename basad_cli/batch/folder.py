@@ -21,13 +21,13 @@ from basad_cli.batch.records import Output, Record, ResponseOutcome, stamp
 from basad_cli.errors import BasadError
 from basad_cli.messages import Message, warning
 from basad_cli.report import check_report
-from basad_cli.results.folder import FILES, REFIT, REPORT, SUMMARY, is_result_file, stale_paths
+from basad_cli.results.folder import FILES, LATER_FILES, REPORT, SUMMARY, is_result_file, stale_paths
 from basad_cli.writer import Inputs, Writer, marked, safe_name
 
 MARKER = "batch.json"
 """There only while every response is done and the joint tables are theirs: the target for make."""
 OWN_FILES = [MARKER, *TABLE_FILES, JOURNAL]
-_OWN_TO_A_RESPONSE = [*FILES, REFIT]
+_OWN_TO_A_RESPONSE = [*FILES, *LATER_FILES]
 _is_joint_file = marked(
     {
         # By their first columns, since a later release may add some.

@@ -10,6 +10,7 @@ import typer
 
 from basad_cli import __version__
 from basad_cli.commands import shell
+from basad_cli.messages import warning
 from basad_cli.parallel import ONE_BLAS_THREAD
 
 COMMANDS = ("select", "panel", "inspect", "predict", "validate", "cv", "report", "batch", "simulate", "study")
@@ -29,8 +30,8 @@ def _root(
     """Find the few genes that explain a trait, by spike-and-slab regression (BASAD)."""
     from basad_cli.scratch import unusable_tmpdir
 
-    if warning := unusable_tmpdir():
-        shell.warn(warning)
+    if text := unusable_tmpdir():
+        shell.warn(warning("unusable-tmpdir", text))
 
 
 def build(arguments: list[str]) -> typer.Typer:

@@ -12,6 +12,7 @@ import typer
 from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError, counted, listing, printable
+from basad_cli.messages import warning
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def run(
         return plan.folder, run_batch(dataset, plan, executor, progress, say)
 
     def connected(progress: Progress) -> tuple[Path, Tally]:
-        with open_executor(options.threads, scheduler, shell.warn) as executor:
+        with open_executor(options.threads, scheduler, shell.warn_of_cluster) as executor:
             return work(executor, progress)
 
     with shell.progress(quiet) as progress:
@@ -147,10 +148,15 @@ def _for_terminal(text: str) -> str:
 
 def _conclude(status: Path, tally: Tally, strict: bool) -> None:
     if tally.warned:
-        shell.warn(f"{status} has warnings for {listing(tally.warned)}.")
+        shell.warn(warning("responses-warned", f"{status} has warnings for {listing(tally.warned)}."))
     if tally.not_converged:
-        say = shell.error if strict else shell.warn
-        say(f"the chains have not converged for {listing(tally.not_converged)}. See {status} for what to do.")
+        text = (
+            f"The chains have not converged for {listing(tally.not_converged)}. See {status} for what to do."
+        )
+        if strict:
+            shell.error(text)
+        else:
+            shell.warn(warning("not-converged", text))
     by_cause: dict[str, list[str]] = {}
     for name, cause in tally.failed.items():
         by_cause.setdefault(cause, []).append(name)

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
-from basad_cli.errors import UsageError
-from basad_cli.evaluation.methods import BASAD, CV_METHODS, NO_RIVALS, PANEL, default_methods, parse_methods
-from basad_cli.messages import Message, note
-from basad_cli.options import Options, PanelOptions, ReadOptions
+from basad_cli.evaluation.methods import CV_METHODS, parse_methods
+from basad_cli.messages import Message
+from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.evaluation.holdout import Cohort
+    from basad_cli.evaluation.cv import CvPlan
     from basad_cli.results.tsv import Table
 
 EXAMPLES = """Examples:
@@ -76,54 +75,35 @@ def run(
 ) -> None:
     """Measure prediction error against model size on held-out samples, beside lasso and SCAD."""
     from basad_cli.data.reading import read_dataset
-    from basad_cli.evaluation.cohort import gather_cohort
-    from basad_cli.evaluation.cv import cross_validate, make_plan
+    from basad_cli.evaluation.cv import cross_validate
     from basad_cli.evaluation.cv_folder import OPTIMISTIC, cv_writer, write_cv
+    from basad_cli.evaluation.planning import CvRequest
     from basad_cli.evaluation.splits import Scheme
     from basad_cli.parallel.opening import open_executor
 
-    scheme, asked = Scheme(splits, test_size, folds), parse_methods(methods, CV_METHODS)
-    if screen_once and options.screen is None:
-        raise UsageError("--screen-once changes when --screen is done: give --screen too.")
+    scheme = Scheme(splits, test_size, folds)
+    request = CvRequest(options, scheme, parse_methods(methods, CV_METHODS), sizes, screen_once)
     files = shared.origin(data, reading, options)
     writer = cv_writer(shared.out_folder(out, data, ".cv", response), shared.input_files(files))
+    traits = [response, *(covariates or ()), *options.further_traits]
 
-    with open_executor(options.threads, scheduler, shell.warn) as executor, shell.progress(quiet) as progress:
+    with open_executor(options.threads, scheduler, shell.warn_of_cluster) as executor:
+        with shell.progress(quiet) as progress:
 
-        def read() -> tuple[Cohort, list[Message]]:
-            dataset = read_dataset(
-                data,
-                reading,
-                traits=[response, *(covariates or ()), *options.further_traits],
-                group=options.group,
-                progress=progress,
-            )
-            panel = PanelOptions() if PANEL in (asked or ()) else None
-            return gather_cohort(dataset, response, covariates or (), options, screen_once, progress, panel)
+            def read() -> tuple[CvPlan, list[Message]]:
+                dataset = read_dataset(data, reading, traits=traits, group=options.group, progress=progress)
+                return request.plan(dataset, response, covariates or (), progress)
 
-        cohort, messages = shell.interruptible(read)
-        chosen = asked or default_methods(cohort.family.default_rivals)
-        plan = make_plan(cohort, chosen, scheme, sizes)
-        table, warnings, outcomes = cross_validate(plan, executor, progress)
+            plan, said = shell.interruptible(read)
+        shell.say(said, quiet)
+        with shell.progress(quiet, lines=True) as progress:
+            table, warnings, outcomes = cross_validate(plan, executor, progress, said)
 
-    if asked is None and chosen == (BASAD,):
-        messages.append(NO_RIVALS)
-    if plan.largest < sizes:
-        text = f"Sizes end at {plan.largest}, the most that the genes and training samples allow."
-        messages.append(note("sizes-cut", text))
-    said = {message.code for message in messages}
-    warnings = [message for message in warnings if message.code not in said]
-    messages = write_cv(
-        writer,
-        plan,
-        table,
-        outcomes,
-        messages + warnings,
-        vars(options) | {"covariates": covariates or []} | files,
-    )
-    shell.say(messages, quiet, "note")
+    settings = vars(options) | {"covariates": covariates or []} | files
+    later = write_cv(writer, plan, table, outcomes, said + warnings, settings)[len(said) :]
+    shell.say(later, quiet, "note")
     _show(table, f". {OPTIMISTIC}" if screen_once else "")
-    shell.say(messages, quiet, "warning")
+    shell.say(later, quiet, "warning")
     if not quiet:
         shell.note(f"Wrote {writer.folder}")
 

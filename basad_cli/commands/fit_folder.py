@@ -37,7 +37,7 @@ class FitCommand:
         show: Callable[[Result], None],
         further_files: Sequence[str] = (),
     ) -> None:
-        """`show` prints the result between its notes and its warnings."""
+        """`show` prints the result with its notes. Its warnings follow."""
         from basad_cli.data.reading import read_dataset
         from basad_cli.report import check_report, report_files
         from basad_cli.results.folder import SUMMARY, result_files, result_writer, write_result
@@ -58,7 +58,6 @@ class FitCommand:
 
         finished = not self.strict or result.summary.diagnostics.converged
         write_result(writer, (report_files(result) if self.report else {}) | result_files(result, finished))
-        shell.say(result.summary.messages, self.quiet, "note")
         show(result)
         shell.say(result.summary.messages, self.quiet, "warning")
         if not finished:

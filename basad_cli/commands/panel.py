@@ -59,16 +59,17 @@ def run(
         lambda dataset, progress: fit_panel(
             dataset, response, covariates or (), options, panel, progress, origin
         ),
-        _show,
+        lambda result: _show(result, quiet),
         PANEL_FILES,
     )
 
 
-def _show(result: Result) -> None:
+def _show(result: Result, quiet: bool) -> None:
     """On a terminal each term has one row, with a weight for each class."""
     from basad_cli.results.terms import panel_terms
     from basad_cli.results.tsv import format_tsv
 
+    shell.say(result.summary.messages, quiet, "note")
     if not sys.stdout.isatty():
         shell.write_out(format_tsv(result.tables["panel"]))
         return

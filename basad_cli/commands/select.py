@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
-from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
 from basad_cli.commands import shared, shell
@@ -13,7 +11,7 @@ from basad_cli.commands.shared import out_option
 from basad_cli.options import Options, ReadOptions
 
 if TYPE_CHECKING:
-    from basad_cli.results.result import PartResult, Result
+    from basad_cli.results.result import Result
 
 EXAMPLES = """Examples:
 
@@ -60,32 +58,14 @@ def run(
 
 
 def _show(result: Result, quiet: bool) -> None:
+    from basad_cli.commands.answers import answer_lines, other_notes
     from basad_cli.results.tsv import format_tsv
 
+    if not quiet:
+        for line in [*other_notes(result), *answer_lines(result)]:
+            shell.note(line)
     selected = result.tables["selected"]
     if not sys.stdout.isatty():
         shell.write_out(format_tsv(selected))
     elif selected["variable"]:
         shell.show_estimates(selected)
-    if not quiet:
-        for part, fit in result.fits.items():
-            for line in _signal_lines(fit):
-                shell.note(part.prefix + line)
-
-
-def _signal_lines(fit: PartResult) -> Iterator[str]:
-    """The signals that say more than the table does: all but those that are one selected gene."""
-    from basad_cli.results.tsv import rows_of
-
-    for number, group in groupby(rows_of(fit.tables["signals"]), lambda row: row["signal"]):
-        rows = list(group)
-        first = rows[0]
-        if len(rows) == 1 and first["variable"] in fit.summary.selected:
-            continue
-        members = ", ".join(f"{fit.called(row['variable'])} ({row['pip']:.2f})" for row in rows[:5])
-        if len(rows) > 5:
-            members += f" and {len(rows) - 5} more"
-        if len(rows) > 1:
-            members = f"at least one of {members}"
-        kind = ", a credible set" if first["credible"] and fit.summary.diagnostics.converged else ""
-        yield f"Signal {number} (probability {first['probability']:.2f}{kind}): {members}."

@@ -14,6 +14,7 @@ import typer
 
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
+from basad_cli.messages import warning
 from basad_cli.options import CHOICES, Options, PanelOptions, PredictOptions, ReadOptions
 
 
@@ -158,8 +159,10 @@ _DECLARED: dict[str, Any] = {
     "seed": _sampler("The same seed gives the same result.", metavar="N"),
     "threads": _sampler("The result does not depend on it.", metavar="N", show_default="this job's CPUs"),
     "sampler": _sampler("collapsed, or gibbs for the paper's slower one.", metavar="NAME"),
-    "rule": _selection("median, bic, ebic or fdr.", metavar="NAME"),
-    "threshold": _selection("The PIP that the median rule must exceed.", metavar="P"),
+    "rule": _selection(
+        "median, bic, ebic, fdr, or signals: median, and the leader of each other signal.", metavar="NAME"
+    ),
+    "threshold": _selection("The PIP that the median and signals rules ask for.", metavar="P"),
     "fdr": _selection("The false discovery rate of the fdr rule.", metavar="P"),
     "coverage": _selection("The probability that makes a signal a credible set.", metavar="P"),
 }
@@ -211,9 +214,8 @@ def with_option_sets(command: Callable[..., None], only: Collection[str] = _DECL
         for name in single:
             *earlier, given[name] = given[name]
             if set(earlier) - {given[name]}:
-                shell.warn(
-                    f"only the last --response, {given[name]!r}, is used. `basad batch` takes several."
-                )
+                text = f"Only the last --response, {given[name]!r}, is used. `basad batch` takes several."
+                shell.warn(warning("idle-option", text))
         command(**given)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -5,12 +5,13 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from basad_cli.errors import BasadError, UsageError, printable
-from basad_cli.messages import Level, Message, texts
+from basad_cli.messages import Level, Message, texts, warning
 
 NOT_CONVERGED = 3
 INTERRUPTED = 130
@@ -21,8 +22,12 @@ def note(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def warn(message: str) -> None:
-    _labelled("warning", "33", message)
+def warn(message: Message) -> None:
+    _labelled("warning", "33", message.coded)
+
+
+def warn_of_cluster(text: str) -> None:
+    warn(warning("cluster-trouble", text))
 
 
 def say(messages: Iterable[Message], quiet: bool = False, level: Level | None = None) -> None:
@@ -30,8 +35,9 @@ def say(messages: Iterable[Message], quiet: bool = False, level: Level | None = 
     messages = [message for message in messages if level in (None, message.level)]
     for text in [] if quiet else texts(messages, "note"):
         note(text)
-    for text in texts(messages, "warning"):
-        warn(text)
+    for message in messages:
+        if message.level == "warning":
+            warn(message)
 
 
 def error(message: str) -> None:
@@ -77,13 +83,13 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
 
 
 @contextmanager
-def progress(quiet: bool) -> Iterator[Callable[[str, float, float], None]]:
-    """A `report(stage, done, total)` that draws a bar on a terminal, and does nothing elsewhere.
+def progress(quiet: bool, lines: bool = False) -> Iterator[Callable[[str, float, float], None]]:
+    """A `report(stage, done, total)` that draws a bar on a terminal. Elsewhere it writes `lines`, or nothing.
 
     A total of 0 means that it is not known.
     """
     if quiet or not sys.stderr.isatty():
-        yield lambda stage, done, total: None
+        yield _progress_lines() if lines and not quiet else lambda stage, done, total: None
         return
 
     from rich.console import Console
@@ -96,6 +102,22 @@ def progress(quiet: bool) -> Iterator[Callable[[str, float, float], None]]:
         yield lambda stage, done, total: bar.update(
             task, description=stage, completed=done, total=total or None
         )
+
+
+def _progress_lines() -> Callable[[str, float, float], None]:
+    """For a log: a line for the first step, and then for each tenth of the way or after a minute of silence."""
+    started = time.monotonic()
+    last_line = started
+
+    def report(stage: str, done: float, total: float) -> None:
+        nonlocal last_line
+        now = time.monotonic()
+        new_tenth = total > 0 and 10 * done // total > 10 * (done - 1) // total
+        if done and (done == 1 or new_tenth or now - last_line > 60):
+            last_line = now
+            note(f"{stage}: {done:,} of {total:,} done after {now - started:,.0f} s.")
+
+    return report
 
 
 def interruptible(work: Callable[[], Value]) -> Value:

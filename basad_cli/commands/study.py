@@ -12,6 +12,7 @@ from basad_cli.commands import shared, shell
 from basad_cli.commands.shared import option, out_option
 from basad_cli.errors import UsageError
 from basad_cli.evaluation.methods import BASAD, NO_RIVALS, RIVALS, default_methods, parse_methods
+from basad_cli.messages import warning
 from basad_cli.options import Options
 from basad_cli.results.tsv import rows_of
 
@@ -97,7 +98,10 @@ def run(
     if methods is None and not consistency and chosen == (BASAD,):
         shell.say([NO_RIVALS], quiet)
     plan = StudyPlan(designs, chosen, options, replicates, compare=not consistency)
-    with open_executor(options.threads, scheduler, shell.warn) as executor, shell.progress(quiet) as progress:
+    with (
+        open_executor(options.threads, scheduler, shell.warn_of_cluster) as executor,
+        shell.progress(quiet) as progress,
+    ):
         table, unconverged = run_study(plan, executor, progress)
 
     if file:
@@ -110,9 +114,10 @@ def run(
         _show_comparison(table)
     if unconverged:
         total = sum(replicates or design.replicates for design in designs)
-        shell.warn(
+        text = (
             f"The chains had not converged in {unconverged:,} of {total:,} fits. Those count like the rest."
         )
+        shell.warn(warning("not-converged", text))
     if not quiet and case in ("5", "all") and not consistency and options.size_bound != (50,):
         shell.note("The paper also ran case 5 with K = 50: see --case 5 -K 50.")
     if not quiet and file:

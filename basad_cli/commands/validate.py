@@ -13,6 +13,7 @@ from basad_cli.messages import Message
 from basad_cli.options import PredictOptions, ReadOptions
 
 if TYPE_CHECKING:
+    from basad_cli.results.tsv import Table
     from basad_cli.results.validation import Validation
 
 EXAMPLES = """Examples:
@@ -87,10 +88,22 @@ def run(
     messages = write_validation(writer, fit, found, said, settings)
     shell.say(messages, quiet, "note")
     if sys.stdout.isatty():
-        for table in (found.metrics, found.effects):
-            shell.show_estimates(table)
+        _show(found.tables)
     else:
-        shell.write_out(format_tsv(found.metrics))
+        shell.write_out(format_tsv(found.tables["validation"]))
     shell.say(messages, quiet, "warning")
     if not quiet:
         shell.note(f"Wrote {folder}")
+
+
+def _show(tables: dict[str, Table]) -> None:
+    """The scores beside their baselines, then the figures that have none, the confusion table and the effects."""
+    from basad_cli.results.evaluations import confusion_matrix, split_metrics
+
+    for table in split_metrics(tables["validation"]):
+        shell.show_estimates(table)
+    if "confusion" in tables:
+        matrix = confusion_matrix(tables["confusion"])
+        rows = [[level, *map(str, counts)] for level, counts in matrix.items()]
+        shell.show_table(["observed", *(f"called {level}" for level in matrix)], rows)
+    shell.show_estimates(tables["effects"])

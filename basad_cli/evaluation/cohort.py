@@ -20,6 +20,7 @@ from basad_cli.fitting.task import Task, make_task
 from basad_cli.messages import Message
 from basad_cli.options import FamilyName, Options, PanelOptions
 from basad_cli.parallel.threads import Progress
+from basad_cli.phrases import Flag
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Status
 from basad_cli.prepare.transform import block_rows
@@ -36,10 +37,12 @@ def gather_cohort(
 ) -> tuple[Cohort, list[Message]]:
     """Whatever `select` would refuse in the data is refused here, before any split is fitted."""
     task = make_task(dataset, response, covariates, options)
-    screened = screen(task, progress)
+    screened = screen(task, progress, associate=False)
     coded = task.response
     if screen_once and len(coded.parts) > 1:
-        raise UsageError("--screen-once is for one response. Choose a class with --positive.")
+        raise UsageError(
+            Flag("screen_once", True), " is for one response. Choose a class with ", Flag("positive"), "."
+        )
     request = None if panel is None else make_request([screened], panel)[0]
     return cohort_of(task, screened, request, screen_once), [
         *dataset.messages,

@@ -7,20 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
-from basad_cli.errors import BasadError, UsageError
+from basad_cli.errors import BasadError, UsageError, counted, printable
 from basad_cli.evaluation import rivals
 from basad_cli.evaluation.holdout import Cohort, Holdout
 from basad_cli.evaluation.methods import BASAD, PANEL, RIVALS
 from basad_cli.evaluation.panel_split import panel_split
 from basad_cli.evaluation.splits import Scheme, folds, grouped_folds, mean_and_error
+from basad_cli.families.words import fill
 from basad_cli.fitting.messages.inputs import input_warnings
 from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.messages import Message, warning
 from basad_cli.options import PredictOptions
 from basad_cli.parallel.executor import Executor
 from basad_cli.parallel.threads import Progress, no_progress, single_threaded_blas
+from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.design import MIN_SAMPLES
+from basad_cli.results.evaluations import CV_COLUMNS
 from basad_cli.results.prediction import predict
 from basad_cli.results.result import Result
 from basad_cli.results.tsv import Table
@@ -41,11 +44,22 @@ class CvPlan:
     test_sets: list[Ints]
     folds: int | None
 
+    @property
+    def title(self) -> str:
+        cohort = self.cohort
+        what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
+        splits = f"{counted(len(self.test_sets), 'random split')} with {len(self.test_sets[0]):,} held out"
+        return f"Predicting {what} in {len(cohort.y):,} samples: {f'{self.folds} folds' if self.folds else splits}"
+
+
+def _quoted(name: str) -> str:
+    return printable(f"'{name if len(name) <= 60 else name[:57] + '...'}'")
+
 
 @dataclass(frozen=True)
 class SplitOutcome:
     predictions: Predictions
-    warnings: dict[str, str]
+    warnings: dict[str, Phrase]
     """The text of each warning, by its code."""
 
 
@@ -54,16 +68,18 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
     suited = (BASAD, PANEL, *cohort.family.rivals)
     if others := [name for name in methods if name not in suited]:
         raise UsageError(
-            f"--methods {others[0]} does not suit a {cohort.family.name} response, which has {', '.join(suited)}."
+            Flag("methods", others[0]),
+            f" does not suit a {cohort.family.name} response, which has {', '.join(suited)}.",
         )
     test_sets = cohort.test_sets(scheme)
     training = len(cohort.y) - max(map(len, test_sets))
     fixed = 1 + sum(len(covariate.names) - covariate.text for covariate in cohort.covariates)
     if training < (least := max(MIN_SAMPLES, fixed + MIN_DEGREES)):
-        remedy = "Use more --folds" if scheme.folds else "Use a smaller --test-size"
+        way = Phrase("more ", Flag("folds")) if scheme.folds else Phrase("a smaller ", Flag("test_size"))
         raise BasadError(
             f"{cohort.source}: too few samples: a training set would have {training} of {len(cohort.y)}, and at "
-            f"least {least} are needed.{f' {remedy}.' if len(cohort.y) > least else ''}"
+            f"least {least} are needed.",
+            Phrase(" Use ", way, ".") if len(cohort.y) > least else "",
         )
     largest = min(largest, cohort.candidates, cohort.options.screen or largest, training - fixed - 1)
     if cohort.panel is not None:
@@ -72,9 +88,9 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
 
 
 def cross_validate(
-    plan: CvPlan, executor: Executor, progress: Progress = no_progress
+    plan: CvPlan, executor: Executor, progress: Progress = no_progress, said: Sequence[Message] = ()
 ) -> tuple[Table, list[Message], list[SplitOutcome]]:
-    """The contents of `cv.tsv`, warnings, and what each split predicted."""
+    """The contents of `cv.tsv`, the warnings whose codes were not `said` before, and what each split predicted."""
     count = len(plan.test_sets)
     cohort = plan.cohort
     finished: dict[int, SplitOutcome] = {}
@@ -85,7 +101,7 @@ def cross_validate(
     outcomes = [finished[index] for index in range(count)]
 
     sizes = np.array([len(test) for test in plan.test_sets], float)
-    table: Table = {name: [] for name in ("method", "size", "metric", "value", "se")}
+    table: Table = {name: [] for name in CV_COLUMNS}
     for key in outcomes[0].predictions:
         scored = [
             cohort.family.scores(cohort.y[test], outcome.predictions[key])
@@ -95,7 +111,8 @@ def cross_validate(
             summary = mean_and_error(np.array([one[metric] for one in scored]), sizes, len(cohort.y))
             for column, cell in zip(table.values(), (*key, metric, *summary), strict=True):
                 column.append(cell)
-    return table, list(_warnings(plan, outcomes, table)), outcomes
+    codes = {message.code for message in said}
+    return table, [one for one in _warnings(plan, outcomes, table) if one.code not in codes], outcomes
 
 
 def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Iterator[Message]:
@@ -105,14 +122,18 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Itera
         wordings = [outcome.warnings[code] for outcome in outcomes if code in outcome.warnings]
         some = f"{times:,} of {count:,} training sets"
         if code == "not-converged":
-            advice = "Those count like the rest; `basad select` on all the samples will name a likely cause."
-            yield warning(code, f"The chains had not converged in {some}. {advice}")
+            yield warning(
+                code,
+                f"The chains had not converged in {some}. Those count like the rest. ",
+                Either(command="`basad select`", python="`select`"),
+                " on all the samples will name a likely cause.",
+            )
         elif code == "switched-to-robust":
             yield warning(code, f"In {some} the findings failed the check, and the robust model predicted.")
         elif wordings.count(wordings[0]) == count:
             yield warning(code, wordings[0])
         else:
-            yield warning(code, f"In {some}, a warning like this: {wordings[0]}")
+            yield warning(code, f"In {some}, like this: ", wordings[0])
     lopsided = sum(np.ptp(strata[test]) == 0 < np.ptp(strata) for test in plan.test_sets)
     if lopsided and "auc" in table["metric"]:
         yield warning(
@@ -163,7 +184,7 @@ def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator)
         # What concerns the input is said once, of all the samples, which still have their units and levels.
         said = {one.code for one in input_warnings(holdout.screened)}
         warnings = {
-            one.code: one.text
+            one.code: one.phrase
             for one in fit.summary.messages
             if one.level == "warning" and one.code not in said
         }

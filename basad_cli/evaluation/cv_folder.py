@@ -9,23 +9,23 @@ import numpy as np
 
 from basad_cli import __version__
 from basad_cli.arrays import Floats
-from basad_cli.errors import counted, install_hint, printable
+from basad_cli.errors import install_hint
 from basad_cli.evaluation import outcome_figure
 from basad_cli.evaluation.cv import DEFAULT, CvPlan, SplitOutcome
 from basad_cli.evaluation.cv_figure import SOFTWARE, draw_cv
 from basad_cli.evaluation.methods import BASAD
-from basad_cli.families.words import fill
-from basad_cli.messages import Message, note, recorded, warning
+from basad_cli.messages import Message, note, recorded
+from basad_cli.results.evaluations import CURVES_FIGURE, CV_FIGURE, SCHEMA_VERSION
 from basad_cli.results.tsv import Table, format_tsv
 from basad_cli.writer import Inputs, Writer, marked
 
-TABLE, FIGURE, SETTINGS = "cv.tsv", "cv.png", "cv.json"
-CURVES = "kaplan-meier.png"
+TABLE = "cv.tsv"
+SETTINGS = "cv.json"
 OPTIMISTIC = "Optimistic: the screening saw the test samples"
 _MARKS = {
     TABLE: "^method\tsize\tmetric",
-    FIGURE: f"Software\0{SOFTWARE}",
-    CURVES: f"Software\0{outcome_figure.SOFTWARE}",
+    CV_FIGURE: f"Software\0{SOFTWARE}",
+    CURVES_FIGURE: f"Software\0{outcome_figure.SOFTWARE}",
     SETTINGS: r'"version": .*\s*"response": ',
 }
 
@@ -49,26 +49,22 @@ def write_cv(
     cohort = plan.cohort
     optimistic = cohort.correlations is not None
     files = {}
-    how = f"{counted(len(plan.test_sets), 'random split')} with {len(plan.test_sets[0]):,} held out"
-    what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
-    title = f"Predicting {what} in {len(cohort.y):,} samples: {f'{plan.folds} folds' if plan.folds else how}"
-    said = [*said, note("cross-validated", f"{title}.")]
-    if optimistic:
-        text = "These errors are optimistic: with --screen-once, the test samples helped to choose the genes."
-        said.append(warning("optimistic", text))
+    said = list(said)
     if find_spec("matplotlib"):
-        files[FIGURE] = draw_cv(table, title, cohort.family.words.lasso, OPTIMISTIC if optimistic else None)
+        files[CV_FIGURE] = draw_cv(
+            table, plan.title, cohort.family.words.lasso, OPTIMISTIC if optimistic else None
+        )
         if cohort.family.words.held_out == "curves" and (BASAD, DEFAULT) in outcomes[0].predictions:
             caption = "Risk groups from held-out predictions"
             if optimistic:
                 caption += f". {OPTIMISTIC}"
-            files[CURVES] = outcome_figure.draw_outcomes(
+            files[CURVES_FIGURE] = outcome_figure.draw_outcomes(
                 "curves", *_held_out(plan, outcomes), cohort.response, [], caption
             )
     else:
-        said.append(note("no-figure", f"{FIGURE} needs {install_hint('plot')}"))
+        said.append(note("no-figure", f"{CV_FIGURE} needs {install_hint('plot')}"))
     settings = {
-        "schema_version": 1,
+        "schema_version": SCHEMA_VERSION,
         "version": __version__,
         "response": cohort.response,
         "positive": cohort.classes.get("positive"),
@@ -85,7 +81,7 @@ def write_cv(
             files
             | {SETTINGS: f"{json.dumps(settings, indent=2)}\n".encode(), TABLE: format_tsv(table).encode()}
         )
-        writer.install(lambda folder: [folder / TABLE, folder / FIGURE, folder / CURVES])
+        writer.install(lambda folder: [folder / TABLE, folder / CV_FIGURE, folder / CURVES_FIGURE])
     return said
 
 
@@ -97,7 +93,3 @@ def _held_out(plan: CvPlan, outcomes: list[SplitOutcome]) -> tuple[Floats, Float
         sums[test] += np.sign(risks[:, None] - risks).mean(axis=1)
         counts[test] += 1
     return plan.cohort.y[counts > 0], sums[counts > 0] / counts[counts > 0]
-
-
-def _quoted(name: str) -> str:
-    return printable(f"'{name if len(name) <= 60 else name[:57] + '...'}'")

@@ -102,7 +102,7 @@ class Holdout:
         for name, values in zip(filter(None, [cohort.response, cohort.options.event]), outcomes, strict=True):
             training.annotations[name] = Trait(name, values)
         options = replace(cohort.options, positive=cohort.options.event and "1")
-        screened = screen(make_task(training, cohort.response, self._names, options))
+        screened = screen(make_task(training, cohort.response, self._names, options), associate=False)
         self.screened = replace(screened, unlisted_elsewhere=cohort.n_unlisted)
         if cohort.correlations is not None:
             self.screened = replace(self.screened, correlations=cohort.correlations)

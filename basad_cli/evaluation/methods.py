@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 from basad_cli.errors import UsageError, import_extra, install_hint, suggestion
 from basad_cli.messages import note
+from basad_cli.phrases import Flag, Piece
 
 BASAD = "basad"
 RIVALS = ("lasso", "elastic_net", "scad")
@@ -23,10 +24,10 @@ def parse_methods(text: str | None, known: Sequence[str] = METHODS) -> tuple[str
     for name in names:
         if name not in known:
             raise UsageError(
-                f"--methods takes any of {', '.join(known)}, not {name!r}.{suggestion(name, known)}"
+                Flag("methods"), f" takes any of {', '.join(known)}, not {name!r}.{suggestion(name, known)}"
             )
     if set(names) & set(RIVALS):
-        require_rivals(f"--methods {text}")
+        require_rivals(Flag("methods", text))
     return tuple(name for name in known if name in names)
 
 
@@ -34,7 +35,7 @@ def rivals_installed() -> bool:
     return all(find_spec(library) is not None for library in _LIBRARIES)
 
 
-def require_rivals(purpose: str) -> None:
+def require_rivals(purpose: Piece) -> None:
     if not rivals_installed():
         for library in _LIBRARIES:
             import_extra(library, "compare", purpose)

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.families.family import Family
+from basad_cli.options import whole_number
 from basad_cli.phrases import Flag
 
 SPLITS = 100
+MAX_SPLITS = 100_000
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,24 @@ class Scheme:
 
     def __post_init__(self) -> None:
         if self.folds is not None and (self.splits is not None or self.test_size is not None):
-            raise UsageError("--folds sets the splits by itself: leave out --splits and --test-size.")
+            raise UsageError(
+                Flag("folds"),
+                " sets the splits by itself: leave out ",
+                Flag("splits"),
+                " and ",
+                Flag("test_size"),
+                ".",
+            )
+        if self.splits is not None:
+            whole_number("splits", self.splits, 1, MAX_SPLITS)
+        if self.folds is not None:
+            whole_number("folds", self.folds, 2)
         size = self.test_size
-        if size is not None and not (0 < size < 1 or (size >= 1 and float(size).is_integer())):
-            raise UsageError(f"--test-size must be a number of samples, or a share below 1, not {size:g}.")
+        if size is not None and not _is_size(size):
+            shown = f"{size:g}" if isinstance(size, float) else repr(size)
+            raise UsageError(
+                Flag("test_size"), f" must be a number of samples, or a share below 1, not {shown}."
+            )
 
     def grouped_test_sets(self, groups: Ints, family: Family, generator: np.random.Generator) -> list[Ints]:
         """Of whole groups, and of about as many samples as without them."""
@@ -53,8 +70,14 @@ class Scheme:
             return folds(strata, self.folds, generator)
         size = self._size(n, family)
         if size > n - 2:
-            raise UsageError(f"--test-size {self.test_size:g} leaves too few of the {n} samples to train on.")
+            raise UsageError(
+                Flag("test_size", self.test_size), f" leaves too few of the {n} samples to train on."
+            )
         return [_random_test_set(strata, size, generator) for _ in range(self.splits or SPLITS)]
+
+
+def _is_size(size: object) -> bool:
+    return isinstance(size, Real) and float(size) > 0 and (float(size) < 1 or float(size).is_integer())
 
 
 def folds(strata: Ints, count: int, generator: np.random.Generator) -> list[Ints]:

@@ -7,21 +7,28 @@ from typing import Any
 
 from basad_cli import __version__
 from basad_cli.errors import counted, install_hint
-from basad_cli.evaluation.outcome_figure import SOFTWARE, draw_outcomes
+from basad_cli.evaluation.outcome_figure import SOFTWARE, draw_calibration, draw_outcomes
 from basad_cli.messages import Message, note, recorded
-from basad_cli.results.replication import EFFECTS
+from basad_cli.results.evaluations import (
+    CALIBRATION_FIGURE,
+    SCHEMA_VERSION,
+    VALIDATION_COLUMNS,
+    VALIDATION_FIGURE,
+)
 from basad_cli.results.result import Result
 from basad_cli.results.tsv import format_tsv
-from basad_cli.results.validation import METRICS, Validation
+from basad_cli.results.validation import Validation
 from basad_cli.writer import Inputs, Writer, marked
 
-TABLE, GENES, FIGURE, SETTINGS = "validation.tsv", "effects.tsv", "validation.png", "validation.json"
+SETTINGS = "validation.json"
 _MARKS = {
-    TABLE: "^" + "\t".join(METRICS),
-    GENES: "^" + "\t".join(EFFECTS),
-    FIGURE: f"Software\0{SOFTWARE}",
+    **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in VALIDATION_COLUMNS.items()},
+    "outcomes.tsv": "^sample\t(prediction\tlower|probability\t|class\tprobability_|risk\tmedian)",
+    VALIDATION_FIGURE: f"Software\0{SOFTWARE}",
+    CALIBRATION_FIGURE: f"Software\0{SOFTWARE}",
     SETTINGS: r'"version": .*\s*"response": ',
 }
+"""The first file marks a finished validation."""
 
 
 def validation_writer(folder: Path, inputs: Inputs) -> Writer:
@@ -34,38 +41,50 @@ def validation_writer(folder: Path, inputs: Inputs) -> Writer:
 def write_validation(
     writer: Writer, result: Result, found: Validation, said: list[Message], options: dict[str, Any]
 ) -> list[Message]:
-    """Returns all the messages. `validation.tsv` marks a finished result, so it comes last."""
+    """Returns all the messages. `validation.tsv` marks a finished result, so it goes first and comes back last."""
     summary = result.summary
-    signs = found.effects["same_sign"]
-    files = {}
+    signs = found.tables["effects"]["same_sign"]
     what = "panel for" if found.predictor == "panel" else "fit of"
-    title = f"Validated the {what} {summary.response!r} on {counted(len(found.outcomes), 'sample')}"
+    title = f"Validated the {what} {summary.response!r} on {counted(len(found.y), 'sample')}"
     text = f"{title}. The baseline is a fit of the covariates alone to these samples."
     if signs:
         text += f" {signs.count('true')} of {counted(len(signs), 'effect')} kept their sign."
     said = [*said, *found.messages, note("validated", text)]
+    figures = {}
     if find_spec("matplotlib"):
-        kind = result.family.words.held_out
-        classes = list(summary.classes.values())
-        files[FIGURE] = draw_outcomes(
-            kind, found.outcomes, found.predicted, summary.response, classes, title, found.above
-        )
+        figures = _figures(result, found, title)
     else:
-        said.append(note("no-figure", f"{FIGURE} needs {install_hint('plot')}"))
+        said.append(note("no-figure", f"{VALIDATION_FIGURE} needs {install_hint('plot')}"))
+    tables = {f"{name}.tsv": format_tsv(table) for name, table in found.tables.items()}
     settings = {
-        "schema_version": 1,
+        "schema_version": SCHEMA_VERSION,
         "version": __version__,
         "response": summary.response,
-        "n_samples": len(found.outcomes),
+        "n_samples": len(found.y),
         "options": options,
         **recorded(said),
+        "fit": result.fingerprint,
+        "predictor": found.predictor,
+        "positive": summary.classes.get("positive"),
+        "cutoff": found.cutoff,
+        "files": [*figures, *tables],
     }
-    texts = {
-        SETTINGS: f"{json.dumps(settings, indent=2)}\n",
-        GENES: format_tsv(found.effects),
-        TABLE: format_tsv(found.metrics),
-    }
+    texts = {SETTINGS: f"{json.dumps(settings, indent=2)}\n", **tables}
     with writer:
-        writer.write(files | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})
-        writer.install(lambda folder: [folder / TABLE, folder / FIGURE])
+        writer.write(figures | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})
+        writer.install(lambda folder: [folder / name for name in _MARKS])
     return said
+
+
+def _figures(result: Result, found: Validation, title: str) -> dict[str, bytes]:
+    response = result.summary.response
+    kind = result.family.words.held_out
+    classes = list(result.summary.classes.values())
+    figures = {
+        VALIDATION_FIGURE: draw_outcomes(
+            kind, found.y, found.predicted, response, classes, title, found.above
+        )
+    }
+    if "calibration" in found.tables:
+        figures[CALIBRATION_FIGURE] = draw_calibration(found.tables["calibration"], response, title)
+    return figures

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, counted, listing
+from basad_cli.families.assessment import Assessment, Predicted
+from basad_cli.families.class_assessment import assess_classes
 from basad_cli.families.family import Family, LeadingGenes, Response, named_sides, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
@@ -51,6 +54,8 @@ WORDS = Words(
     lower="a higher chance of “{negative}”",
     effect_axis="on the probit scale",
     effect_remark=" A positive effect makes “{positive}” more likely.",
+    followers=("higher in “{positive}”", "lower in “{positive}”"),
+    follower_effect="Difference in {scale}: “{positive}” less “{negative}”",
     panel="classes",
     held_out="roc",
     panel_remark="The bars are the classes' medians",
@@ -227,9 +232,11 @@ class Binary(Family):
     def verdicts(self, above: Floats, classes: Mapping[str, str]) -> Columns:
         return {"class": named_sides(above, classes["negative"], classes["positive"])}
 
-    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
-        right = {"sensitivity": above[y == 1], "specificity": 1 - above[y == 0]}
-        return {name: float(own.mean()) if len(own) else math.nan for name, own in right.items()}
+    def assess(self, cohort: Predicted) -> Assessment:
+        """A sample is called positive above a panel's cut-off, or else above a probability of one half."""
+        above = (cohort.predicted > 0.5).astype(np.float64) if cohort.above is None else cohort.above
+        assessment = assess_classes(cohort, above.astype(np.int64), {1: cohort.predicted})
+        return replace(assessment, above=above, cutoff=0.5 if cohort.cutoff is None else cohort.cutoff)
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         return {

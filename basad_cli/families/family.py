@@ -11,11 +11,14 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import UsageError
+from basad_cli.families.assessment import Assessment, Predicted
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns, Parts
 from basad_cli.families.rereading import FitCoding, Reread
 from basad_cli.families.words import Words
 from basad_cli.messages import Message
+from basad_cli.model.association.gene_test import GeneTest
+from basad_cli.model.association.linear import linear_test
 from basad_cli.model.groups import GroupKind
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.panel.search import ProjectionSearch, Search
@@ -143,6 +146,11 @@ class Family(ABC):
         """A new cohort's outcomes, coded for a refit."""
         return RefitResponse(rescaling.apply(y), slack=None, scale=1.0, centre=0.0)
 
+    def gene_test(self, response: Response, design: Design, used: Bools) -> GeneTest:
+        """The test of each gene by itself, on the samples marked `used`."""
+        groups = design.group_design(response.values)
+        return linear_test(response.values, design.covariates.standardised, groups, used)
+
     # Describing the fit
 
     @abstractmethod
@@ -214,11 +222,11 @@ class Family(ABC):
         """What `predict` writes for the samples that lie `above` the cut-off (1), not above it (0), or NaN."""
         return {}
 
-    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
-        """The metrics by which `validate` judges a cut-off."""
-        return {}
-
     # Scoring predictions
+
+    def assess(self, cohort: Predicted) -> Assessment:
+        """What `validate` reports beyond the `scores`."""
+        return Assessment({"observed": cohort.y.tolist()})
 
     @abstractmethod
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:

@@ -9,6 +9,8 @@ import numpy as np
 from basad_cli.arrays import Floats
 from basad_cli.errors import BasadError, UsageError, listing
 from basad_cli.families import binary
+from basad_cli.families.assessment import Assessment, Predicted
+from basad_cli.families.class_assessment import assess_classes
 from basad_cli.families.family import Response, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import ClassParts, class_sizes
@@ -98,6 +100,10 @@ class Multiclass(binary.Binary):
     def cutoff(self, y: Floats, scores: Floats) -> float | None:
         """The likeliest class needs none."""
         return None
+
+    def assess(self, cohort: Predicted) -> Assessment:
+        """A sample is called by its likeliest class, and each class is judged against the rest."""
+        return assess_classes(cohort, cohort.predicted.argmax(axis=1), dict(enumerate(cohort.predicted.T)))
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:
         """The AUC is the mean over the classes, each against the rest."""

@@ -9,12 +9,16 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.families import gaussian
+from basad_cli.families.assessment import Assessment, Predicted
 from basad_cli.families.events import MARK_MISSING, choose_event, event_as_in_fit, guess_warning
 from basad_cli.families.family import RefitResponse, Response, named_sides, refuse_continuous_options
 from basad_cli.families.observed import Observed
 from basad_cli.families.parts import Columns
 from basad_cli.families.rereading import FitCoding, Reread, how_read
+from basad_cli.families.survival_assessment import assess_survival
 from basad_cli.messages import Message, note, warning
+from basad_cli.model.association.gene_test import GeneTest
+from basad_cli.model.association.score import CoxScoreTest
 from basad_cli.model.likelihoods import LIKELIHOODS
 from basad_cli.model.likelihoods.censored import HEADROOM
 from basad_cli.model.metrics import concordance
@@ -45,6 +49,8 @@ WORDS = replace(
     lower="shorter {response}, so a higher risk",
     effect_axis="in log time",
     effect_remark=" A positive effect means a longer time to the event.",
+    followers=("going with a higher risk", "going with a lower risk"),
+    follower_effect="Log hazard ratio per unit of {scale}",
     modelled="log {response}",
     panel="times",
     panel_remark="Dots are events, and open triangles censored times, which are lower bounds",
@@ -149,6 +155,11 @@ class Survival(gaussian.Gaussian):
             centre=float(logs.mean() / logs.std()),
         )
 
+    def gene_test(self, response: Response, design: Design, used: Bools) -> GeneTest:
+        groups = design.group_design(response.values).intercepts
+        y = response.given
+        return CoxScoreTest(_times(y), _events(y), design.covariates.standardised, groups, used)
+
     def messages(self, response: Response, design: Design, options: Options) -> Iterator[Message]:
         events = _events(response.given)
         assert design.event is not None
@@ -224,12 +235,8 @@ class Survival(gaussian.Gaussian):
         """The linear predictor is a log time, so the samples above the cut-off are at low risk."""
         return {"risk_group": named_sides(above, "high", "low")}
 
-    def verdict_scores(self, y: Floats, above: Floats) -> dict[str, float]:
-        """The hazard of the high-risk group over that of the low. It has no estimate unless each has an event."""
-        if len(set(above[_events(y)].tolist())) < 2:
-            return {"hazard_ratio": math.nan}
-        log_ratio = cox_regression(0.5 - above[None], _times(y), _events(y))[0][0]
-        return {"hazard_ratio": math.exp(log_ratio)}
+    def assess(self, cohort: Predicted) -> Assessment:
+        return assess_survival(cohort, _times(cohort.y), _events(cohort.y))
 
     def without_genes(self, y: Floats) -> Floats:
         return np.zeros(())

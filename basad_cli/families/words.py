@@ -23,6 +23,10 @@ class Words:
     """The scale of an effect, as it follows "Change" on an axis."""
     effect_remark: str
     """A sentence for the caption of the effects, with a space before it."""
+    followers: tuple[str, str]
+    """The genes with a positive statistic in `association.tsv`, and the others, as each follows their number."""
+    follower_effect: str
+    """What that table's effect is. It may hold the genes' `{scale}`, and the response on its own as `{trait}`."""
     modelled: str = "{response}"
     """The quantity that the model explains."""
     panel: Literal["trend", "classes", "times"]
@@ -85,4 +89,6 @@ def skill_in_words(skill: Skill) -> str:
     measure = f"{METRIC_NAMES[skill.metric]} of {skill.value:.2f} (95% interval {skill.lower:.2f} to {skill.upper:.2f})"
     if skill.baseline > 0.5:
         measure += f", against {skill.baseline:.2f} for the covariates alone"
+    else:
+        measure += f", where {skill.baseline:g} is chance and 1 is perfect"
     return f"Predicting each sample from the others gives {measure}."

@@ -14,6 +14,7 @@ from basad_cli.fitting.screened import Screened
 from basad_cli.fitting.specs import run_inference
 from basad_cli.model.inference import Inference
 from basad_cli.model.mcmc.diagnostics import Diagnostics
+from basad_cli.model.posterior.rules import with_leaders
 from basad_cli.model.posterior.sampled import Posterior
 from basad_cli.model.posterior.signals import Signal, find_signals
 from basad_cli.model.posterior.summaries import Summaries, summarise
@@ -62,8 +63,11 @@ class Analysis:
     def posterior(self) -> Posterior:
         return self.inference.posterior
 
-    @property
+    @cached_property
     def selected(self) -> Ints:
+        """Highest PIP first."""
+        if self.options.rule == "signals":
+            return with_leaders(self.inference.selected, self.signals, self.pip)
         return self.inference.selected
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from basad_cli import __version__
 from basad_cli.arrays import Floats, ranked
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.association import Association, associate
 from basad_cli.fitting.check import Change, Check
 from basad_cli.fitting.held_out import held_out
 from basad_cli.fitting.messages import fit_messages
@@ -30,6 +31,8 @@ MAX_PLOTTED_GENES = 200
 
 def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any]) -> PartResult:
     design = analysis.design
+    outliers = analysis.posterior.outliers if check is None else check.run.posterior.outliers
+    association = associate(analysis.screened, outliers)
     model = Model(
         family=analysis.response.family,
         spec=analysis.posterior.spec,
@@ -43,12 +46,12 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         plot_data=_plot_data(analysis),
         rescaling=analysis.response.rescaling,
         grouping=_grouping(design),
+        followers=association.followers() if association else None,
     )
     fitted = on_training_samples(analysis, model.predictors["averaged"])
-    outliers = analysis.posterior.outliers if check is None else check.run.posterior.outliers
     unseen = held_out(analysis)
-    tables = make_tables(analysis, fitted, unseen.predicted, outliers)
-    return PartResult(_summary(analysis, check, unseen.skill, origin), tables, model)
+    tables = make_tables(analysis, fitted, unseen.predicted, outliers, association)
+    return PartResult(_summary(analysis, check, unseen.skill, association, origin), tables, model)
 
 
 def _grouping(design: Design) -> Grouping | None:
@@ -94,7 +97,11 @@ def _plot_data(analysis: Analysis) -> PlotData:
 
 
 def _summary(
-    analysis: Analysis, check: Check | None, skill: Skill | None, origin: Mapping[str, Any]
+    analysis: Analysis,
+    check: Check | None,
+    skill: Skill | None,
+    association: Association | None,
+    origin: Mapping[str, Any],
 ) -> summary.FitSummary:
     design = analysis.design
     response = analysis.response
@@ -116,7 +123,7 @@ def _summary(
         n_kept=len(analysis.kept.rows),
         conditional_on_screening=len(analysis.kept.rows) < n_candidates,
         selected=[analysis.names[gene] for gene in analysis.selected],
-        messages=fit_messages(analysis, check, skill),
+        messages=fit_messages(analysis, check, skill, association),
         left_out=_left_out(analysis),
         imputed=summary.Imputed(values=int(gaps.sum()), genes=int(np.count_nonzero(gaps))),
         prior=_prior_used(analysis),
@@ -132,6 +139,7 @@ def _summary(
         groups=_group_counts(design),
         event=_event_count(analysis),
         held_out=skill,
+        association=association.summary() if association else None,
     )
 
 

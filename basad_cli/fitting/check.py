@@ -179,8 +179,11 @@ def _falls(before: float, after: float, factor: float) -> bool:
 
 
 def _findings(analysis: Analysis) -> list[Ints]:
-    """Each selected gene, and each signal that is more than one of those, as places among the kept genes."""
-    selected = analysis.selected
+    """Each selected gene, and each signal that is more than one of those, as places among the kept genes.
+
+    A gene that is selected only as its signal's leader claims nothing beyond that signal.
+    """
+    selected = analysis.inference.selected
     signals = [one.genes for one in analysis.signals if len(one.genes) > 1 or one.genes[0] not in selected]
     return [*selected[:, None], *signals]
 

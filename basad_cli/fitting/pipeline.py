@@ -40,11 +40,14 @@ def fit_dataset(
         return task.join(fits)
 
 
-def screen(task: Task, progress: Progress = no_progress) -> Screened:
-    """Make the first pass over the matrix, unless the fit that would follow is too large for the machine."""
+def screen(task: Task, progress: Progress = no_progress, associate: bool = True) -> Screened:
+    """Make the first pass over the matrix, unless the fit that would follow is too large for the machine.
+
+    A fit that only predicts need not `associate`: test each gene by itself.
+    """
     genes = Genes(task.design, task.options)
     check_memory(task, genes)
-    return Screened.of(task, genes, progress)
+    return Screened.of(task, genes, progress, associate)
 
 
 def fit_screened(screened: Screened, progress: Progress, origin: Mapping[str, Any] | None) -> PartResult:

@@ -43,6 +43,7 @@ def averaged(analysis: Analysis) -> Predictor:
         noise=math.sqrt(analysis.summaries.new_variance) * scale,
         degrees=posterior.noise.degrees,
         parameters=posterior.parameters,
+        median=float(np.median(_training_mean(analysis))) * scale,
     )
 
 
@@ -85,6 +86,7 @@ def selected(analysis: Analysis) -> Predictor:
         noise=math.sqrt(fit.noise) * response.scale,
         degrees=fit.degrees,
         parameters=fit.parameters,
+        median=float(np.median(fit.coefficients @ regression.columns) + response.centre) * response.scale,
     )
 
 

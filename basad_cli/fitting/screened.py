@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
+from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.families.family import Response
 from basad_cli.fitting.task import Task
 from basad_cli.model.regression import Regression
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
+from basad_cli.prepare.association import TestedGenes
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Genes
 from basad_cli.prepare.screening import Kept, Survey, rank, scan
@@ -33,25 +34,28 @@ class Screened:
     survey: Survey
     correlations: Floats
     """(2, rows of the matrix): the correlations with the plain response, and with the resistant one."""
+    tested: TestedGenes | None
+    """Each gene against the plain response, in all the samples. None for a fit that writes no such table."""
     robust: bool = False
     unlisted_elsewhere: int = 0
     """The number of genes that the list of candidates left out, and that this matrix no longer has."""
 
     @classmethod
-    def of(cls, task: Task, genes: Genes, progress: Progress) -> Screened:
-        return next(cls.together([task], [genes], progress))
+    def of(cls, task: Task, genes: Genes, progress: Progress, associate: bool) -> Screened:
+        return next(cls.together([task], [genes], progress, associate))
 
     @classmethod
     def together(
-        cls, tasks: Sequence[Task], genes: Sequence[Genes], progress: Progress
+        cls, tasks: Sequence[Task], genes: Sequence[Genes], progress: Progress, associate: bool
     ) -> Iterator[Screened]:
-        """Screen in one pass for several tasks whose genes are prepared alike."""
+        """Screen in one pass for several tasks whose genes are prepared alike. With `associate`, test each gene too."""
         resistant = [task.response.family.resistant(task.response, task.design) for task in tasks]
         targets = []
         for task, response in zip(tasks, resistant, strict=True):
             targets += [task.response.screening_target, response.screening_target]
         statuses = np.array([own.status for own in genes])
-        surveys, correlations = scan(genes[0], tasks[0].options, statuses, np.array(targets), progress)
+        tests = [untested_genes(task.response, task.design) for task in tasks] if associate else []
+        surveys, correlations = scan(genes[0], tasks[0].options, statuses, np.array(targets), tests, progress)
         return (
             cls(
                 options=task.options,
@@ -61,6 +65,7 @@ class Screened:
                 resistant_response=resistant[place],
                 survey=survey,
                 correlations=correlations[2 * place : 2 * place + 2],
+                tested=tests[place] if associate else None,
             )
             for place, (task, survey) in enumerate(zip(tasks, surveys, strict=True))
         )
@@ -112,3 +117,10 @@ class Screened:
             may_be_outlier=response.may_be_outlier,
             outcomes=response.given,
         )
+
+
+def untested_genes(response: Response, design: Design, used: Bools | None = None) -> TestedGenes:
+    """The family's test of single genes, ready for a pass over the matrix. By default it uses all the samples."""
+    if used is None:
+        used = np.ones(len(design.samples), bool)
+    return TestedGenes(response.family.gene_test(response, design, used), used, len(design.dataset.variables))

@@ -1,9 +1,12 @@
 """An analysis as tables, with names in place of positions and coefficients in the input's units."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from basad_cli.arrays import Floats, ranked
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.association import Association
 from basad_cli.model.distributions import Estimates
 from basad_cli.model.refit.design import estimable
 from basad_cli.prepare.genes import Status
@@ -14,7 +17,11 @@ MAX_MODELS = 100
 
 
 def make_tables(
-    analysis: Analysis, fitted: Floats, held_out: Floats, outliers: Floats | None
+    analysis: Analysis,
+    fitted: Floats,
+    held_out: Floats,
+    outliers: Floats | None,
+    association: Association | None,
 ) -> dict[str, Table]:
     """The tables of `results.tables.COLUMNS`. `fitted` and `held_out` are each sample's predictions."""
     candidates = _candidates(analysis)
@@ -27,17 +34,22 @@ def make_tables(
         "signals": _signals(analysis),
         "samples": _samples(analysis, fitted, held_out, outliers),
     }
+    if association is not None:
+        tables["association"] = association.table()
     for column, values in _further_effects(analysis).items():
         for table in (tables["selected"], tables["posterior"]):
             table[column] = [values.get(term, np.nan) for term in _terms(table)]
     if labels := analysis.dataset.labels:
         for table in tables.values():
             if "variable" in table:
-                terms = _terms(table)
-                table["label"] = [
-                    labels.get(name, NO_TEXT) if role == "candidate" else NO_TEXT for role, name in terms
-                ]
+                table["label"] = _label_column(table, labels)
     return tables
+
+
+def _label_column(table: Table, labels: Mapping[str, str]) -> list[str]:
+    if "role" not in table:
+        return [labels.get(name, NO_TEXT) for name in table["variable"]]
+    return [labels.get(name, NO_TEXT) if role == "candidate" else NO_TEXT for role, name in _terms(table)]
 
 
 def _terms(table: Table) -> list[tuple[str, str]]:

@@ -6,6 +6,9 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 
+HIGHER_IS_BETTER = ("auc", "c_index")
+"""The other metrics are errors."""
+
 
 def auc(cases: Floats, controls: Floats) -> float:
     """The chance that a case outranks a control, with a tie as a half. NaN if either is lacking."""

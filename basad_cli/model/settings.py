@@ -17,6 +17,8 @@ FINEST_PRECISION = PRECISION / 4
 """Down to this precision, the limits grow as a finer precision needs."""
 MIN_TUNED_BURN_IN = 100
 """A shorter burn-in is plain: no search for modes, and no working set."""
+THRESHOLD_RULES = ("median", "signals")
+"""The rules that select the genes above a PIP. The second adds the signals' leaders once the fit stands."""
 
 
 class Sampling(NamedTuple):

@@ -100,7 +100,12 @@ def _share_interval(share: float, error: float, chance_error: float) -> tuple[fl
     pairs = 2 / (3 * chance_error**2)
     if error:
         pairs = min(pairs, share * (1 - share) / error**2)
-    pull = NORMAL_QUANTILE**2 / pairs
+    return wilson_interval(share, pairs)
+
+
+def wilson_interval(share: float, count: float) -> tuple[float, float]:
+    """The 95% interval of a share among so many independent trials."""
+    pull = NORMAL_QUANTILE**2 / count
     centre = (share + pull / 2) / (1 + pull)
     half_width = float(np.sqrt(pull * share * (1 - share) + pull**2 / 4)) / (1 + pull)
     return max(centre - half_width, 0.0), min(centre + half_width, 1.0)

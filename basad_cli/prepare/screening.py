@@ -1,6 +1,6 @@
 """One pass over the matrix: each gene's correlation with the response, and the sum of xx' over them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from basad_cli.errors import BasadError
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
 from basad_cli.phrases import Either, Flag, Phrase, Piece
+from basad_cli.prepare.association import TestedGenes
 from basad_cli.prepare.genes import Block, Genes, Status
 
 MOST_SAMPLES_FOR_SPIKES = 5000
@@ -36,12 +37,17 @@ class Survey:
 
 
 def scan(
-    genes: Genes, options: Options, statuses: Ints, responses: Floats, progress: Progress
+    genes: Genes,
+    options: Options,
+    statuses: Ints,
+    responses: Floats,
+    tests: Sequence[TestedGenes],
+    progress: Progress,
 ) -> tuple[Iterator[Survey], Floats]:
     """A survey for each row of `statuses`, and the correlations with each row of `responses`: (responses, genes).
 
-    No number depends, even in its last bit, on the other subsets or responses: a sampler could
-    turn that bit into another chain.
+    None of those numbers depends, even in its last bit, on the other subsets or responses: a sampler could
+    turn that bit into another chain. The `tests` are filled in on the way.
     """
     count, n = responses.shape
     p = len(genes.status)
@@ -69,6 +75,8 @@ def scan(
             values[block.rows] = getattr(block, name)
         # The matrix product, an entry at a time: `@` rounds according to the shapes.
         correlations[:, block.rows] = np.vecdot(responses[:, None], block.values)
+        for tested in tests:
+            tested.take(block)
         inside = {place: subsets[place, block.rows] for place in outer_sums}
         whole = _outer(block.values) if any(rows.all() for rows in inside.values()) else np.empty(0)
         return {place: whole if rows.all() else _outer(block.values[rows]) for place, rows in inside.items()}

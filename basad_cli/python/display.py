@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from basad_cli.errors import counted, printable
-from basad_cli.report import finding
 from basad_cli.report.content import Content, contents_of
+from basad_cli.report.opening import opening_of_fit
 from basad_cli.report.panel_content import PanelContent
 from basad_cli.report.wording import chance, number
 from basad_cli.results.result import Result
@@ -15,7 +15,11 @@ def as_html(result: Result) -> str:
     parts = ["".join(_fit(content)) for content in contents_of(result)]
     if result.summary.panel is not None:
         parts.insert(0, "".join(_panel(PanelContent(result))))
-    warnings = (f"<p><b>Warning:</b> {_text(text)}</p>" for text in result.summary.warnings)
+    warnings = (
+        f"<p><b>Warning:</b> {_text(one.coded)}</p>"
+        for one in result.summary.messages
+        if one.level == "warning"
+    )
     # The classes keep MathJax from reading a name with dollar signs as a formula.
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, *warnings, "</div>"])
 
@@ -48,8 +52,11 @@ def _panel(content: PanelContent) -> Iterator[str]:
 def _fit(content: Content) -> Iterator[str]:
     summary = content.summary
     provisional = "" if content.converged else "Provisional: "
-    yield f"<p><b>{provisional}{_text(finding.headline(content))}</b> "
+    opening = opening_of_fit(content)
+    yield f"<p><b>{provisional}{_text(opening.headline)}</b> "
     yield f"({counted(summary.n_samples, 'sample')}, {counted(summary.n_candidates, 'candidate')})</p>"
+    for question, sentences in opening.answers.items():
+        yield f"<p><i>{question}</i> {_text(' '.join(sentences))}</p>"
     header = ["gene", "selected", "signal", "PIP", "effect", "95% interval"]
     if content.labels:
         header.insert(1, "symbol")

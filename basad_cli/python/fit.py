@@ -36,7 +36,7 @@ class Fit:
         whatever may make the result misleading.
     selected : list of str
         The selected genes, highest PIP first.
-    inclusion, posterior, signals, screening, models, samples, refit : DataFrame
+    association, inclusion, posterior, signals, screening, models, samples, refit : DataFrame
         The result's tables. `docs/output.md` describes their columns.
     panel, sizes : DataFrame or None
         The tables of `select_panel`, which `docs/panel.md` describes. None for a fit from `select`.
@@ -60,6 +60,14 @@ class Fit:
     def selected(self) -> list[str]:
         """The selected genes, highest PIP first."""
         return list(self._result.summary.selected)
+
+    @cached_property
+    def association(self) -> pd.DataFrame:
+        """Every candidate by itself, strongest first: its effect, signed statistic, p-value and q-value.
+
+        It is empty for a folder that an older release wrote.
+        """
+        return self._frame("association")
 
     @cached_property
     def inclusion(self) -> pd.DataFrame:
@@ -111,7 +119,7 @@ class Fit:
 
         # A rank can be missing, so it is a float.
         types = ALL_COLUMNS[name] | FURTHER | {"rank": float}
-        table = self._result.tables[name]
+        table = self._result.tables.get(name) or {column: [] for column in ALL_COLUMNS[name]}
         return _indexed(
             pd.DataFrame({column: pd.Series(table[column], dtype=types[column]) for column in table})
         )
@@ -254,8 +262,10 @@ class Fit:
         Returns
         -------
         metrics : DataFrame
-            Each metric with its 95% interval, beside that of the covariates alone. Any warnings are in its
-            `attrs["warnings"]`, and `attrs["notes"]` says how the response was read.
+            Each metric with its 95% interval, beside that of the covariates alone and the gain over them. Any
+            warnings are in its `attrs["warnings"]`, and `attrs["notes"]` says how the response was read. The further
+            tables are there too, as columns for `pd.DataFrame`: "outcomes", for classes "confusion" and
+            "calibration", and for survival "at_risk".
         effects : DataFrame
             Each finding's effect in training and in this cohort. `docs/validate.md` describes both tables.
         """
@@ -278,10 +288,13 @@ class Fit:
         )
         options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor)
         found = validate(self._result, new.dataset, options, truth, seed)
-        metrics = pd.DataFrame(found.metrics).set_index("metric")
+        tables = dict(found.tables)
+        metrics = pd.DataFrame(tables.pop("validation")).set_index("metric")
         metrics.attrs["warnings"] = texts(found.messages, "warning", "python")
         metrics.attrs["notes"] = texts(found.messages, "note", "python")
-        effects = pd.DataFrame(found.effects)
+        effects = pd.DataFrame(tables.pop("effects"))
+        # As plain columns, since pandas compares the attrs of the frames that it joins.
+        metrics.attrs |= tables | {"cutoff": found.cutoff}
         effects["same_sign"] = effects["same_sign"].map({"true": True, "false": False}).astype("boolean")
         return metrics, _indexed(effects)
 

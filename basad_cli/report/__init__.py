@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 
 from basad_cli.errors import BasadError
 from basad_cli.report.libraries import plotting
+from basad_cli.results.evaluations import find_evaluations
 from basad_cli.results.folder import (
     FIGURES,
     REPORT,
     REPORT_MARK,
+    SUMMARY,
     is_result_file,
     read_result,
     read_summary,
@@ -64,14 +66,22 @@ def write_page(result: Result, path: Path) -> None:
 
 
 def write_report(folder: Path) -> Path:
-    """Add the report to a result folder, replacing an earlier one, and return its path."""
-    summary = read_summary(folder)
-    result = read_result(folder, summary)
+    """Add the report to a folder of `select`, `panel`, `cv` or `validate`, and return its path.
+
+    It replaces an earlier one, and includes the cross-validations and validations in the folder and its subfolders.
+    """
+    evaluations = find_evaluations(folder)
+    has_result = (folder / SUMMARY).exists() or not any(one.folder == folder for one in evaluations)
+    summary = read_summary(folder) if has_result else None
+    result = None if summary is None else read_result(folder, summary)
     check_report(folder)
-    files = report_files(result)
+    with plotting("The report"):
+        from basad_cli.report.page import render, render_evaluations
+
+        files = render_evaluations(evaluations) if result is None else render(result, found=evaluations)
 
     def old_report(folder: Path) -> list[Path]:
-        if read_summary(folder) != summary:
+        if (read_summary(folder) if (folder / SUMMARY).exists() else None) != summary:
             raise BasadError(
                 f"{folder}: another run replaced the result meanwhile. Run `basad report` again."
             )

@@ -7,16 +7,19 @@ from functools import cached_property
 from itertools import groupby, islice
 from typing import Any
 
-from basad_cli.families.words import fill, skill_in_words
+from basad_cli.families.words import fill
 from basad_cli.model.posterior.sampled import OUTLYING
+from basad_cli.report.wording import shortened
 from basad_cli.results.result import PartResult, Result
-from basad_cli.results.tables import COLUMNS, FURTHER
-from basad_cli.results.tsv import format_tsv, parse_tsv, rows_of
+from basad_cli.results.tables import ALL_COLUMNS, FURTHER
+from basad_cli.results.tsv import Table, format_tsv, parse_tsv, rows_of
 
 MOST_MEMBERS = 8
 """The most members of one signal in a figure or a table. Its selected members are always shown."""
 FEWEST_ROWS = 10
 FEWEST_OTHERS = 3
+MIN_SIZE_GAIN = 2.5
+"""The most probable size is told only if the data have made it so many times as probable as the prior did."""
 
 
 @dataclass(frozen=True)
@@ -64,33 +67,42 @@ class Content:
         self.converged = fit.summary.diagnostics.converged
         self.said = {message.code: message.text for message in fit.summary.messages}
         """The text of each message, by its code."""
-        # Rounded as in the folder, so that a fresh fit and a loaded one give the same report.
-        self.tables = {
-            name: parse_tsv(format_tsv(fit.tables[name]), COLUMNS[name], FURTHER)
-            for name in ("inclusion", "posterior", "signals", "samples")
-        }
-        self.tables["screening"] = fit.tables["screening"]
+        self.fit = fit
+        self._tables: dict[str, Table] = {}
         self.places = {fit.model.genes[row]: place for place, row in enumerate(self.plot_data.genes.tolist())}
         """The places of the leading genes in the arrays of `plot_data`, by name."""
 
-    def say(self, phrase: str, name: Callable[[str], str] = str) -> str:
+    def table(self, name: str) -> Table:
+        """One of the fit's tables, rounded as in the folder, so that a fresh fit and a loaded one read the same."""
+        if name not in self._tables:
+            self._tables[name] = self._first_rows(name, None)
+        return self._tables[name]
+
+    def _first_rows(self, name: str, count: int | None) -> Table:
+        rows = {column: cells[:count] for column, cells in self.fit.tables[name].items()}
+        return parse_tsv(format_tsv(rows), ALL_COLUMNS[name], FURTHER)
+
+    def say(self, phrase: str, name: Callable[[str], str] = str, **more: object) -> str:
         """One of the family's `words`, with each label passed through `name`."""
         counts = {
             f"n_{role}": int((self.plot_data.response == k).sum()) for k, role in enumerate(self.classes)
         }
         if self.summary.event is not None:
             counts["n_events"] = self.summary.event.n_events
-        return fill(phrase, self.response, self.classes, name, **counts)
+        return fill(phrase, self.response, self.classes, name, **counts, **more)
 
     @cached_property
     def genes(self) -> dict[str, Gene]:
-        """Every sampled gene, highest PIP first."""
+        """The findings' genes and those before them, and enough runners-up for a list, highest PIP first."""
+        names = self.fit.tables["inclusion"]["variable"]
+        found = {*self.summary.selected, *self.table("signals")["variable"]}
+        leading = self._first_rows("inclusion", max(map(names.index, found), default=0) + 1 + FEWEST_ROWS)
         details = {
             row["variable"]: (row["lower"], row["upper"], row["mean_if_included"])
-            for row in rows_of(self.tables["posterior"])
+            for row in rows_of(self.table("posterior"))
             if row["role"] == "candidate"
         }
-        columns = (self.tables["inclusion"][name] for name in ("variable", "pip", "selected", "mean"))
+        columns = (leading[name] for name in ("variable", "pip", "selected", "mean"))
         return {
             name: Gene(
                 name, rank, pip, selected, mean, *details.get(name, (math.nan,) * 3), self.called(name)
@@ -108,7 +120,7 @@ class Content:
     @cached_property
     def signals(self) -> list[ListedSignal]:
         heads = groupby(
-            rows_of(self.tables["signals"]),
+            rows_of(self.table("signals")),
             lambda row: (row["signal"], row["probability"], row["credible"] and self.converged),
         )
         return [ListedSignal(*head, [self.genes[row["variable"]] for row in rows]) for head, rows in heads]
@@ -116,7 +128,7 @@ class Content:
     @cached_property
     def outsiders(self) -> list[Gene]:
         """The genes in no signal."""
-        members = set(self.tables["signals"]["variable"])
+        members = set(self.table("signals")["variable"])
         return [gene for gene in self.genes.values() if gene.name not in members]
 
     @cached_property
@@ -132,30 +144,56 @@ class Content:
 
     @cached_property
     def covariates(self) -> list[dict[str, Any]]:
-        return [row for row in rows_of(self.tables["posterior"]) if row["role"] == "covariate"]
+        return [row for row in rows_of(self.table("posterior")) if row["role"] == "covariate"]
 
     @cached_property
     def hazards(self) -> list[dict[str, Any]]:
         return [
             row
-            for row in rows_of(self.tables["posterior"])
+            for row in rows_of(self.table("posterior"))
             if not math.isnan(row.get("hazard_ratio", math.nan))
         ]
 
     @cached_property
     def outliers(self) -> list[dict[str, Any]]:
         """Rows of `samples.tsv`, the likeliest first."""
-        rows = [row for row in rows_of(self.tables["samples"]) if row["outlier"] > OUTLYING]
+        rows = [row for row in rows_of(self.table("samples")) if row["outlier"] > OUTLYING]
         return sorted(rows, key=lambda row: -row["outlier"])
 
     @property
-    def how_well_predicted(self) -> str | None:
-        """What the held-out predictions show, if the fit has measured that."""
-        skill = self.summary.held_out
-        if skill is None:
-            return None
-        verdict = "" if skill.predictive else " That is not clearly better than without the genes."
-        return skill_in_words(skill) + verdict
+    def has_findings(self) -> bool:
+        return bool(self.selected or self.signals)
+
+    @property
+    def n_following(self) -> int:
+        """The number of genes that follow the response; 0 if that was not tested."""
+        return self.summary.association.n_following if self.summary.association else 0
+
+    @cached_property
+    def strongest_associations(self) -> list[dict[str, Any]]:
+        """The first rows of `association.tsv`."""
+        return rows_of(self._first_rows("association", FEWEST_ROWS))
+
+    def leading_followers(self, sign: int, count: int) -> list[str]:
+        """The first genes that follow the response with a statistic of this sign."""
+        table = self.fit.tables["association"]
+        rows = islice(zip(table["variable"], table["statistic"], strict=True), self.n_following)
+        return list(islice((self.called(name) for name, statistic in rows if sign * statistic > 0), count))
+
+    @property
+    def learned_size(self) -> int | None:
+        """The most probable number of genes, if the data have made it so and not the prior."""
+        posterior = self.plot_data.size_posterior
+        prior = self.plot_data.size_prior
+        size = int(posterior.argmax())
+        is_learned = posterior[size] >= MIN_SIZE_GAIN * prior[size] and size >= len(self.signals)
+        # The size is counted on the draws themselves, which say little when the chains have not mixed.
+        return size if size and is_learned and self.has_findings and self.converged else None
+
+    @property
+    def subject(self) -> str:
+        """The response in a sentence, with its class if there are several."""
+        return shortened(self.response if self.level is None else f"{self.response} = {self.level}")
 
     @property
     def unit(self) -> str:

@@ -1,63 +1,131 @@
-"""What a fit found, in plain sentences."""
+"""What a fit found, in plain sentences: which genes follow the response, which are needed, and how they predict."""
 
 import math
 
 from basad_cli.errors import counted
+from basad_cli.families.words import skill_in_words
 from basad_cli.report.content import Content, Gene, ListedSignal
 from basad_cli.report.wording import chance, joined, shortened, were
+from basad_cli.results.association import FOLLOWING_FDR
 
 MOST_NAMED = 5
 MOST_GROUPS = 3
-WHY_NOTHING = ("diffuse-response", "too-few-labels", "some-gene-needed")
+MOST_LEADERS = 3
+WHY_NOTHING = ("too-few-labels", "some-gene-needed")
 CLEAR_LEAD = 0.9
 """A signal's first gene is called the favourite when its PIP is this share of its members' total."""
+QUESTIONS = ("Which genes follow it?", "Which are needed?", "How well do they predict?")
+NOT_MEASURED = "This fit does not measure that. Cross-validation (basad cv) does."
+AT_FDR = f"at a false discovery rate of {FOLLOWING_FDR:.0%}"
 
 
 def headline(content: Content) -> str:
-    response = shortened(
-        content.response if content.level is None else f"{content.response} = {content.level}"
-    )
+    subject = content.subject
+    unselected = [signal for signal in content.signals if not any(gene.selected for gene in signal.genes)]
     if content.selected:
-        return f"{were(len(content.selected), 'gene')} selected for {response}"
-    if content.signals:
-        verb = "stands" if len(content.signals) == 1 else "stand"
-        return (
-            f"No gene was selected for {response}, but {counted(len(content.signals), 'signal')} {verb} out"
-        )
+        return f"{were(len(content.selected), 'gene')} selected for {subject}{_more_signals(len(unselected))}"
+    if unselected:
+        how = "is needed" if unselected[0].credible else "is probably needed"
+        return f"{_one_of(unselected[0])} {how} for {subject}{_more_signals(len(unselected) - 1)}"
+    if content.n_following > 1:
+        return f"{content.n_following:,} genes follow {subject}, but no single one stands out as needed"
     if "diffuse-response" in content.said:
-        return f"No single gene was selected for {response}, but many genes together predict it"
-    return f"No gene was selected for {response}"
+        return f"No single gene was selected for {subject}, but many genes together predict it"
+    if content.n_following or not _was_tested(content):
+        return f"No gene was selected for {subject}"
+    return f"No gene was selected for {subject}, and none clearly follows it"
 
 
-def sentences(content: Content) -> list[str]:
+def _one_of(signal: ListedSignal) -> str:
+    names = [shortened(gene.title, 30) for gene in signal.genes]
+    if len(names) > MOST_LEADERS:
+        return f"One of {len(names):,} co-expressed genes, led by {names[0]},"
+    return f"One of {joined(names)}" if len(names) > 1 else names[0]
+
+
+def _more_signals(count: int) -> str:
+    if not count:
+        return ""
+    return f", and {counted(count, 'more signal')} {'stands' if count == 1 else 'stand'} out"
+
+
+def _was_tested(content: Content) -> bool:
+    return content.summary.association is not None and content.summary.association.test is not None
+
+
+def which_follow(content: Content) -> list[str]:
+    """The first answer, from the tests of single genes."""
+    association = content.summary.association
+    if association is None:
+        return ["The release that made this result did not test single genes. Run it again to have that."]
+    if association.test is None:
+        return ["The samples are too few, beside the covariates, to test each gene by itself."]
+    of_all = f"of {counted(content.summary.n_candidates, 'gene')}"
+    beyond = ", beyond the covariates," if content.covariate_names else ""
+    if not association.n_following:
+        return [f"None {of_all}, tested one at a time, follows {content.subject}{beyond} {AT_FDR}."]
+    verb = "follows" if association.n_following == 1 else "follow"
+    sides = [
+        f"{count:,} {content.say(words, shortened)} ({_led_by(content, sign, count)})"
+        for sign, count, words in zip(
+            (1, -1), (association.n_positive, association.n_negative), content.words.followers, strict=True
+        )
+        if count
+    ]
+    return [
+        f"Tested one at a time, {association.n_following:,} {of_all} {verb} {content.subject}{beyond} {AT_FDR}: "
+        f"{joined(sides)}."
+    ]
+
+
+def _led_by(content: Content, sign: int, count: int) -> str:
+    names = joined(list(map(shortened, content.leading_followers(sign, MOST_LEADERS))))
+    return f"led by {names}" if count > MOST_LEADERS else names
+
+
+def which_are_needed(content: Content) -> list[str]:
+    """The second answer, from the model of all genes together."""
+    reasons = [content.said[code] for code in WHY_NOTHING if code in content.said]
+    if not content.has_findings:
+        lead = "The strongest candidates are" if len(content.genes) > 1 else "The only candidate is"
+        return [none_stands_out(content), *reasons, f"{lead} {named(content.strongest(3))}."]
     groups = [signal for signal in content.signals if len(signal.genes) > 1]
-    found = [*_directions(content), *(_group(content, signal) for signal in groups[:MOST_GROUPS])]
+    found = [*directions(content), *(_group(content, signal) for signal in groups[:MOST_GROUPS])]
     if len(groups) > MOST_GROUPS:
-        found.append(f"The table below has {counted(len(groups) - MOST_GROUPS, 'more such group')}.")
+        found.append(f"The table of genes has {counted(len(groups) - MOST_GROUPS, 'more such group')}.")
     alone = [s.genes[0] for s in content.signals if len(s.genes) == 1 and not s.genes[0].selected]
     if alone:
-        found.append(
-            f"At least as likely as not to matter, but short of the selection rule: {_named(alone)}."
-        )
-    if not content.selected and not content.signals:
-        lead = "The strongest candidates are" if len(content.genes) > 1 else "The only candidate is"
-        found.append(f"{lead} {_named(content.strongest(3))}.")
-    if reasons := [content.said[code] for code in WHY_NOTHING if code in content.said]:
-        return [*reasons, *found]
-    # The size is counted on the draws themselves, which say little when the chains have not mixed.
-    return [*found, _size(content)] if content.converged else found
+        found.append(f"At least as likely as not to matter, but short of the selection rule: {named(alone)}.")
+    return [*found, *reasons]
 
 
-def _named(genes: list[Gene], most: int = MOST_NAMED) -> str:
+def none_stands_out(content: Content) -> str:
+    """For a fit without findings."""
+    if content.n_following > 1:
+        return "None stands out: the genes that follow it can stand in for one another, as far as these samples show."
+    return f"None stands out. Effects too weak for {counted(content.summary.n_samples, content.unit)} may still exist."
+
+
+def how_well_predicted(content: Content) -> list[str]:
+    """The third answer, from predicting each sample by the others. Empty if the fit could not measure that."""
+    skill = content.summary.held_out
+    if skill is None:
+        return []
+    verdict = "Taken together, the genes predict" if skill.predictive else "The genes do not clearly predict"
+    without_genes = "the covariates alone" if content.covariate_names else "chance"
+    return [f"{verdict} {content.subject} better than {without_genes}.", skill_in_words(skill)]
+
+
+def named(genes: list[Gene], most: int = MOST_NAMED) -> str:
     return joined([f"{shortened(gene.title)} ({chance(gene.pip)})" for gene in genes], most)
 
 
-def _directions(content: Content) -> list[str]:
+def directions(content: Content) -> list[str]:
     """The selected genes by the sign of their effect, starting with the sign of the most probable."""
     sides: dict[str, list[Gene]] = {}
     for gene in content.selected:
         sides.setdefault(_outcome(content, gene), []).append(gene)
-    return [f"Higher expression of {_named(genes)} goes with {outcome}." for outcome, genes in sides.items()]
+    return [f"Higher expression of {named(genes)} goes with {outcome}." for outcome, genes in sides.items()]
 
 
 def _outcome(content: Content, gene: Gene) -> str:
@@ -72,20 +140,8 @@ def _group(content: Content, signal: ListedSignal) -> str:
         verdict = f"The data favour {shortened(first.title)}."
     if not first.selected:
         verdict += f" Higher expression of {shortened(first.title)} goes with {_outcome(content, first)}."
+    credible = ", which makes them a credible set" if signal.credible else ""
     return (
-        f"{_named(signal.genes)} are co-expressed and can stand in for one another. At least one of them "
-        f"matters with probability {chance(signal.probability)}. {verdict}"
-    )
-
-
-def _size(content: Content) -> str:
-    mass = content.plot_data.size_posterior
-    size = int(mass.argmax())
-    if size == 0:
-        return (
-            f"A model with no gene at all has probability {chance(mass[0])}. Effects too weak for "
-            f"{counted(content.summary.n_samples, 'sample')} to show may still exist."
-        )
-    return (
-        f"The most probable size of the model is {counted(size, 'gene')} (probability {chance(mass[size])})."
+        f"{named(signal.genes)} are co-expressed and can stand in for one another. At least one of them "
+        f"is needed with probability {chance(signal.probability)}{credible}. {verdict}"
     )

@@ -14,6 +14,7 @@ from matplotlib.ticker import NullLocator
 
 from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import counted
+from basad_cli.model.settings import THRESHOLD_RULES
 from basad_cli.report.canvas import (
     BLUE,
     GREY,
@@ -51,7 +52,7 @@ def pip_plots(content: Content) -> Iterator[Plot]:
 def _pips(content: Content, rows: Rows) -> Figure:
     figure, axes = _gene_rows(rows)
     keys: list[Artist] = [Patch(color=BLUE, label="Selected"), Patch(color=GREY, label="Not selected")]
-    threshold = content.options.threshold if content.options.rule == "median" else 0
+    threshold = content.options.threshold if content.options.rule in THRESHOLD_RULES else 0
     if threshold:
         keys.append(
             axes.axvline(threshold, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=0.9, label="Threshold")
@@ -128,14 +129,16 @@ def _effects(content: Content, rows: Rows) -> Figure:
 
 def rank_plot(content: Content) -> Iterator[Plot]:
     """Every sampled gene, against its place in a one-gene-at-a-time analysis."""
-    if len(content.genes) <= len(content.listed):
+    sampled = content.summary.n_kept
+    if sampled <= len(content.listed):
         return
-    screening = content.tables["screening"]
+    screening = content.fit.tables["screening"]
     total = content.summary.n_candidates
     rank_of = dict(zip(screening["variable"][:total], screening["rank"], strict=False))
-    genes = list(content.genes.values())
-    ranks, pips = np.array([rank_of[gene.name] for gene in genes]), np.array([gene.pip for gene in genes])
-    chosen = np.array([gene.selected for gene in genes])
+    inclusion = content.table("inclusion")
+    ranks = np.array([rank_of[name] for name in inclusion["variable"]])
+    pips = np.array(inclusion["pip"])
+    chosen = np.array(inclusion["selected"])
     # Points that would hide one another are drawn once, so the size of the file has a bound.
     cells = np.round(np.log(ranks) / math.log(total) * 300) + 1000 * np.round(pips * 100)
     others = np.flatnonzero(~chosen)[np.unique(cells[~chosen], return_index=True)[1]]
@@ -154,11 +157,11 @@ def rank_plot(content: Content) -> Iterator[Plot]:
         caption += " Selected genes are on stems: one far to the right shows only beside the others."
         _name_stems(axes, content.selected, np.log(ranks[chosen]) / math.log(total), ranks[chosen])
     screen = content.options.screen
-    if screen is not None and len(genes) < total:
+    if screen is not None and sampled < total:
         axes.axvspan(screen + 0.5, total * 1.15, color=WASH, zorder=0)
         caption += " Screening discarded the genes in the shaded ranks"
-        caption += ", but for those that rescreening brought back." if len(genes) > screen else "."
-    yield Plot("ranks", figure, f"All {counted(len(genes), 'sampled gene')}", caption)
+        caption += ", but for those that rescreening brought back." if sampled > screen else "."
+    yield Plot("ranks", figure, f"All {counted(sampled, 'sampled gene')}", caption)
 
 
 def _name_stems(axes: Axes, genes: list[Gene], places: Floats, ranks: Ints) -> None:

@@ -1,6 +1,6 @@
 """The methods paragraph: what was done in this fit, for pasting into a paper."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from basad_cli.errors import counted
 from basad_cli.model.posterior.rules import BIC_FLOOR, FDR_FLOOR
@@ -14,10 +14,19 @@ from basad_cli.report.content import Content
 from basad_cli.report.robust_methods import checking, grouping, robust_priors
 from basad_cli.report.wording import joined, were
 
+_GENE_TESTS = {
+    "linear": "a t test in its linear regression on the response",
+    "paired": "a paired t test on the differences between the classes within each group",
+    "repeated": "t tests within and between the groups, joined as weighted z scores",
+    "cox": "the score test of a Cox model (Efron's ties)",
+}
+
 
 def methods(content: Content) -> str:
     prior = robust_priors if content.spec.robust else _variances
-    parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking, _selection)
+    parts: tuple[Callable[[Content], Iterator[str]], ...]
+    parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking)
+    parts += (_selection, _association)
     return " ".join(sentence for part in parts for sentence in part(content))
 
 
@@ -210,6 +219,11 @@ def _selection(content: Content) -> Iterator[str]:
     if options.rule == "median":
         known = " (the median probability model)" if options.threshold == 0.5 else ""
         yield f"Genes with a PIP above {options.threshold:g} were selected{known}."
+    elif options.rule == "signals":
+        yield (
+            f"Genes with a PIP above {options.threshold:g} were selected, and from each signal without such a gene "
+            "the member of highest PIP."
+        )
     elif options.rule == "fdr":
         yield (
             f"Among genes with a PIP above {FDR_FLOOR:g}, ranked by PIP, we selected the longest list whose "
@@ -228,3 +242,18 @@ def _selection(content: Content) -> Iterator[str]:
         f"into signals. A signal was reported when the probability that at least one member was in the model "
         f"reached {MIN_PROBABILITY:g}{credible}."
     )
+
+
+def _association(content: Content) -> Iterator[str]:
+    association = content.summary.association
+    if association is None or association.test is None:
+        return
+    text = f"Each candidate was also tested by itself, by {_GENE_TESTS[association.test]}"
+    if association.test == "cox" and content.spec.groups == "repeated":
+        text += " with a robust variance by group"
+    if content.covariate_names:
+        text += ", adjusted for the covariates"
+    if association.outliers:
+        text += f", without {counted(len(association.outliers), 'outlying sample')}"
+    together = "" if content.level is None else ", over the tests of all classes together"
+    yield f"{text}. The p-values were adjusted by the method of Benjamini and Hochberg{together}."

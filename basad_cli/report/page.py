@@ -1,7 +1,7 @@
 """Putting the page together. Use it under `libraries.plotting`."""
 
 import base64
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -12,9 +12,10 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from basad_cli import __version__
-from basad_cli.errors import UsageError, counted, listing, printable
+from basad_cli.errors import UsageError, counted, file_name, listing, printable
 from basad_cli.model.mcmc import diagnostics
 from basad_cli.report import (
+    association_plots,
     canvas,
     chain_plots,
     data_plots,
@@ -27,12 +28,17 @@ from basad_cli.report import (
 from basad_cli.report.canvas import Plot
 from basad_cli.report.command import reproduction
 from basad_cli.report.content import Content, contents_of
+from basad_cli.report.evaluation_content import evaluated, metric_name
 from basad_cli.report.methods import methods
+from basad_cli.report.opening import opening_of_classes, opening_of_fit
 from basad_cli.report.panel_content import PanelContent
+from basad_cli.results.evaluations import Evaluation
 from basad_cli.results.folder import FIGURE_PREFIX, FIGURES, REPORT
 from basad_cli.results.result import Result
 
 _PLOTS = {
+    "volcano": association_plots.volcano_plot,
+    "followers": association_plots.follower_heatmap,
     "pips": gene_plots.pip_plots,
     "ranks": gene_plots.rank_plot,
     "effects": gene_plots.effect_plots,
@@ -53,7 +59,6 @@ Plots = Mapping[str, Callable[[Shown], Iterable[Plot]]]
 class Picture:
     """A saved figure, as the template needs it."""
 
-    number: int
     title: str
     caption: str
     file: str
@@ -63,11 +68,62 @@ class Picture:
     """Of the page's width."""
 
 
-def render(result: Result, alone: bool = False) -> dict[str, bytes]:
-    """A page that stands `alone` does not name its figures' files."""
+def render(result: Result, alone: bool = False, found: Sequence[Evaluation] = ()) -> dict[str, bytes]:
+    """A page that stands `alone` does not name its figures' files. `found` are the evaluations beside the result."""
     contents = contents_of(result)
+    evaluations = [evaluated(evaluation, result) for evaluation in found]
+    from_evaluations = [sentence for one in evaluations for sentence in one.for_opening]
+    whole = opening_of_classes(contents, from_evaluations) if len(contents) > 1 else None
     files: dict[str, bytes] = {}
-    numbers = count(1)
+    panel = None if result.summary.panel is None else PanelContent(result)
+    panel_pictures = _save_figures(_PANEL_PLOTS, panel, files, "") if panel else {}
+    fits = [
+        {
+            "content": content,
+            "summary": content.summary,
+            "tag": (tag := "" if content.level is None else f"class{place}-"),
+            "opening": opening_of_fit(content, () if whole else from_evaluations),
+            "predicted": finding.how_well_predicted(content),
+            "pictures": _save_figures(_PLOTS, content, files, tag),
+            "checks": _checks(content),
+            "methods": methods(content),
+        }
+        for place, content in enumerate(contents, 1)
+    ]
+    page = _filled(
+        "report.html",
+        response=result.summary.response,
+        kicker=_kicker(result),
+        summary=result.summary,
+        panel=panel,
+        panel_pictures=panel_pictures,
+        whole=whole,
+        fits=fits,
+        evaluations=evaluations,
+        lead=None,
+        alone=alone,
+        command=reproduction(result.summary).split("\n"),
+    )
+    return files | {REPORT: page}
+
+
+def render_evaluations(found: Sequence[Evaluation]) -> dict[str, bytes]:
+    """The report of a folder that has no result. The first evaluation leads."""
+    evaluations = [evaluated(evaluation, None) for evaluation in found]
+    lead = evaluations[0]
+    return {
+        REPORT: _filled("evaluation_report.html", response=lead.response, evaluations=evaluations, lead=lead)
+    }
+
+
+def _kicker(result: Result) -> str:
+    """The line above the headline."""
+    what = "basad report" if result.summary.panel is None else "The whole model"
+    data = result.summary.invocation.inputs.get("data", "-")
+    return what if data == "-" else f"{what} · {wording.shortened(file_name(data), 90)}"
+
+
+def _filled(template: str, **values: Any) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("basad_cli.report", "."),
         autoescape=True,
@@ -78,33 +134,20 @@ def render(result: Result, alone: bool = False) -> dict[str, bytes]:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        chance=wording.chance, number=wording.number, shortened=wording.shortened, counted=counted
+        chance=wording.chance,
+        number=wording.number,
+        p_value=wording.p_value,
+        shortened=wording.shortened,
+        counted=counted,
+        metric_name=metric_name,
+        base64=_base64,
     )
-    panel = None if result.summary.panel is None else PanelContent(result)
-    panel_pictures = _save_figures(_PANEL_PLOTS, panel, files, "", numbers) if panel else {}
-    fits = [
-        {
-            "content": content,
-            "summary": content.summary,
-            "tag": (tag := "" if content.level is None else f"class{place}-"),
-            "headline": finding.headline(content),
-            "finding": finding.sentences(content),
-            "pictures": _save_figures(_PLOTS, content, files, tag, numbers),
-            "checks": _checks(content),
-            "methods": methods(content),
-        }
-        for place, content in enumerate(contents, 1)
-    ]
-    page = environment.get_template("report.html").render(
-        summary=result.summary,
-        panel=panel,
-        panel_pictures=panel_pictures,
-        fits=fits,
-        version=__version__,
-        alone=alone,
-        command=reproduction(result.summary).split("\n"),
-    )
-    return files | {REPORT: page.encode()}
+    environment.globals["next_figure"] = partial(next, count(1))
+    return environment.get_template(template).render(version=__version__, **values).encode()
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
 
 
 def draw(result: Result, level: str | None, name: str) -> Figure:
@@ -140,16 +183,18 @@ def _finalize(value: Any) -> Any:
 
 
 def _save_figures(
-    kinds: Plots[Shown], content: Shown, files: dict[str, bytes], tag: str, numbers: Iterator[int]
+    kinds: Plots[Shown], content: Shown, files: dict[str, bytes], tag: str
 ) -> dict[str, list[Picture]]:
+    """Add every figure to `files`. The page may show only some of them."""
     pictures: dict[str, list[Picture]] = {kind: [] for kind in kinds}
     with matplotlib.rc_context(canvas.STYLE):
-        plots = ((kind, plot) for kind, make in kinds.items() for plot in make(content))
-        for (kind, plot), number in zip(plots, numbers, strict=False):
-            stem, saved = f"{FIGURES}/{FIGURE_PREFIX}{tag}{plot.name}", canvas.encoded(plot.figure)
-            files |= {f"{stem}.{ending}": data for ending, data in saved.items()}
-            inline, share = base64.b64encode(saved["svg"]).decode(), plot.figure.get_figwidth() / canvas.WIDTH
-            pictures[kind].append(Picture(number, plot.title, plot.caption, stem, inline, share))
+        for kind, make in kinds.items():
+            for plot in make(content):
+                stem = f"{FIGURES}/{FIGURE_PREFIX}{tag}{plot.name}"
+                saved = canvas.encoded(plot.figure)
+                files |= {f"{stem}.{ending}": data for ending, data in saved.items()}
+                share = plot.figure.get_figwidth() / canvas.WIDTH
+                pictures[kind].append(Picture(plot.title, plot.caption, stem, _base64(saved["svg"]), share))
     return pictures
 
 

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from basad_cli.arrays import Bools, Floats
-from basad_cli.report.canvas import BLUE, GREY, INK, MUTED, ORANGE, Plot, fitted, new_figure
+from basad_cli.arrays import Floats
+from basad_cli.report.canvas import BLUE, INK, MUTED, ORANGE, Plot, new_figure
+from basad_cli.report.heatmap import expression_heatmap
 from basad_cli.report.panel_content import PanelContent
 from basad_cli.results.tables import ALL_GENES, COVARIATES
 
 MOST_GENES = 40
 """In the heatmap."""
-WIDEST_Z = 2.5
 _AXES = {"r2": "Held-out R²", "auc": "Held-out AUC", "c_index": "Held-out C-index"}
 
 
@@ -71,27 +70,9 @@ def heatmap(content: PanelContent) -> Iterator[Plot]:
     fit = np.abs(weights).argmax(axis=1)
     genes = np.lexsort((weights[np.arange(len(fit)), fit] < 0, fit))
 
-    height = 0.17 * len(terms) + 0.3
-    figure = new_figure(height + 1.5)
-    above, below = figure.subplots(2, sharex=True, height_ratios=[0.9, height])
-    _response_strip(above, content, response[samples], content.first.plot_data.censored[samples])
-    colours = LinearSegmentedColormap.from_list("expression", [BLUE, "white", ORANGE], 255).with_extremes(
-        bad=GREY
-    )
-    image = below.imshow(
-        values[np.ix_(genes, samples)],
-        colours,
-        aspect="auto",
-        interpolation="nearest",
-        vmin=-WIDEST_Z,
-        vmax=WIDEST_Z,
-    )
-    below.set_yticks(range(len(genes)), [fitted(terms[gene].title, 1.5) for gene in genes], color=INK)
-    below.set(
-        xticks=[], xlabel=f"{content.first.unit.capitalize()}s, in the order of the response", frame_on=False
-    )
-    below.tick_params(length=0)
-    figure.colorbar(image, ax=[above, below], label="Standard deviations from the mean", aspect=25, pad=0.02)
+    titles = [terms[gene].title for gene in genes]
+    labels = list(content.summary.classes.values())
+    figure = expression_heatmap(content.first, values[genes], titles, response, samples, labels)
     caption = (
         "Each gene is standardised, and grey is a missing value. The genes were chosen on these samples, so they would "
         "show a pattern even for noise: only held-out accuracy is evidence."
@@ -111,7 +92,7 @@ def _standardised(values: Floats) -> Floats:
 def _response(content: PanelContent) -> Floats:
     """For each sample of the first fit. Among matched groups, another class's fit may have other samples."""
     result = content.result
-    names = content.first.tables["samples"]["sample"]
+    names = content.first.table("samples")["sample"]
 
     def aligned(samples: list[str], response: Floats) -> Floats:
         own = dict(zip(samples, response, strict=True))
@@ -123,16 +104,3 @@ def _response(content: PanelContent) -> Floats:
             for part, fit in result.fits.items()
         }
     )
-
-
-def _response_strip(axes: Axes, content: PanelContent, response: Floats, censored: Bools) -> None:
-    places = np.arange(len(response))
-    axes.plot(
-        places[~censored], response[~censored], "o", ms=2.4, mew=0, color=INK, rasterized=len(places) > 4000
-    )
-    axes.plot(places[censored], response[censored], "^", ms=2.8, mew=0.5, mfc="none", color=MUTED)
-    axes.tick_params(bottom=False, labelsize=7.5)
-    axes.set_title(fitted(content.first.modelled_response, 4))
-    if labels := list(content.summary.classes.values()):
-        axes.set_yticks(range(len(labels)), [fitted(label, 1.2) for label in labels])
-        axes.set_ylim(-0.5, len(labels) - 0.5)

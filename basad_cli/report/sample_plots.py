@@ -12,7 +12,7 @@ MOST_NAMED = 8
 
 
 def sample_plot(content: Content) -> Iterator[Plot]:
-    table = content.tables["samples"]
+    table = content.table("samples")
     if not table["sample"]:
         return
     # A model of many genes can pass through every sample, so its own residuals would show nothing.

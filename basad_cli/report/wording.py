@@ -28,6 +28,16 @@ def number(value: float) -> str:
     return text.replace("-", "−")
 
 
+def p_value(value: float, relation: bool = False) -> str:
+    """Two significant digits. With `relation` it starts with = or <."""
+    if value != value:
+        return "–"
+    if value < 1e-300:
+        return "< 1e−300"
+    text = f"{value:#.2g}" if value >= 0.001 else f"{value:.1e}".replace("e-0", "e-").replace("-", "−")
+    return f"= {text}" if relation else text
+
+
 def joined(parts: Sequence[str], most: int | None = None) -> str:
     """`a, b and c`, or `a, b and 7 more`."""
     if most is not None and len(parts) > most:

@@ -12,6 +12,7 @@ from basad_cli.messages import recorded
 from basad_cli.options import Options
 from basad_cli.phrases import Interface
 from basad_cli.prepare.design import Design
+from basad_cli.results.association import with_joint_q_values
 from basad_cli.results.migration import upgraded_summary
 from basad_cli.results.model import StoredModel
 from basad_cli.results.result import PartResult, Result
@@ -116,7 +117,7 @@ def join_fits(
     parts = response.parts
     if not isinstance(parts, ClassParts):
         return Result.of_one(fits[WHOLE])
-    joined = parts.each(lambda part: _as_one_of_several(fits[part]))
+    joined = with_joint_q_values(parts.each(lambda part: _as_one_of_several(fits[part])))
     each = [fit.summary for fit in joined.values()]
     first = each[0]
     asked = replace(first.options, family=options.family, positive=options.positive, robust=options.robust)

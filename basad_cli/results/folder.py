@@ -20,7 +20,7 @@ from basad_cli.results.classes import result_class
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, StoredModel
 from basad_cli.results.result import Result
 from basad_cli.results.summary import SCHEMA_VERSION, Json
-from basad_cli.results.tables import ALL_COLUMNS, COLUMNS, FURTHER, PANEL_COLUMNS
+from basad_cli.results.tables import ALL_COLUMNS, ASSOCIATION, COLUMNS, FURTHER, PANEL_COLUMNS
 from basad_cli.results.tsv import format_tsv, parse_tsv
 from basad_cli.writer import ANOTHER_PLACE, Inputs, Writer, marked
 
@@ -31,10 +31,10 @@ SAMPLES = "samples.tsv"
 """A result of format 1 lacks this table."""
 FILES = [*(f"{name}.tsv" for name in COLUMNS), DESCRIPTION, ARRAYS, SUMMARY]
 """What every result has."""
-REFIT = "refit.tsv"
-"""The results of older releases lack this table."""
+LATER_FILES = ["association.tsv", "refit.tsv"]
+"""The results of older releases lack these tables."""
 PANEL_FILES = [f"{name}.tsv" for name in PANEL_COLUMNS]
-FURTHER_FILES = [REFIT, *PANEL_FILES]
+FURTHER_FILES = [*LATER_FILES, *PANEL_FILES]
 
 BATCH_JOURNAL = "journal.jsonl"
 """Marks the folder of a batch, whose joint tables have the names of a result's."""
@@ -86,7 +86,7 @@ def result_writer(folder: Path, inputs: Inputs = (), further: Iterable[str] = ()
     if os.path.exists(folder / BATCH_JOURNAL):
         raise BasadError(f"{folder}: it holds the results of basad batch. Choose ", ANOTHER_PLACE, ".")
     writer = Writer(folder, is_result_file, inputs)
-    writer.check([*FILES, REFIT, *further])
+    writer.check([*FILES, *LATER_FILES, *further])
     return writer
 
 
@@ -136,11 +136,11 @@ def read_result(folder: Path, stored_summary: Json | None = None) -> Result:
     """Open a result of any format. Its files must match the summary, which the caller may have read already."""
     if stored_summary is None:
         stored_summary = read_summary(folder)
-    has_panel = "panel" in stored_summary
-    names = [*FILES, *PANEL_FILES] if has_panel else FILES
-    contents = {name: _checked_content(folder / name, stored_summary) for name in names if name != SUMMARY}
+    stored_tables = _stored_tables(stored_summary)
+    names = [*(f"{name}.tsv" for name in stored_tables), DESCRIPTION, ARRAYS]
+    contents = {name: _checked_content(folder / name, stored_summary) for name in names}
     tables = {}
-    for name, columns in (COLUMNS | PANEL_COLUMNS if has_panel else COLUMNS).items():
+    for name, columns in stored_tables.items():
         with _reading(folder / f"{name}.tsv"):
             tables[name] = parse_tsv(contents[f"{name}.tsv"].decode(), columns, FURTHER)
     description = _parse_json(folder / DESCRIPTION, contents[DESCRIPTION], MODEL_SCHEMA_VERSION)
@@ -157,6 +157,14 @@ def read_result(folder: Path, stored_summary: Json | None = None) -> Result:
             if not (is_first_format and _is_from_one_run(result, stored_summary["n_kept"])):
                 raise ValueError("the other files do not match it")
     return result
+
+
+def _stored_tables(summary: Json) -> dict[str, dict[str, type]]:
+    """The columns of each table that is read from the folder of this summary."""
+    tables = dict(COLUMNS)
+    if "association.tsv" in summary.get("checksums", ()):
+        tables["association"] = ASSOCIATION
+    return tables | PANEL_COLUMNS if "panel" in summary else tables
 
 
 def _checked_content(path: Path, summary: Json) -> bytes:

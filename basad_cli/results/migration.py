@@ -21,15 +21,21 @@ _OLD_LIKELIHOODS = {"gaussian": "gaussian", "binary": "probit", "survival": "cen
 _OLD_SHIFT_VARIANCES = {"gaussian": (100.0, 1e6), "probit": (25.0,), "censored": (100.0, 1e6)}
 
 
-def upgraded_summary(stored: dict[str, Any]) -> dict[str, Any]:
-    """One fit's summary, with the entries that older releases did not write. The first one's messages had no codes."""
-    uncoded = [
+def coded_messages(stored: dict[str, Any]) -> list[dict[str, Any]]:
+    """The `messages` of a JSON file. The first release wrote only their texts, so those get an empty code."""
+    if "messages" in stored:
+        return list(stored["messages"])
+    return [
         {"code": "", "level": level, "text": text}
         for level in ("note", "warning")
-        for text in stored[f"{level}s"]
+        for text in stored.get(f"{level}s", ())
     ]
+
+
+def upgraded_summary(stored: dict[str, Any]) -> dict[str, Any]:
+    """One fit's summary, with the entries that older releases did not write."""
     absent = {
-        "messages": uncoded,
+        "messages": coded_messages(stored),
         "model": "basad",
         "check": None,
         "groups": None,

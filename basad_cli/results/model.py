@@ -45,6 +45,8 @@ class Predictor:
     """The degrees of freedom of a prediction's Student t. None makes it a normal."""
     parameters: Floats
     """As in `Predictive`."""
+    median: float | None = None
+    """That of the linear predictor in the training samples. Older results lack it, and so does a panel."""
 
     def predictive(self, mean: Floats, draws: Floats, lacking: Floats | float = 0.0) -> Predictive:
         """The distribution of samples whose linear predictor has this `mean`, and these (draws, samples) around it.
@@ -84,6 +86,16 @@ class PlotData:
     size_posterior: Floats
     censored: Bools
     """The samples whose `response` is a lower bound."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Followers:
+    """The first genes of `association.tsv`, for the report's heatmap."""
+
+    genes: Ints
+    """Places among the model's genes."""
+    values: Floats
+    """(genes, samples), with the covariates projected out and unit variance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +161,8 @@ class Model:
     plot_data: PlotData
     rescaling: ResponseScale
     grouping: Grouping | None
+    followers: Followers | None
+    """None in the results of older releases."""
     panel: Panel | None = None
 
     def predictor_name(self, options: PredictOptions) -> str:
@@ -188,6 +202,8 @@ class Model:
             stored.put(name, predictor)
         stored.put("evidence", self.plot_data)
         stored.put("rescaling", self.rescaling)
+        if self.followers:
+            stored.put("followers", self.followers)
         if self.panel:
             stored.put("assay", self.panel)
             stored.put("references", self.panel.references)
@@ -202,6 +218,7 @@ class Model:
             raise ValueError("model.json and model.npz come from different fits")
         grouping: Mapping[str, Any] | None = description["grouping"]
         assay = stored.fields("assay")
+        followers = stored.fields("followers")
         return cls(
             family=family,
             spec=ModelSpec.from_json(description["spec"]),
@@ -215,5 +232,6 @@ class Model:
             plot_data=PlotData(**stored.fields("evidence")),
             rescaling=ResponseScale(**stored.fields("rescaling")),
             grouping=None if grouping is None else Grouping(**grouping),
+            followers=Followers(**followers) if followers else None,
             panel=Panel(**assay, references=References(**stored.fields("references"))) if assay else None,
         )

@@ -13,6 +13,7 @@ from basad_cli.model.refit.design import jackknife_error, jackknife_sets, refit
 from basad_cli.model.regression import Regression
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.groups import Groups
+from basad_cli.results.evaluations import VALIDATION_COLUMNS
 from basad_cli.results.new_samples import NewSamples
 from basad_cli.results.panel_samples import PanelSamples
 from basad_cli.results.result import PartResult
@@ -20,7 +21,6 @@ from basad_cli.results.tsv import NO_TEXT, Table, rows_of
 
 WIDE_PRIOR = 100.0
 """The prior variance of a standardised effect, where a refit needs one: too wide to shrink it."""
-EFFECTS = ("variable", "signal", "training", "effect", "lower", "upper", "same_sign")
 
 
 class Effect(NamedTuple):
@@ -43,7 +43,9 @@ class Replication:
         # Groups that the fit did not have widen the intervals, and change no estimate.
         self._design = groups.design(y) if groups and new.model.spec.groups else INDEPENDENT
         columns, _ = _standardised(new.fixed[1:, used])
-        self._fixed = np.vstack([np.ones(len(used)), columns[independent(columns, len(used))]])
+        self.covariates = columns[independent(columns, len(used))]
+        """The standardised columns that these samples can estimate."""
+        self._fixed = np.vstack([np.ones(len(used)), self.covariates])
 
     def _regression(self, genes: Floats, design: GroupDesign) -> Regression:
         return Regression.plain(genes, self._response.values, self._fixed, design, self._response.slack)
@@ -137,7 +139,7 @@ def effects_table(fit: PartResult, replication: Replication) -> Table:
         if isinstance(new, PanelSamples)
         else _found_effects(fit, replication)
     )
-    table: Table = {name: [] for name in EFFECTS}
+    table: Table = {name: [] for name in VALIDATION_COLUMNS["effects"]}
     for name, signal, training, effect in rows:
         same_sign = "NA" if np.isnan(effect.value) else str(bool(effect.value * training > 0)).lower()
         for column, cell in zip(table.values(), (name, signal, training, *effect, same_sign), strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,6 +104,15 @@ class Result:
             for name in own[self.parts.members[0]]
         }
         return joined if self.sizes is None else joined | {"sizes": self.sizes}
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells this result's predictors from another's, so that a validation can say which it is of."""
+        digest = hashlib.sha256()
+        for fit in self.fits.values():
+            for predictor in fit.model.predictors.values():
+                digest.update(predictor.coefficients.tobytes() + predictor.fixed.tobytes())
+        return digest.hexdigest()[:16]
 
     def with_summary(self, summary: Summary) -> Self:
         """The result under another summary. Where it is one fit, that fit has the same."""

@@ -11,7 +11,7 @@ from basad_cli.model.groups import GroupKind
 from basad_cli.model.posterior.shares import Share
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options
-from basad_cli.phrases import Interface, Phrase
+from basad_cli.phrases import Interface
 
 SCHEMA_VERSION = 1
 Json = dict[str, Any]
@@ -153,6 +153,23 @@ class EventCount:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AssociationSummary:
+    """The tests of single genes."""
+
+    test: str | None
+    """None if the samples allow none."""
+    outliers: list[str]
+    """The samples that were left out of them."""
+    n_positive: int
+    n_negative: int
+    """The genes that follow the response, by the sign of their statistics."""
+
+    @property
+    def n_following(self) -> int:
+        return self.n_positive + self.n_negative
+
+
+@dataclass(frozen=True, kw_only=True)
 class PanelSummary:
     """What `basad panel` found. With no panel to offer, its lists are empty."""
 
@@ -224,9 +241,7 @@ class Summary:
         return {name: stored[name] for name in same} | {
             "classes": stored["classes"] or {},
             "invocation": Invocation.from_json(stored["options"]),
-            "messages": [
-                Message(one["code"], one["level"], Phrase(one["text"])) for one in stored["messages"]
-            ],
+            "messages": list(map(Message.from_json, stored["messages"])),
             "diagnostics": Convergence(**stored["diagnostics"]),
             "panel": PanelSummary(**stored["panel"]) if "panel" in stored else None,
         }
@@ -250,6 +265,8 @@ class FitSummary(Summary):
     event: EventCount | None
     held_out: Skill | None
     """How well each sample is predicted from the others."""
+    association: AssociationSummary | None
+    """None in the results of older releases."""
 
     def to_json(self) -> Json:
         stored = self._json_head() | {
@@ -276,11 +293,13 @@ class FitSummary(Summary):
         stored["groups"] = None if self.groups is None else asdict(self.groups)
         stored["event"] = None if self.event is None else asdict(self.event)
         stored["held_out"] = None if self.held_out is None else self.held_out._asdict()
+        stored["association"] = None if self.association is None else asdict(self.association)
         return stored | self._json_panel()
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         variance = stored.get("variance")
+        association = stored.get("association")
         return cls(
             **cls._shared_fields(stored),
             n_kept=stored["n_kept"],
@@ -295,4 +314,5 @@ class FitSummary(Summary):
             groups=None if stored["groups"] is None else GroupCounts(**stored["groups"]),
             event=None if stored["event"] is None else EventCount(**stored["event"]),
             held_out=None if stored["held_out"] is None else Skill(**stored["held_out"]),
+            association=None if association is None else AssociationSummary(**association),
         )

@@ -13,6 +13,12 @@ COLUMNS: dict[str, dict[str, type]] = {
 }
 """The columns that every result has, with their types, by table."""
 
+ASSOCIATION: dict[str, type] = {
+    "variable": str,
+    **dict.fromkeys(("effect", "statistic", "p_value", "q_value"), float),
+}
+"""The columns of `association.tsv`, which the results of older releases lack."""
+
 FORMULA: dict[str, type] = {"variable": str, "role": str, "weight": float}
 """The columns of `refit.tsv`, which follows from the stored model and so is never read."""
 
@@ -26,7 +32,7 @@ ALL_GENES = "all"
 THE_PANEL = "panel"
 """What `sizes.tsv` has for a size that is no number."""
 
-ALL_COLUMNS = {**COLUMNS, "refit": FORMULA, **PANEL_COLUMNS}
+ALL_COLUMNS = {**COLUMNS, "association": ASSOCIATION, "refit": FORMULA, **PANEL_COLUMNS}
 
 FURTHER: dict[str, type] = {
     "reference_level": float,

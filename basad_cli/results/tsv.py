@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from basad_cli.results._rows import format_rows
+
 Table = dict[str, list[Any]]
 """Columns of equal length. NaN is no value."""
 NO_TEXT = "NA"
@@ -20,9 +22,9 @@ _needs_quotes = re.compile(f"[{_QUOTED}]").search
 
 
 def format_tsv(table: Mapping[str, Sequence[Any]], header: bool = True) -> str:
-    lines = ["\t".join(map(_text, table))] if header else []
-    lines += map("\t".join, zip(*map(_cells, table, table.values()), strict=True))
-    return "\n".join([*lines, ""])
+    columns = list(map(_cells, table.values()))
+    rows = format_rows(columns, list(map(_digits, table, columns)))
+    return "\t".join(map(_text, table)) + "\n" + rows if header else rows
 
 
 def parse_tsv(text: str, columns: Mapping[str, type], optional: Mapping[str, type] | None = None) -> Table:
@@ -45,17 +47,22 @@ def join_names(names: Sequence[str]) -> str:
     return ";".join(re.sub(r"(\\+)(?=;|\Z)", r"\1\1", name).replace(";", r"\;") for name in names)
 
 
-def _cells(name: str, column: Sequence[Any]) -> Sequence[str]:
+def _cells(column: Sequence[Any]) -> list[Any]:
+    """Text as it is written, and numbers as they are."""
     if column and isinstance(column[0], str):
         joined = "".join(column)
         if any(mark in joined for mark in _QUOTED + _GUARDED):
             return [_text(cell) for cell in column]
-        return column
     if column and isinstance(column[0], bool):
         return ["true" if cell else "false" for cell in column]
-    # One format call for the whole column is several times quicker than one for each cell.
-    pattern = "%.15g\t" if name in _EXACT or (column and isinstance(column[0], int)) else "%.7g\t"
-    return (pattern * len(column) % tuple(column)).replace("nan", "NA").split("\t")[:-1]
+    return list(column)
+
+
+def _digits(name: str, cells: list[Any]) -> int:
+    """A column's significant digits, or 0 for text."""
+    if not cells or isinstance(cells[0], str):
+        return 0
+    return 15 if name in _EXACT or isinstance(cells[0], int) else 7
 
 
 def _text(name: str) -> str:

@@ -1,6 +1,6 @@
 """A fit against a second cohort whose response is known: how well it predicts, and whether its effects recur."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,31 +8,35 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import counted, listing
+from basad_cli.families.assessment import Assessment, Predicted
 from basad_cli.families.family import Family
 from basad_cli.families.parts import Part
 from basad_cli.messages import Message, warning
+from basad_cli.model.metrics import HIGHER_IS_BETTER
 from basad_cli.options import PredictOptions
 from basad_cli.phrases import Either
-from basad_cli.results.new_outcomes import NewOutcomes, Truth, read_outcomes
+from basad_cli.results.evaluations import METRIC_COLUMNS
+from basad_cli.results.model import Predictor
+from basad_cli.results.new_outcomes import Truth, read_outcomes
 from basad_cli.results.panel_samples import new_samples
 from basad_cli.results.prediction import predict
 from basad_cli.results.replication import Replication, effects_table
-from basad_cli.results.result import Result
+from basad_cli.results.result import PartResult, Result
 from basad_cli.results.tsv import Table
 
 RESAMPLES = 1000
-METRICS = ("metric", "value", "lower", "upper", "baseline", "baseline_lower", "baseline_upper")
 
 
 @dataclass(frozen=True)
 class Validation:
-    metrics: Table
-    effects: Table
-    outcomes: Floats
+    tables: dict[str, Table]
+    """`outcomes`, `effects` and any of the family's own, and last `validation`, which has the metrics."""
+    y: Floats
     predicted: Floats
     messages: list[Message]
     above: Floats | None
-    """As in `Predictions`."""
+    cutoff: float | None
+    """Both as in `Assessment`."""
     predictor: str
 
 
@@ -41,64 +45,86 @@ def validate(
 ) -> Validation:
     predictions = predict(result, dataset, options)
     has_prediction = ~np.isnan(predictions.scored.reshape(len(predictions.scored), -1)[:, 0])
-    first = predictions.samples[result.parts.members[0]]
+    first_part = result.parts.members[0]
+    first = predictions.samples[first_part]
     outcomes = read_outcomes(result, first, truth, has_prediction)
-    predicted = predictions.scored[outcomes.used]
+    used = outcomes.used
 
     def replicate(part: Part) -> Replication:
-        return Replication(
-            predictions.samples[part], outcomes.used, part.outcomes(outcomes.y), outcomes.groups
-        )
+        return Replication(predictions.samples[part], used, part.outcomes(outcomes.y), outcomes.groups)
 
     parts = result.parts.in_cohort(outcomes.y)
     replications = parts.each(replicate)
     baseline = parts.join_predictions(parts.each(lambda part: replications[part].baseline()))
     effects = parts.join_tables(parts.each(lambda part: effects_table(result.fits[part], replications[part])))
-    above = None if predictions.above is None else predictions.above[outcomes.used]
+    cohort = Predicted(
+        y=outcomes.y,
+        predicted=predictions.scored[used],
+        covariates=replications[first_part].covariates,
+        groups=None if outcomes.groups is None else outcomes.groups.codes,
+        classes=result.summary.classes,
+        cutoff=first.cutoff,
+        above=None if predictions.above is None else predictions.above[used],
+        median=_training_median(result.fits[first_part], first.predictor),
+    )
+    assessment = result.family.assess(cohort)
+    of_used = {name: [column[row] for row in used] for name, column in predictions.table.items()}
     return Validation(
-        metrics=_metrics(result.family, outcomes, predicted, baseline, above, seed),
-        above=above,
+        tables={
+            "outcomes": of_used | assessment.columns,
+            "effects": effects,
+            **assessment.tables,
+            "validation": _metrics(result.family, cohort, baseline, assessment, seed),
+        },
+        y=cohort.y,
+        predicted=cohort.predicted,
+        above=assessment.above,
+        cutoff=assessment.cutoff,
         predictor=result.model.predictor_name(options),
-        effects=effects,
-        outcomes=outcomes.y,
-        predicted=predicted,
         messages=[
             *predictions.messages,
             *outcomes.messages,
-            *_seen_before(result, dataset, outcomes.used, options),
+            *assessment.messages,
+            *_seen_before(result, dataset, used, options),
         ],
     )
 
 
-def _metrics(
-    family: Family,
-    outcomes: NewOutcomes,
-    predicted: Floats,
-    baseline: Floats,
-    above: Floats | None,
-    seed: int,
-) -> Table:
-    """Each metric of the predictions and of the baseline, with percentile intervals from the same resamples.
+def _training_median(fit: PartResult, predictor: Predictor) -> float:
+    """Older results did not store it. Only survival uses it, and there `fitted` is the linear predictor."""
+    if predictor.median is not None:
+        return predictor.median
+    return float(np.median(fit.tables["samples"]["fitted"] or [np.nan]))
 
-    Those of a cut-off come last, and have no baseline.
+
+def _metrics(family: Family, cohort: Predicted, baseline: Floats, assessment: Assessment, seed: int) -> Table:
+    """Each score of the predictions and of the baseline, and the gain, with percentiles of the same resamples.
+
+    The family's own estimates follow, and have no baseline.
     """
-    y = outcomes.y
-    resamples = _bootstrap(np.arange(len(y)) if outcomes.groups is None else outcomes.groups.codes, seed)
+    y = cohort.y
+    resamples = [
+        np.arange(len(y)),
+        *_bootstrap(np.arange(len(y)) if cohort.groups is None else cohort.groups, seed),
+    ]
+    ours = [family.scores(y[rows], cohort.predicted[rows]) for rows in resamples]
+    theirs = [family.scores(y[rows], baseline[rows]) for rows in resamples]
+    rows = []
+    for metric in ours[0]:
+        own = np.array([scores[metric] for scores in ours])
+        other = np.array([scores[metric] for scores in theirs])
+        gain = own - other if metric in HIGHER_IS_BETTER else other - own
+        rows.append([metric, *_estimate(own), *_estimate(other), *_estimate(gain), np.nan])
+    for metric, estimate in assessment.estimates.items():
+        rows.append([metric, *estimate[:3], *[np.nan] * 6, estimate.p_value])
+    return {name: [row[place] for row in rows] for place, name in enumerate(METRIC_COLUMNS)}
 
-    def estimates(
-        scores: Callable[[Floats, Floats], dict[str, float]], own: Floats
-    ) -> dict[str, list[float]]:
-        """Each metric's value, and the ends of its interval."""
-        resampled = np.array([list(scores(y[rows], own[rows]).values()) for rows in resamples])
-        found = zip(scores(y, own).items(), resampled.T, strict=True)
-        return {metric: [value, *_percentile_interval(values)] for (metric, value), values in found}
 
-    ours = estimates(family.scores, predicted)
-    if above is not None:
-        ours |= estimates(family.verdict_scores, above)
-    of_baseline = estimates(family.scores, baseline)
-    rows = [[metric, *own, *of_baseline.get(metric, [np.nan] * 3)] for metric, own in ours.items()]
-    return {name: [row[place] for row in rows] for place, name in enumerate(METRICS)}
+def _estimate(values: Floats) -> list[float]:
+    """The cohort's own value, which is the first, and the central 95% of the resamples'."""
+    known = values[1:][~np.isnan(values[1:])]
+    ends: list[float] = np.quantile(known, [0.025, 0.975]).tolist() if len(known) else [np.nan, np.nan]
+    return [float(values[0]), *ends]
 
 
 def _bootstrap(groups: Ints, seed: int) -> list[Ints]:
@@ -110,12 +136,6 @@ def _bootstrap(groups: Ints, seed: int) -> list[Ints]:
         times_drawn = np.bincount(generator.integers(count, size=count), minlength=count)
         resamples.append(np.repeat(np.arange(len(groups)), times_drawn[groups]))
     return resamples
-
-
-def _percentile_interval(values: Floats) -> list[float]:
-    known = values[~np.isnan(values)]
-    ends: list[float] = np.quantile(known, [0.025, 0.975]).tolist() if len(known) else [np.nan, np.nan]
-    return ends
 
 
 def _seen_before(result: Result, dataset: Dataset, used: Ints, options: PredictOptions) -> Iterator[Message]:

@@ -4,7 +4,9 @@ Each module is named for what its messages are about. `docs/messages.md` lists t
 """
 
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.fitting.association import Association
 from basad_cli.fitting.check import Check
+from basad_cli.fitting.messages.association import association_warnings
 from basad_cli.fitting.messages.chains import convergence_messages, size_warnings
 from basad_cli.fitting.messages.check import check_messages
 from basad_cli.fitting.messages.findings import finding_warnings
@@ -16,7 +18,9 @@ from basad_cli.messages import Message
 from basad_cli.model.skill import Skill
 
 
-def fit_messages(analysis: Analysis, check: Check | None, skill: Skill | None) -> list[Message]:
+def fit_messages(
+    analysis: Analysis, check: Check | None, skill: Skill | None, association: Association | None
+) -> list[Message]:
     """All the messages of one fit, in the order in which they are shown."""
     screened = analysis.screened
     response = screened.plain_response
@@ -32,6 +36,7 @@ def fit_messages(analysis: Analysis, check: Check | None, skill: Skill | None) -
         *check_messages(analysis, check, skill),
         *panel_advice(analysis, skill),
         *finding_warnings(analysis),
+        *association_warnings(association),
         *size_warnings(analysis),
     ]
     return [*messages, *convergence_messages(analysis, {message.code for message in messages})]

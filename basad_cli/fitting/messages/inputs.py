@@ -11,6 +11,7 @@ from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import counted, listing
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, warning
+from basad_cli.model.settings import THRESHOLD_RULES
 from basad_cli.options import Options
 from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import composed, labels
@@ -72,13 +73,13 @@ def _idle_options(design: Design, options: Options) -> Iterator[Message]:
             Flag("prior_weights"),
             f": {len(unknown):,} of {counted(len(weights), 'name')} match no gene: {listing(unknown)}.",
         )
-    for name, rule in (("fdr", "fdr"), ("threshold", "median")):
-        if options.rule != rule and getattr(options, name) != getattr(Options, name):
+    for name, rules in (("fdr", ("fdr",)), ("threshold", THRESHOLD_RULES)):
+        if options.rule not in rules and getattr(options, name) != getattr(Options, name):
             yield warning(
                 "idle-option",
                 Flag(name),
                 " had no effect: it belongs to ",
-                Flag("rule", rule),
+                Flag("rule", rules[0]),
                 f", and the rule was {options.rule}.",
             )
 

@@ -13,6 +13,7 @@ from basad_cli.fitting.messages.check import needs_some_gene
 from basad_cli.fitting.messages.inputs import LEADING_GENES
 from basad_cli.messages import Message, note
 from basad_cli.model.posterior.rules import BIC_FLOOR
+from basad_cli.model.settings import THRESHOLD_RULES
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options
 from basad_cli.phrases import Either
@@ -67,7 +68,7 @@ def panel_advice(analysis: Analysis, skill: Skill | None) -> Iterator[Message]:
 
 
 def _unmet_rule(options: Options) -> str:
-    if options.rule == "median":
+    if options.rule in THRESHOLD_RULES:
         return f"no gene has a PIP above {options.threshold:g}"
     if options.rule == "fdr":
         return f"no list of genes keeps the expected false discovery rate within {options.fdr:g}"

@@ -7,10 +7,11 @@ import numpy as np
 from basad_cli.arrays import Bools, Floats, Ints, ranked
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.posterior.sampled import Posterior
+from basad_cli.model.posterior.signals import Signal
 from basad_cli.model.prior import log_binomials
 from basad_cli.model.refit.design import estimable, observations, refit
 from basad_cli.model.regression import Regression
-from basad_cli.model.settings import SelectionRule
+from basad_cli.model.settings import THRESHOLD_RULES, SelectionRule
 
 BIC_FLOOR = 0.05
 """Among thousands of genes some always lower the BIC by chance, so only those with a PIP above this are tried."""
@@ -38,7 +39,7 @@ def choose_by(
 ) -> Ints:
     """The genes that the rule selects from these PIPs. The BIC rules refit at most `cap` of them."""
     order = ranked(pip)
-    if selection.rule == "median":
+    if selection.rule in THRESHOLD_RULES:
         return order[pip[order] > selection.threshold]
     if selection.rule == "fdr":
         order = order[pip[order] > FDR_FLOOR]
@@ -50,6 +51,15 @@ def choose_by(
     if selection.rule == "ebic":
         scores += 2 * log_binomials(regression.n_candidates, len(order))
     return order[: int(np.argmin(scores))]
+
+
+def with_leaders(selected: Ints, signals: list[Signal], pip: Floats) -> Ints:
+    """These genes and the first of each signal that has none of them, highest PIP first."""
+    chosen = np.zeros(len(pip), bool)
+    chosen[selected] = True
+    chosen[[signal.genes[0] for signal in signals if not chosen[signal.genes].any()]] = True
+    order = ranked(pip)
+    return order[chosen[order]]
 
 
 def bic(likelihood: Likelihood, regression: Regression, left_out: Bools | None) -> float:

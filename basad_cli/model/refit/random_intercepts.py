@@ -21,6 +21,17 @@ REFINEMENTS = 10
 
 def mixed_least_squares(columns: Floats, response: Floats, groups: Ints) -> Refit:
     """Generalised least squares on (columns, samples). The noise is that of a sample from a new group."""
+    fit_at = _fits_by_ratio(columns, response, groups)
+    return fit_at(best_ratio(lambda ratio: fit_at(ratio).deviance))
+
+
+def variance_ratio(columns: Floats, response: Floats, groups: Ints) -> float:
+    """The λ of that fit."""
+    fit_at = _fits_by_ratio(columns, response, groups)
+    return best_ratio(lambda ratio: fit_at(ratio).deviance)
+
+
+def _fits_by_ratio(columns: Floats, response: Floats, groups: Ints) -> Callable[[float], Refit]:
     rows = np.vstack([columns, response])
     sizes = np.bincount(groups)
     group_means = np.array([np.bincount(groups, row)[groups] for row in rows]) / sizes[groups]
@@ -31,7 +42,7 @@ def mixed_least_squares(columns: Floats, response: Floats, groups: Ints) -> Refi
         log_determinant = float(np.log1p(ratio * sizes).sum())
         return fit._replace(noise=fit.noise * (1 + ratio), deviance=fit.deviance + log_determinant)
 
-    return fit_at(best_ratio(lambda ratio: fit_at(ratio).deviance))
+    return fit_at
 
 
 def best_ratio(deviance: Callable[[float], float]) -> float:

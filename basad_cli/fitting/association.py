@@ -1,0 +1,85 @@
+"""Which genes follow the response, each taken by itself: the contents of `association.tsv`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basad_cli.arrays import Floats, Ints
+from basad_cli.fitting.screened import Screened, untested_genes
+from basad_cli.model.association.tails import q_values
+from basad_cli.model.posterior.sampled import OUTLYING
+from basad_cli.parallel.threads import no_progress
+from basad_cli.prepare.association import TestedGenes
+from basad_cli.prepare.covariates import MIN_DEGREES
+from basad_cli.prepare.genes import Status
+from basad_cli.prepare.screening import gather
+from basad_cli.results.association import following
+from basad_cli.results.model import Followers
+from basad_cli.results.summary import AssociationSummary
+from basad_cli.results.tsv import Table
+
+PLOTTED_FOLLOWERS = 30
+"""So many of the strongest genes are stored for the report's heatmap."""
+
+
+@dataclass(frozen=True)
+class Association:
+    """The arrays have an entry for each candidate, strongest first."""
+
+    screened: Screened
+    tested: TestedGenes
+    rows: Ints
+    statistics: Floats
+    p_values: Floats
+    q_values: Floats
+
+    def table(self) -> Table:
+        variables = self.screened.dataset.variables
+        return {
+            "variable": [variables[row] for row in self.rows.tolist()],
+            "effect": self.tested.effects[self.rows].tolist(),
+            "statistic": self.statistics.tolist(),
+            "p_value": self.p_values.tolist(),
+            "q_value": self.q_values.tolist(),
+        }
+
+    def summary(self) -> AssociationSummary:
+        names = self.screened.design.expression.names
+        return AssociationSummary(
+            test=self.tested.test.name if self.tested.test.usable else None,
+            outliers=[names[sample] for sample in np.flatnonzero(~self.tested.used)],
+            **following(self.statistics, self.q_values)._asdict(),
+        )
+
+    def followers(self) -> Followers:
+        rows = self.rows[:PLOTTED_FOLLOWERS]
+        kept = gather(self.screened.genes, rows, no_progress)
+        return Followers(genes=rows, values=kept.values[np.searchsorted(kept.rows, rows)])
+
+
+def associate(screened: Screened, outliers: Floats | None) -> Association | None:
+    """`outliers` has each sample's probability of being one. None for a fit that was screened without the tests."""
+    if screened.tested is None:
+        return None
+    tested = _without_outliers(screened, outliers) or screened.tested
+    candidates = screened.survey.candidates
+    # A gene and a rescaled copy of it must tie, although their last digits differ.
+    rows = candidates[np.argsort(-np.abs(tested.statistics[candidates]).round(10), kind="stable")]
+    statistics = tested.statistics[rows]
+    p_values = tested.test.p_values(statistics) if tested.test.usable else statistics
+    return Association(screened, tested, rows, statistics, p_values, q_values(p_values))
+
+
+def _without_outliers(screened: Screened, outliers: Floats | None) -> TestedGenes | None:
+    """A second pass, since only the fit finds the outliers. None if there are none, or no test without them."""
+    if outliers is None:
+        return None
+    used = outliers <= OUTLYING
+    design = screened.design
+    if used.all() or design.covariates.degrees - np.count_nonzero(~used) < MIN_DEGREES:
+        return None
+    tested = untested_genes(screened.plain_response, design, used)
+    if not tested.test.usable:
+        return None
+    list(screened.genes.each_block(screened.survey.status == Status.CANDIDATE, tested.take, "", no_progress))
+    return tested

@@ -1,0 +1,51 @@
+"""The warning that the tests of single genes do not hold for these genes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from basad_cli.arrays import Bools, Floats
+from basad_cli.fitting.association import Association
+from basad_cli.messages import Message, warning
+from basad_cli.parallel.threads import no_progress
+from basad_cli.phrases import Flag
+from basad_cli.prepare.screening import gather
+from basad_cli.results.association import FOLLOWING_FDR
+
+MAX_EXAMINED = 100
+"""The most genes that are tested again, evenly spaced among those that follow the response."""
+LOST_P = 0.01
+"""A gene rests on one sample if its p-value rises above this, and a hundredfold, once that sample is pulled in."""
+MAX_LOST_SHARE = 0.2
+
+
+def association_warnings(association: Association | None) -> Iterator[Message]:
+    if association is None:
+        return
+    count = int(np.count_nonzero(association.q_values < FOLLOWING_FDR))
+    if not count:
+        return
+    places = np.linspace(0, count - 1, min(count, MAX_EXAMINED)).astype(np.int64)
+    rows = association.rows[places]
+    screened = association.screened
+    kept = gather(screened.genes, rows, no_progress)
+    unadjusted = kept.values + kept.scores @ screened.design.covariates.basis
+    genes = _pulled_in(unadjusted[np.searchsorted(kept.rows, rows)], association.tested.used)
+    test = association.tested.test
+    p_values = test.p_values(test.statistics(genes).statistic)
+    lost = p_values > np.maximum(LOST_P, 100 * association.p_values[places])
+    if lost.mean() > MAX_LOST_SHARE:
+        yield warning(
+            "followers-rest-on-one-sample",
+            f"Of the genes that follow the response, {lost.mean():.0%} do so through one extreme sample. Their "
+            "q-values are too small. Log the matrix, or drop rarely expressed genes with ",
+            Flag("min_count"),
+            ".",
+            details={"variables": [screened.dataset.variables[row] for row in rows[lost]]},
+        )
+
+
+def _pulled_in(genes: Floats, used: Bools) -> Floats:
+    """Each gene with its highest and its lowest value, of the samples used, moved to the next."""
+    ordered = np.sort(genes[:, used], axis=1)
+    return np.clip(genes, ordered[:, 1:2], ordered[:, -2:-1])

@@ -1,0 +1,1 @@
+"""Each gene by itself against the response. `docs/association.md` describes the tests."""

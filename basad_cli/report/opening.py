@@ -1,0 +1,70 @@
+"""What a report opens with: a headline, and the answers to its three questions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from basad_cli.errors import counted
+from basad_cli.families.words import METRIC_NAMES
+from basad_cli.report import finding
+from basad_cli.report.content import Content
+from basad_cli.report.wording import chance, joined, shortened
+
+
+class Opening(NamedTuple):
+    headline: str
+    answers: dict[str, list[str]]
+    """Sentences, by question."""
+
+
+def opening_of_fit(content: Content, evaluated: Sequence[str] = ()) -> Opening:
+    """`evaluated` has the sentences of any validation or cross-validation."""
+    predicted = [*finding.how_well_predicted(content), *evaluated] or [finding.NOT_MEASURED]
+    answers = (finding.which_follow(content), finding.which_are_needed(content), predicted)
+    return Opening(finding.headline(content), dict(zip(finding.QUESTIONS, answers, strict=True)))
+
+
+def opening_of_classes(contents: Sequence[Content], evaluated: Sequence[str]) -> Opening:
+    """For several classes together. Each has an opening of its own further down."""
+    predicted = [*_classes_predicted(contents), *evaluated] or [finding.NOT_MEASURED]
+    answers = (_classes_followed(contents), list(map(_needed_for_class, contents)), predicted)
+    with_findings = sum(content.has_findings for content in contents)
+    classes = f"the {len(contents)} classes of {shortened(contents[0].response)}"
+    if with_findings:
+        headline = f"A gene or a signal stands out for {with_findings} of {classes}"
+    elif any(content.n_following for content in contents):
+        headline = f"Genes differ between {classes}, but no single one stands out as needed"
+    else:
+        headline = f"No gene was selected for any of {classes}"
+    return Opening(headline, dict(zip(finding.QUESTIONS, answers, strict=True)))
+
+
+def _level(content: Content) -> str:
+    return f"“{shortened(str(content.level))}”"
+
+
+def _classes_followed(contents: Sequence[Content]) -> list[str]:
+    if contents[0].summary.association is None:
+        return finding.which_follow(contents[0])
+    counts = joined([f"{content.n_following:,} for {_level(content)}" for content in contents])
+    genes = counted(contents[0].summary.n_candidates, "gene")
+    return [f"Each class was set against the rest. Of {genes}, these many differ {finding.AT_FDR}: {counts}."]
+
+
+def _needed_for_class(content: Content) -> str:
+    if content.has_findings:
+        return f"{finding.headline(content)}. Leading: {finding.named(content.strongest(3))}."
+    best = content.strongest(1)[0]
+    return f"None stands out for {_level(content)}: the strongest is {shortened(best.title)} ({chance(best.pip)})."
+
+
+def _classes_predicted(contents: Sequence[Content]) -> list[str]:
+    skills = {_level(content): content.summary.held_out for content in contents}
+    values = [
+        f"{skill.value:.2f} for {level}{'' if skill.predictive else ' (not clearly better than without genes)'}"
+        for level, skill in skills.items()
+        if skill is not None
+    ]
+    metric = next((METRIC_NAMES[skill.metric] for skill in skills.values() if skill is not None), None)
+    if metric is None:
+        return []
+    return [f"Predicting each sample from the others gives {metric} of {joined(values)}, where 1 is perfect."]

@@ -1,0 +1,3 @@
+from typing import Any
+
+def format_rows(columns: list[list[Any]], digits: list[int]) -> str: ...
