@@ -7,7 +7,7 @@ The command line writes `--max-size 5` where Python writes `max_size=5`. Build a
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, NoReturn
 
@@ -81,6 +81,16 @@ class Phrase(_Spelled):
 
     def spelled(self, interface: Interface) -> str:
         return "".join(piece if isinstance(piece, str) else piece.spelled(interface) for piece in self.pieces)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> Phrase:
+        """With each piece of plain text passed through `rewrite`."""
+
+        def of_piece(piece: Piece) -> Piece:
+            if isinstance(piece, Phrase):
+                return piece.rewritten(rewrite)
+            return rewrite(piece) if isinstance(piece, str) else piece
+
+        return Phrase(*map(of_piece, self.pieces))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Phrase) and self.spelled("command") == other.spelled("command")

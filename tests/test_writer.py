@@ -15,7 +15,7 @@ from oracle import correlated
 from processes import PATIENCE, running
 
 from basad_cli import BasadError, load, select
-from basad_cli.results.folder import FILES, REFIT
+from basad_cli.results.folder import FILES, LATER_FILES
 from basad_cli.writer import Writer
 
 STORED = Path(__file__).parent / "select/stored"
@@ -48,7 +48,7 @@ def test_runs_into_one_folder_leave_one_whole_result(fits, tmp_path, monkeypatch
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda fit: fit.save(tmp_path), fits * 6))
     assert len(set(moves)) > 1
-    names = [*FILES, REFIT]
+    names = [*FILES, *LATER_FILES]
     assert all(len(set(moves[start : start + len(names)])) == 1 for start in range(0, len(moves), len(names)))
     assert load(tmp_path).summary in [fit.summary for fit in fits]
     assert sorted(os.listdir(tmp_path)) == sorted(names)

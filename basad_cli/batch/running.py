@@ -121,7 +121,7 @@ def _doubts(dataset: Dataset, responses: Responses, plan: BatchPlan) -> Iterator
     if responses.unknown:
         yield warning(
             "unknown-responses",
-            f"{dataset.source}: cannot find {listing(list(responses.unknown))}. Fitting the other responses.",
+            f"The data have no {listing(list(responses.unknown))}. The other responses are fitted: check the spelling.",
         )
     if plan.options.event is not None and len(responses.names) > 1:
         yield warning(

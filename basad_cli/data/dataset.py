@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.data.file_names import FileNames
 from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.data.text import cells
 from basad_cli.errors import BasadError, listing, suggestion
@@ -109,6 +110,8 @@ class Dataset:
     """The places among the file's samples of those that the user left out."""
     labels: dict[str, str] = field(default_factory=dict)
     """The symbols of the variables that have one."""
+    file_names: FileNames = field(default_factory=FileNames)
+    """For a message that is made later. They have been applied to `messages`."""
 
     @cached_property
     def memory(self) -> dict[Hashable, Bools]:

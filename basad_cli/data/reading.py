@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from basad_cli.data.dataset import ArrayMatrix, Dataset
+from basad_cli.data.file_names import FileNames
 from basad_cli.data.formats import detect
 from basad_cli.data.labels import table_labels
 from basad_cli.data.missing import declare_missing
@@ -60,7 +61,8 @@ def read_dataset(
     """
     request = Request(tuple(dict.fromkeys([*traits, *filter(None, [group])])), frozenset(genes), group=group)
     reading = read(source, options, request, progress)
-    return replace(reading.dataset, messages=[note("read", reading.summary()), *reading.dataset.messages])
+    data = reading.dataset
+    return replace(data, messages=[data.file_names.applied(note("read", reading.summary())), *data.messages])
 
 
 def source_stem(source: str) -> str:
@@ -135,7 +137,9 @@ def read(
         for name, trait in data.annotations.items()
         if trait.doubt and layout.found_among(request.traits, [name])
     ]
-    data = replace(data, messages=[*data.messages, *doubts])
+    file_names = FileNames([source, *beside])
+    messages = list(map(file_names.applied, [*data.messages, *doubts]))
+    data = replace(data, messages=messages, file_names=file_names)
     if options.layout != "auto" and not guess and not table.structure:
         _refuse_wrong_layout(data, request.traits, options.layout)
     ids = None if found.id_column is None else table.title(found.id_column)

@@ -129,16 +129,18 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Itera
                 " on all the samples will name a likely cause.",
             )
         elif code == "switched-to-robust":
-            yield warning(code, f"In {some} the findings failed the check, and the robust model predicted.")
+            text = f"In {some} the findings failed the check, and the robust model predicted."
+            yield warning(code, text, " A fit of all the samples would do the same, so no action is needed.")
         elif wordings.count(wordings[0]) == count:
             yield warning(code, wordings[0])
         else:
-            yield warning(code, f"In {some}, like this: ", wordings[0])
+            yield warning(code, f"In {some}, as in this one: ", wordings[0])
     lopsided = sum(np.ptp(strata[test]) == 0 < np.ptp(strata) for test in plan.test_sets)
     if lopsided and "auc" in table["metric"]:
         yield warning(
             "one-class-test-sets",
-            f"{lopsided:,} of {count:,} test sets hold one class only, and have no part in the AUC.",
+            f"{lopsided:,} of {count:,} test sets hold one class only, and have no part in the AUC. "
+            "Larger test sets avoid that.",
         )
 
 

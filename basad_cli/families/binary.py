@@ -54,6 +54,7 @@ WORDS = Words(
     lower="a higher chance of “{negative}”",
     effect_axis="on the probit scale",
     effect_remark=" A positive effect makes “{positive}” more likely.",
+    trait="{response} (“{positive}” or “{negative}”)",
     followers=("higher in “{positive}”", "lower in “{positive}”"),
     follower_effect="Difference in {scale}: “{positive}” less “{negative}”",
     panel="classes",
@@ -130,7 +131,7 @@ class Binary(Family):
         )
         merged = not against_rest and len(observed.alike(controls[0])) < len(controls)
         if (swapped or merged) and not coding.case_matters:
-            text = f", {observed.name!r} is not coded as in the fit: it takes {reading}."
+            text = f", {observed.name!r} is not coded as in the fit: it takes {reading}. Check that this is meant."
             messages.append(warning("levels-recoded", "Because of ", Flag("positive"), text))
         return Reread(outcomes, messages)
 
@@ -169,9 +170,9 @@ class Binary(Family):
         yield note(
             "binary-response",
             f"The response is binary (probit model): the positive level is {positive!r} "
-            f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,}). See ",
+            f"({counted(cases, 'sample')}), against {negative!r} ({len(design.samples) - cases:,}). ",
             Flag("positive"),
-            ".",
+            " chooses another.",
         )
         given = design.traits[0].values
         distinct_numbers = 0 if isinstance(given, list) else len(set(given[design.samples].tolist()))

@@ -37,7 +37,11 @@ def idle_positive(positive: str | None, kind: str) -> list[Message]:
     """The warning about a positive level for a fit that has none. `kind` says what was fitted."""
     if positive is None:
         return []
-    return [warning("idle-positive", Flag("positive"), f" was not used, since the fit is one of {kind}.")]
+    return [
+        warning(
+            "idle-positive", Flag("positive"), f" was not used, since the fit is one of {kind}. Leave it out."
+        )
+    ]
 
 
 def how_read(observed: Observed, *how: Piece) -> Message:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats, row_squares
-from basad_cli.errors import counted
+from basad_cli.errors import counted, listing
 from basad_cli.families.family import LeadingGenes
 from basad_cli.messages import Message, note
 
 MIN_EXPECTED = 0.1
 """The note is given when at least this many genes would separate the classes by chance."""
-MAX_SHOWN = 5
+MAX_SHOWN = 3
 
 
 def too_few_labels(cases: Bools, leading: LeadingGenes) -> Iterator[Message]:
@@ -31,25 +31,23 @@ def too_few_labels(cases: Bools, leading: LeadingGenes) -> Iterator[Message]:
     expected = 2 * leading.n_candidates / labellings
     if expected < MIN_EXPECTED:
         return
+    distances = _separating(leading.names, in_cases, in_controls)
+    these = f"These do: {listing(list(distances), MAX_SHOWN)}" if distances else "None does"
     yield note(
         "too-few-labels",
         f"{int(cases.sum())} against {int((~cases).sum())} labels are too few to single out one of "
         f"{counted(leading.n_candidates, 'gene')}: about {expected:.2g} would separate the classes by chance. "
-        f"{_separating(leading.names, in_cases, in_controls)}. A differential-expression test (limma, edgeR or "
-        "DESeq2), which also uses how far apart the classes are, suits this design better.",
+        f"{these}. Use association.tsv, or a differential-expression test such as limma.",
+        details={"expected": expected, "standard_deviations_apart": distances},
     )
 
 
-def _separating(names: list[str], cases: Floats, controls: Floats) -> str:
-    """A sentence on the genes whose values in the two classes do not overlap."""
+def _separating(names: list[str], cases: Floats, controls: Floats) -> dict[str, float]:
+    """The genes whose values in the two classes do not overlap, with the distance between their means."""
     higher = cases.min(axis=1) > controls.max(axis=1)
     lower = cases.max(axis=1) < controls.min(axis=1)
-    genes = np.flatnonzero(higher | lower)
-    if not len(genes):
-        return "None does"
     distances = np.minimum(_standardised_differences(cases, controls), 999)
-    shown = ", ".join(f"{names[gene]!r} ({distances[gene]:.1f} sd apart)" for gene in genes[:MAX_SHOWN])
-    return f"These do: {shown} and more" if len(genes) > MAX_SHOWN else f"These do: {shown}"
+    return {names[gene]: round(float(distances[gene]), 2) for gene in np.flatnonzero(higher | lower)}
 
 
 def _standardised_differences(cases: Floats, controls: Floats) -> Floats:

@@ -49,6 +49,7 @@ WORDS = replace(
     lower="shorter {response}, so a higher risk",
     effect_axis="in log time",
     effect_remark=" A positive effect means a longer time to the event.",
+    trait="survival ({response})",
     followers=("going with a higher risk", "going with a lower risk"),
     follower_effect="Log hazard ratio per unit of {scale}",
     modelled="log {response}",
@@ -165,14 +166,16 @@ class Survival(gaussian.Gaussian):
         assert design.event is not None
         event = Observed.of(design.dataset, design.event, design.samples)
         choice = choose_event(event, options.positive)
-        yield _how_read(response, event, choice.level)
+        yield from _how_read(response, event, choice.level)
         if choice.guessed:
             yield guess_warning(event, choice.level)
         if design.follow_up:
             yield from _follow_up_messages(design.follow_up.at(design.samples), events)
         if events.sum() < FEW_EVENTS:
             yield warning(
-                "few-events", f"With only {events.sum()} events, the data say very little about any gene."
+                "few-events",
+                f"With only {events.sum()} events, the data say very little about any gene. "
+                "Take any finding as a lead.",
             )
         for trait in design.traits[1:]:
             found = np.array(labels(trait, design.samples))
@@ -329,19 +332,19 @@ def _follow_up_messages(follow_up: FollowUp, events: Bools) -> Iterator[Message]
     )
 
 
-def _how_read(response: Response, event: Observed, level: str) -> Message:
-    scale = (
-        "Coefficients are on log time, so a positive one means a longer time. "
-        "Hazard ratios are from a Cox refit, and take the selection as given."
+def _how_read(response: Response, event: Observed, level: str) -> Iterator[Message]:
+    yield note(
+        "survival-response",
+        f"Survival: {_event_counts(event, level, _events(response.given))}. A positive coefficient means a longer "
+        "time. If the event is another level, give ",
+        Flag("positive"),
+        ".",
     )
     if zeros := int(np.count_nonzero(_times(response.given) == 0)):
-        scale += f" A time of zero ({counted(zeros, 'sample')}) counts as half the shortest other time."
-    return note(
-        "survival-response",
-        f"Survival: {_event_counts(event, level, _events(response.given))}. See ",
-        Flag("positive"),
-        f". {scale}",
-    )
+        yield note(
+            "zero-times",
+            f"A time of zero ({counted(zeros, 'sample')}) counts as half the shortest other time.",
+        )
 
 
 def _times(outcomes: Floats) -> Floats:

@@ -23,6 +23,8 @@ class Words:
     """The scale of an effect, as it follows "Change" on an axis."""
     effect_remark: str
     """A sentence for the caption of the effects, with a space before it."""
+    trait: str = "{response}"
+    """The response in a finding, as it comes after "These genes follow"."""
     followers: tuple[str, str]
     """The genes with a positive statistic in `association.tsv`, and the others, as each follows their number."""
     follower_effect: str

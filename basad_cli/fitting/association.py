@@ -13,7 +13,7 @@ from basad_cli.prepare.association import TestedGenes
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.genes import Status
 from basad_cli.prepare.screening import gather
-from basad_cli.results.association import following
+from basad_cli.results.association import FOLLOWING_FDR, following
 from basad_cli.results.model import Followers
 from basad_cli.results.summary import AssociationSummary
 from basad_cli.results.tsv import Table
@@ -32,6 +32,8 @@ class Association:
     statistics: Floats
     p_values: Floats
     q_values: Floats
+    n_unconfirmed: int
+    """The number of q-values that would have been under the limit, had an exact test not found noise as likely."""
 
     def table(self) -> Table:
         variables = self.screened.dataset.variables
@@ -67,7 +69,31 @@ def associate(screened: Screened, outliers: Floats | None) -> Association | None
     rows = candidates[np.argsort(-np.abs(tested.statistics[candidates]).round(10), kind="stable")]
     statistics = tested.statistics[rows]
     p_values = tested.test.p_values(statistics) if tested.test.usable else statistics
-    return Association(screened, tested, rows, statistics, p_values, q_values(p_values))
+    adjusted = q_values(p_values)
+    passing = rows[adjusted < FOLLOWING_FDR]
+    of_noise = _p_value_of_noise(screened, tested, passing)
+    if of_noise < FOLLOWING_FDR:
+        return Association(screened, tested, rows, statistics, p_values, adjusted, n_unconfirmed=0)
+    return Association(
+        screened, tested, rows, statistics, p_values, np.maximum(adjusted, of_noise), len(passing)
+    )
+
+
+def _p_value_of_noise(screened: Screened, tested: TestedGenes, passing: Ints) -> float:
+    """That no candidate at all follows the response, by Simes' rule on the exact test of the `passing` rows.
+
+    A large-sample test passes some gene in up to a tenth of small studies of noise. 0 if there is nothing to check.
+    """
+    test = tested.test.exact
+    if test is None or not test.usable or not len(passing):
+        return 0.0
+    wanted = np.zeros(len(tested.statistics), bool)
+    wanted[passing] = True
+    blocks = screened.genes.each_block(
+        wanted, lambda block: test.statistics(block.values).statistic, "", no_progress
+    )
+    p_values = test.p_values(np.concatenate(list(blocks)))
+    return min(float(q_values(p_values).min()) * len(screened.survey.candidates) / len(passing), 1.0)
 
 
 def _without_outliers(screened: Screened, outliers: Floats | None) -> TestedGenes | None:

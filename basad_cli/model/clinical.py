@@ -14,8 +14,7 @@ from basad_cli.model.refit.cox import cox_regression
 from basad_cli.model.skill import NORMAL_QUANTILE, wilson_interval
 
 MAX_BINS = 10
-MIN_BIN_SIZE = 10
-"""A calibration curve has at least two bins, and more only if each gets so many samples."""
+"""A calibration curve of n samples has √n bins, up to this many."""
 MAX_TIME_STEPS = 6
 
 
@@ -51,7 +50,7 @@ def share_among(marked: Bools, among: Bools, groups: Ints | None) -> Estimate:
 
 def calibration_bins(probabilities: Floats) -> Ints:
     """Each sample's bin, from the lowest probabilities up. The bins are of about one size, and ties share one."""
-    count = min(max(len(probabilities) // MIN_BIN_SIZE, 2), MAX_BINS)
+    count = min(math.isqrt(len(probabilities)), MAX_BINS)
     edges = np.quantile(probabilities, np.arange(1, count) / count)
     return np.unique(np.searchsorted(edges, probabilities), return_inverse=True)[1]
 

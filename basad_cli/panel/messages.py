@@ -119,7 +119,7 @@ def _verdict(panel: PanelSummary, sizes: Table, has_covariates: bool) -> Iterato
             "panel-not-judged",
             "With ",
             Flag("folds", 0),
-            " nothing shows whether this panel predicts new samples.",
+            " nothing shows whether this panel predicts new samples. Validate it before you rely on it.",
         )
     elif not panel.genes:
         rows = accuracy_by_size(sizes)
@@ -133,4 +133,7 @@ def _verdict(panel: PanelSummary, sizes: Table, has_covariates: bool) -> Iterato
             " gives a panel all the same.",
         )
     elif not panel.predictive:
-        yield warning("panel-not-predictive", f"This panel may be noise: {finding}. Its size was asked for.")
+        yield warning(
+            "panel-not-predictive",
+            f"This panel may be noise: {finding}. It is given only because a size was asked for, so do not rely on it.",
+        )

@@ -32,7 +32,7 @@ def informative_gaps(response: Trait, event: Trait | None, others: Sequence[Trai
         remedy = Phrase("Fill the gaps if you can.")
         if trait is response:
             remedy = Phrase(
-                "If the times are in two columns, give that of the events as the response, and the other as ",
+                "If the censored times are in another column, give it as ",
                 Flag("follow_up"),
                 ".",
             )

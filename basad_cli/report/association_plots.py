@@ -14,6 +14,8 @@ from basad_cli.report.wording import joined, shortened
 from basad_cli.results.association import FOLLOWING_FDR
 
 MOST_NAMED = 10
+NAME_HEIGHT = 0.052
+"""As a share of the volcano's."""
 GRID = 150
 """Of the points in one cell of a grid of this side, one is drawn. So the size of the file has a bound."""
 
@@ -50,7 +52,7 @@ def volcano_plot(content: Content) -> Iterator[Plot]:
             points = (effects[members & drawn], heights[members & drawn])
             axes.plot(*points, marker, ms=3.4, mew=0, color=colour, label=fitted(label, 2.1))
     axes.axhline(line, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=1)
-    axes.set(xlim=(-1.25 * reach, 1.25 * reach), ylim=(0, top), ylabel="−log₁₀ p")
+    axes.set(xlim=(-1.6 * reach, 1.6 * reach), ylim=(0, top), ylabel="−log₁₀ p")
     axes.set_xlabel(fitted(_effect_label(content), WIDTH - 1))
     named = [content.called(name) for name in table["variable"][: min(count, MOST_NAMED)]]
     _name_points(axes, named, effects, heights, reach, top)
@@ -72,25 +74,21 @@ def _effect_label(content: Content) -> str:
 
 
 def _name_points(axes: Axes, names: Sequence[str], x: Floats, y: Floats, reach: float, top: float) -> None:
-    """Name the first points on their outer side, but for those whose names would meet an earlier one."""
-    taken: list[int] = []
-    for place, name in enumerate(names):
-        is_clear = (
-            abs(y[place] - y[other]) > 0.04 * top or abs(x[place] - x[other]) > 0.5 * reach for other in taken
+    """Name the first points in the margin on their side, each below the last, with a line to its point."""
+    lowest = {1: top + NAME_HEIGHT * top / 2, -1: top + NAME_HEIGHT * top / 2}
+    for name, across, up in zip(names, x, y, strict=False):
+        side = 1 if across > 0 else -1
+        lowest[side] = min(up, lowest[side] - NAME_HEIGHT * top)
+        axes.annotate(
+            fitted(name, 1.15),
+            (across, up),
+            (1.08 * side * reach, lowest[side]),
+            ha="left" if side > 0 else "right",
+            va="center",
+            size=7,
+            color=INK,
+            arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (side < 0, 0.5), "shrinkB": 2},
         )
-        if all(is_clear):
-            taken.append(place)
-            outward = 1 if x[place] > 0 else -1
-            axes.annotate(
-                fitted(name, 1.3),
-                (x[place], y[place]),
-                (4 * outward, 0),
-                textcoords="offset points",
-                ha="left" if outward > 0 else "right",
-                va="center",
-                size=7,
-                color=INK,
-            )
 
 
 def follower_heatmap(content: Content) -> Iterator[Plot]:

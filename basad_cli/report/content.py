@@ -193,7 +193,9 @@ class Content:
     @property
     def subject(self) -> str:
         """The response in a sentence, with its class if there are several."""
-        return shortened(self.response if self.level is None else f"{self.response} = {self.level}")
+        if self.level is None:
+            return self.say(self.words.trait, shortened)
+        return shortened(f"{self.response} = {self.level}")
 
     @property
     def unit(self) -> str:

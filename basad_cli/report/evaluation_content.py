@@ -89,14 +89,10 @@ class Evaluated(ABC):
         """Why it may not speak for the result beside it."""
 
     @property
-    def for_opening(self) -> list[str]:
-        """The sentences that the result's third answer takes from it."""
-        if self.mismatch:
-            return []
-        caution = (
-            [f"That run has {counted(len(self.warnings), 'warning')}, further down."] if self.warnings else []
-        )
-        return [*self.sentences, *caution]
+    def for_opening(self) -> str:
+        """What the result's third answer takes from it."""
+        text = " ".join(self.sentences)
+        return f"{text} See its {counted(len(self.warnings), 'warning')} below." if self.warnings else text
 
 
 class CrossValidated(Evaluated):
@@ -114,7 +110,7 @@ class CrossValidated(Evaluated):
 
     @property
     def headline(self) -> str:
-        return f"Cross-validation of {self.response} in {counted(self.evaluation.n_samples, 'sample')}"
+        return f"Cross-validation of “{self.response}” in {counted(self.evaluation.n_samples, 'sample')}"
 
     @property
     def sentences(self) -> list[str]:
@@ -183,7 +179,7 @@ class Validated(Evaluated):
 
     @property
     def headline(self) -> str:
-        return f"Validation of {self.response} in a second cohort of {counted(self.evaluation.n_samples, 'sample')}"
+        return f"Validation of “{self.response}” in a second cohort of {counted(self.evaluation.n_samples, 'sample')}"
 
     @property
     def sentences(self) -> list[str]:
@@ -207,7 +203,7 @@ class Validated(Evaluated):
         if not self.confusion:
             return
         right = sum(counts[place] for place, counts in enumerate(self.confusion.values()))
-        text = f"The class of {right:,} of those samples is called rightly"
+        text = f"The class is called rightly in {right:,} of the {self.evaluation.n_samples:,}"
         if "sensitivity" in self.metrics:
             positive = shortened(self.evaluation.settings["positive"])
             shares = [self.metrics[name]["value"] for name in ("sensitivity", "specificity")]
@@ -235,6 +231,9 @@ class Validated(Evaluated):
 
 
 def _with_interval(row: Row) -> str:
+    """Resamples that all agree, as for classes that lie apart, give no interval."""
+    if not row["lower"] < row["upper"]:
+        return number(row["value"])
     return f"{number(row['value'])} (95% interval {number(row['lower'])} to {number(row['upper'])})"
 
 

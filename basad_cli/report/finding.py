@@ -25,8 +25,11 @@ def headline(content: Content) -> str:
     if content.selected:
         return f"{were(len(content.selected), 'gene')} selected for {subject}{_more_signals(len(unselected))}"
     if unselected:
-        how = "is needed" if unselected[0].credible else "is probably needed"
-        return f"{_one_of(unselected[0])} {how} for {subject}{_more_signals(len(unselected) - 1)}"
+        first = unselected[0]
+        if not first.credible and content.n_following > len(first.genes) > 1:
+            return f"{content.n_following:,} genes follow {subject}, and {_one_of(first, 'one')} is probably needed"
+        how = "is needed" if first.credible else "is probably needed"
+        return f"{_one_of(first, 'One')} {how} for {subject}{_more_signals(len(unselected) - 1)}"
     if content.n_following > 1:
         return f"{content.n_following:,} genes follow {subject}, but no single one stands out as needed"
     if "diffuse-response" in content.said:
@@ -36,11 +39,11 @@ def headline(content: Content) -> str:
     return f"No gene was selected for {subject}, and none clearly follows it"
 
 
-def _one_of(signal: ListedSignal) -> str:
+def _one_of(signal: ListedSignal, one: str) -> str:
     names = [shortened(gene.title, 30) for gene in signal.genes]
     if len(names) > MOST_LEADERS:
-        return f"One of {len(names):,} co-expressed genes, led by {names[0]},"
-    return f"One of {joined(names)}" if len(names) > 1 else names[0]
+        return f"{one} of {len(names):,} co-expressed genes, led by {names[0]},"
+    return f"{one} of {joined(names)}" if len(names) > 1 else names[0]
 
 
 def _more_signals(count: int) -> str:
@@ -113,7 +116,8 @@ def how_well_predicted(content: Content) -> list[str]:
         return []
     verdict = "Taken together, the genes predict" if skill.predictive else "The genes do not clearly predict"
     without_genes = "the covariates alone" if content.covariate_names else "chance"
-    return [f"{verdict} {content.subject} better than {without_genes}.", skill_in_words(skill)]
+    within = ", within a matched group" if content.spec.groups == "matched" else ""
+    return [f"{verdict} {content.subject} better than {without_genes}{within}.", skill_in_words(skill)]
 
 
 def named(genes: list[Gene], most: int = MOST_NAMED) -> str:

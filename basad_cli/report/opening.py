@@ -13,13 +13,14 @@ from basad_cli.report.wording import chance, joined, shortened
 class Opening(NamedTuple):
     headline: str
     answers: dict[str, list[str]]
-    """Sentences, by question."""
+    """Paragraphs, by question."""
 
 
 def opening_of_fit(content: Content, evaluated: Sequence[str] = ()) -> Opening:
-    """`evaluated` has the sentences of any validation or cross-validation."""
-    predicted = [*finding.how_well_predicted(content), *evaluated] or [finding.NOT_MEASURED]
-    answers = (finding.which_follow(content), finding.which_are_needed(content), predicted)
+    """`evaluated` has a paragraph on each validation or cross-validation."""
+    own = " ".join(finding.how_well_predicted(content))
+    predicted = list(filter(None, [own, *evaluated])) or [finding.NOT_MEASURED]
+    answers = (finding.which_follow(content), [" ".join(finding.which_are_needed(content))], predicted)
     return Opening(finding.headline(content), dict(zip(finding.QUESTIONS, answers, strict=True)))
 
 
@@ -28,9 +29,9 @@ def opening_of_classes(contents: Sequence[Content], evaluated: Sequence[str]) ->
     predicted = [*_classes_predicted(contents), *evaluated] or [finding.NOT_MEASURED]
     answers = (_classes_followed(contents), list(map(_needed_for_class, contents)), predicted)
     with_findings = sum(content.has_findings for content in contents)
-    classes = f"the {len(contents)} classes of {shortened(contents[0].response)}"
+    classes = f"the {len(contents)} classes of “{shortened(contents[0].response)}”"
     if with_findings:
-        headline = f"A gene or a signal stands out for {with_findings} of {classes}"
+        headline = f"A few genes stand out for {with_findings} of {classes}"
     elif any(content.n_following for content in contents):
         headline = f"Genes differ between {classes}, but no single one stands out as needed"
     else:
@@ -51,8 +52,12 @@ def _classes_followed(contents: Sequence[Content]) -> list[str]:
 
 
 def _needed_for_class(content: Content) -> str:
-    if content.has_findings:
-        return f"{finding.headline(content)}. Leading: {finding.named(content.strongest(3))}."
+    if content.selected:
+        return f"Selected for {_level(content)}: {finding.named(content.selected)}."
+    if content.signals:
+        signal = content.signals[0]
+        members = finding.named(signal.genes)
+        return f"For {_level(content)}, at least one of {members}, with probability {chance(signal.probability)}."
     best = content.strongest(1)[0]
     return f"None stands out for {_level(content)}: the strongest is {shortened(best.title)} ({chance(best.pip)})."
 

@@ -72,7 +72,7 @@ def render(result: Result, alone: bool = False, found: Sequence[Evaluation] = ()
     """A page that stands `alone` does not name its figures' files. `found` are the evaluations beside the result."""
     contents = contents_of(result)
     evaluations = [evaluated(evaluation, result) for evaluation in found]
-    from_evaluations = [sentence for one in evaluations for sentence in one.for_opening]
+    from_evaluations = [one.for_opening for one in evaluations if not one.mismatch]
     whole = opening_of_classes(contents, from_evaluations) if len(contents) > 1 else None
     files: dict[str, bytes] = {}
     panel = None if result.summary.panel is None else PanelContent(result)

@@ -51,13 +51,14 @@ class Leaders:
         if (lacking := lost > MAX_LOST_SHARE).any():
             yield warning(
                 "needed-genes-missing",
-                f"{self._in_samples(lacking)} genes that matter are missing, so the prediction is less certain.",
+                f"{self._in_samples(lacking)} genes that matter are missing, so the prediction is less certain. "
+                "Measure those genes if you can.",
             )
         if (far := self._far_from_training()).any():
             yield warning(
                 "outside-training-range",
                 f"{self._in_samples(far)} most of the leading genes lie far outside their training range. "
-                "Are the new data on the same scale, and normalised in the same way? Between platforms, see ",
+                "Those predictions are unreliable. Check the scale and normalisation, or between platforms see ",
                 Flag("rescale", True),
                 ".",
             )

@@ -142,7 +142,12 @@ class NewSamples:
                 Flag("allow_missing_genes", True),
                 " puts missing ones at their training means.",
             )
-        self.messages.append(warning("genes-absent", f"{lacks} They are held at their training means."))
+        self.messages.append(
+            warning(
+                "genes-absent",
+                f"{lacks} They are held at their training means, which weakens the predictions.",
+            )
+        )
 
     def _library_shares(self) -> Floats:
         """Under `logcpm`, each gene's usual share of a training library. Else zeros."""
@@ -158,7 +163,7 @@ class NewSamples:
         kind = model.spec.groups
         name = self._options.group
         if name is not None and kind in (None, "repeated"):
-            text = " changes no prediction: this fit predicts each sample by itself."
+            text = " changes no prediction: this fit predicts each sample by itself. Leave it out."
             self.messages.append(warning("idle-group", Flag("group"), text))
         if not name and model.grouping is not None:
             name = dataset.resolve(model.grouping.name, set(model.matrix_genes))
@@ -212,7 +217,7 @@ class NewSamples:
             fixed = self.groups.pooled(fixed)
         if unknown := self.marked_names(np.isnan(fixed).any(axis=0)):
             text = f"No prediction for {counted(len(unknown), 'sample')} missing a covariate: {listing(unknown)}."
-            self.messages.append(warning("covariate-missing", text))
+            self.messages.append(warning("covariate-missing", text, " Fill the gaps to have one."))
         return fixed
 
     def _check_rescaling(self) -> None:
@@ -240,7 +245,15 @@ class NewSamples:
         self.messages.append(note("rescaled", text))
         if count < ENOUGH_TO_RESCALE:
             text = " only rough means and spreads, so the predictions are less certain."
-            self.messages.append(warning("few-to-rescale", f"{count} samples give ", rescale, text))
+            self.messages.append(
+                warning(
+                    "few-to-rescale",
+                    f"{count} samples give ",
+                    rescale,
+                    text,
+                    " Predict more at once if you can.",
+                )
+            )
 
 
 def _alone_if_blank(group: Trait) -> Trait:

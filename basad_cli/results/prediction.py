@@ -10,6 +10,7 @@ from basad_cli.errors import counted, listing
 from basad_cli.families.parts import Part
 from basad_cli.messages import Message, warning
 from basad_cli.options import PredictOptions
+from basad_cli.phrases import Flag
 from basad_cli.prepare.transform import block_rows
 from basad_cli.results.leaders import Leaders
 from basad_cli.results.new_samples import NewSamples
@@ -55,10 +56,11 @@ def predict(result: Result, dataset: Dataset, options: PredictOptions) -> Predic
     scored = parts.join_predictions({part: own.scored for part, own in by_part.items()})
     table = {"sample": samples[parts.members[0]].names, **parts.prediction_columns(columns, scored)}
     messages = parts.join_messages({part: own.messages for part, own in by_part.items()})
+    messages = list(map(dataset.file_names.applied, messages))
     panel = result.summary.panel
     if panel is not None and panel.predictive is False and result.model.predictor_name(options) == "panel":
         text = "This panel may be noise: its held-out predictions were not clearly better than those without genes."
-        messages.append(warning("panel-not-predictive", text))
+        messages.append(warning("panel-not-predictive", text, " Do not rely on it without a validation."))
     return Predictions(table, scored, messages, samples, by_part[parts.members[0]].above)
 
 
@@ -70,17 +72,20 @@ def _predict_part(new: NewSamples, classes: dict[str, str]) -> _PartPredictions:
     mean[unmeasured] = np.nan
     if blank := new.marked_names(unmeasured):
         text = f"No prediction for {counted(len(blank), 'sample')} with none of the genes measured: {listing(blank)}."
-        messages.append(warning("no-genes-measured", text))
+        messages.append(warning("no-genes-measured", text, " Those rows have NA: check the input."))
     if imputed := int(gaps[~unmeasured].sum()):
         text = f"Imputed {counted(imputed, 'missing value')} with the gene's training mean."
-        messages.append(warning("values-imputed", text))
+        messages.append(
+            warning("values-imputed", text, " That pulls a prediction towards the average. A few do no harm.")
+        )
 
     leaders = Leaders(new)
     absent_genes = np.count_nonzero(predictor.coefficients) - n_genes
     lost = leaders.lost_share(gaps + absent_genes)
     messages += leaders.warnings(np.where(unmeasured, 0, lost))
     if not predictor.coefficients.any():
-        messages.append(warning("no-genes-used", "No gene was selected, so these predictions use no genes."))
+        text = "No gene was selected, so these predictions use no genes. For all of them together, give "
+        messages.append(warning("no-genes-used", text, Flag("predictor", "averaged"), "."))
     model = new.model
     score = mean
     if new.groups and new.groups.kind == "matched":

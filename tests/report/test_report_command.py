@@ -44,7 +44,7 @@ def test_the_command_in_the_report_gives_the_same_tables(basad, read_report, tmp
     assert not {"--coverage", "--threads", "--burn-in", "--prior", "--layout"} & set(command.split())
     script = f'basad() {{ {shlex.quote(sys.executable)} -m basad_cli "$@"; }}\n{command} --out second'
     subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True, capture_output=True)
-    assert len(tables := files(tmp_path / "first", "*.tsv")) == 8
+    assert len(tables := files(tmp_path / "first", "*.tsv")) == 9
     assert files(tmp_path / "second", "*.tsv") == tables
 
 

@@ -191,7 +191,7 @@ def test_few_labels_are_explained_and_the_separating_gene_is_named():
     assert "some-gene-needed" not in noise and "about 2.4 would separate" in noise["too-few-labels"]
     x[5:, 6] += 20
     told = said(select(x, labels, **QUICK))["too-few-labels"]
-    assert "These do: 'x7' (" in told and "differential-expression" in told
+    assert "These do: 'x7'" in told and "differential-expression" in told
 
 
 def study(real_data, name, prefix=""):

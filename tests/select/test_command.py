@@ -70,6 +70,7 @@ def test_the_sample_data_gives_its_true_genes(basad, sample_data, tmp_path):
         "signals": "signal probability credible variable pip",
         "samples": "sample fitted residual outlier held_out",
         "refit": "variable role weight",
+        "association": "variable effect statistic p_value q_value",
     }
     assert all(
         path.stat().st_mtime_ns <= (folder / "summary.json").stat().st_mtime_ns for path in folder.iterdir()

@@ -25,7 +25,15 @@ def data():
 
 
 def test_the_public_names():
-    assert set(basad_cli.__all__) == {"select", "select_panel", "load", "Fit", "BasadError", "__version__"}
+    assert set(basad_cli.__all__) == {
+        "select",
+        "select_panel",
+        "cross_validate",
+        "load",
+        "Fit",
+        "BasadError",
+        "__version__",
+    }
     assert all(getattr(basad_cli, name) for name in basad_cli.__all__)
 
 

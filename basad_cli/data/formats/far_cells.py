@@ -65,7 +65,7 @@ def without_far_cells(source: str, file: IO[bytes], messages: list[Message]) -> 
     if not dropped:
         return file
     text = f"{source}: passed over cells that lie far outside their sheet's table: {listing(dropped, 3)}."
-    messages.append(warning("far-cells", text))
+    messages.append(warning("far-cells", text, " They are probably stray. If not, move them into the table."))
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as archive:
         for name in book.namelist():

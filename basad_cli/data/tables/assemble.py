@@ -102,7 +102,8 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
         messages.append(
             warning(
                 "empty-samples",
-                f"{source}: no values at all for {counted(len(empty), 'sample')}: {listing(empty)}.",
+                f"{source}: no values at all for {counted(len(empty), 'sample')}: {listing(empty)}. They can only "
+                "add noise, so leave them out with --exclude-sample.",
             )
         )
     traits = _annotations(table, roles.axis, [(titles[line], line) for line in annotated], places, request)
@@ -121,7 +122,11 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
         message = (
             f"{source}: text and annotation are not samples: {listing([ids[at] for at in unsampled], 20)}."
         )
-        messages.append(warning("samples-of-text", message) if doubtful else note("text-rows", message))
+        messages.append(
+            warning("samples-of-text", message, " If one is a sample, mend its values.")
+            if doubtful
+            else note("text-rows", message)
+        )
     return Dataset(
         source,
         samples,
@@ -176,10 +181,12 @@ def _odd_names(source: str, samples: list[str], variables: list[str]) -> Iterato
     for titles, noun in ((samples, "samples"), (variables, "variables")):
         marked = [title for title in titles if title[0] == "#" and title != "#N/A"]
         if marked and 2 * len(marked) < len(titles):
-            yield (warning("hash-names", f"{source}: read as {noun}, not as comments: {listing(marked, 3)}."))
+            text = f"{source}: read as {noun}, not as comments: {listing(marked, 3)}."
+            yield warning("hash-names", text, " If they are comments, remove them from the file.")
     dates = names.dates_among(variables)
     if dates and 2 * len(dates) < len(variables):
         yield warning(
             "date-names",
-            f"{source}: a spreadsheet seems to have made dates of gene names: {listing(dates, 3)}.",
+            f"{source}: a spreadsheet seems to have made dates of gene names: {listing(dates, 3)}. "
+            "Their values are still used. For the true names, go back to the file from before the spreadsheet.",
         )

@@ -208,7 +208,8 @@ class Phenotypes:
             messages.append(
                 warning(
                     "samples-without-phenotypes",
-                    f"{self.source} has nothing on {count} of {data.source}: {listing(alone)}.",
+                    f"{self.source} has nothing on {count} of {data.source}: {listing(alone)}. "
+                    "They lack its traits. If that is not meant, compare the ids in the two files.",
                 )
             )
         if twice := [name for name in self._asked if table.header.count(name) > 1]:

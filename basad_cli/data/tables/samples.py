@@ -94,7 +94,9 @@ def _take_measure(
         {name for own in grid.values() for name in own} - grid[measure].keys() - grid.keys()
     ):
         text = f"{source}: left out {listing(lacking)}, for lack of the measure that was read."
-        found.messages.append(warning("samples-without-measure", text))
+        found.messages.append(
+            warning("samples-without-measure", text, " If they are needed, choose another --measure.")
+        )
     return further
 
 
@@ -110,7 +112,10 @@ def _exclude(source: str, found: Samples, titles: dict[int, str], patterns: Sequ
                 f"{source}: no sample {pattern!r} to --exclude-sample.{suggestion(pattern, known)}"
             )
         if not matches:
-            found.messages.append(warning("idle-exclusion", f"--exclude-sample {pattern!r} matches nothing."))
+            text = (
+                f"--exclude-sample {pattern!r} matches nothing, so it left nothing out. Check its spelling."
+            )
+            found.messages.append(warning("idle-exclusion", text))
     gone = {line: name for line, name in found.ids.items() if name in unwanted or titles[line] in unwanted}
     if len(gone) == len(found.ids):
         raise BasadError(f"{source}: --exclude-sample leaves no sample.")

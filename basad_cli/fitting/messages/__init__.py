@@ -6,7 +6,7 @@ Each module is named for what its messages are about. `docs/messages.md` lists t
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.association import Association
 from basad_cli.fitting.check import Check
-from basad_cli.fitting.messages.association import association_warnings
+from basad_cli.fitting.messages.association import association_messages
 from basad_cli.fitting.messages.chains import convergence_messages, size_warnings
 from basad_cli.fitting.messages.check import check_messages
 from basad_cli.fitting.messages.findings import finding_warnings
@@ -36,7 +36,7 @@ def fit_messages(
         *check_messages(analysis, check, skill),
         *panel_advice(analysis, skill),
         *finding_warnings(analysis),
-        *association_warnings(association),
+        *association_messages(association),
         *size_warnings(analysis),
     ]
     return [*messages, *convergence_messages(analysis, {message.code for message in messages})]

@@ -1,12 +1,13 @@
-"""The warning that the tests of single genes do not hold for these genes."""
+"""Messages about the tests of single genes, where their assumptions fail."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from basad_cli.arrays import Bools, Floats
+from basad_cli.errors import counted
 from basad_cli.fitting.association import Association
-from basad_cli.messages import Message, warning
+from basad_cli.messages import Message, note, warning
 from basad_cli.parallel.threads import no_progress
 from basad_cli.phrases import Flag
 from basad_cli.prepare.screening import gather
@@ -19,9 +20,20 @@ LOST_P = 0.01
 MAX_LOST_SHARE = 0.2
 
 
-def association_warnings(association: Association | None) -> Iterator[Message]:
+def association_messages(association: Association | None) -> Iterator[Message]:
     if association is None:
         return
+    if association.n_unconfirmed:
+        yield note(
+            "followers-unconfirmed",
+            f"By their p-values, {counted(association.n_unconfirmed, 'gene')} would just pass a false discovery rate "
+            f"of {FOLLOWING_FDR:.0%}. A test that holds in small samples finds none, so their q-values are raised to "
+            f"{association.q_values[0]:.2g}. Take them as leads.",
+        )
+    yield from _one_sample(association)
+
+
+def _one_sample(association: Association) -> Iterator[Message]:
     count = int(np.count_nonzero(association.q_values < FOLLOWING_FDR))
     if not count:
         return

@@ -52,8 +52,13 @@ def convergence_messages(analysis: Analysis, codes: set[str]) -> Iterator[Messag
     if analysis.diagnostics.converged:
         yield from _imprecise(analysis)
     else:
-        faults = "; ".join(_faults(analysis))
-        yield warning("not-converged", f"The chains have not converged: {faults}. ", _advice(analysis, codes))
+        faults = list(_faults(analysis))
+        yield warning(
+            "not-converged",
+            f"The chains have not converged: {faults[0]}. ",
+            _advice(analysis, codes),
+            details={"faults": faults},
+        )
 
 
 def _imprecise(analysis: Analysis) -> Iterator[Message]:
@@ -67,8 +72,8 @@ def _imprecise(analysis: Analysis) -> Iterator[Message]:
         two_digits = int(float(f"{needed:.2g}"))
         yield note(
             "imprecise",
-            f"The chains converged, and stopped at {diagnostics.iterations:,} iterations. A PIP has a "
-            f"Monte Carlo error of {error:.2g}; for {options.precision:g}, give about ",
+            f"Another seed could move a PIP by about {2 * error:.2f}. No action is needed, unless you must have "
+            "more digits: then give ",
             Flag("iterations", two_digits),
             ".",
         )
@@ -111,8 +116,7 @@ def _advice(analysis: Analysis, codes: set[str]) -> Phrase:
     if diagnostics.stuck_apart.any() and diagnostics.iterations >= MIN_ITERATIONS:
         apart = listing([analysis.names[gene] for gene in np.flatnonzero(diagnostics.stuck_apart)], 3)
         return Phrase(
-            f"They have settled in different modes, which differ in {apart}: the data fit more than one set of genes, "
-            "and a longer run is unlikely to choose. Trust only the genes on which they agree "
-            "(a small mcse in inclusion.tsv)."
+            f"They have settled in different modes, with or without {apart}, and a longer run is unlikely to choose. "
+            "Trust only the genes with a small mcse in inclusion.tsv."
         )
-    return Phrase("Run with ", longer, ".")
+    return Phrase("Another seed could give other genes. Run with ", longer, ".")

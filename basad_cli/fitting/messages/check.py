@@ -56,69 +56,63 @@ def _outlying_samples(analysis: Analysis, run: Run) -> Iterator[Message]:
     if not outliers:
         return
     if analysis.posterior.spec.robust:
-        effect = Phrase("The robust model gives them little weight.")
+        effect = Phrase("The model gives them little weight.")
     else:
-        effect = Phrase("They still count in full here; ", Flag("robust", True), " gives them little weight.")
+        effect = Phrase("They count in full in the model, unless you give ", Flag("robust", True), ".")
     yield warning(
         "outlying-samples",
-        f"{analysis.response.family.words.outlying} {counted(len(outliers), 'sample')}: {listing(outliers, 8)}. "
-        "Check their values. ",
+        f"{analysis.response.family.words.outlying} {counted(len(outliers), 'sample')}: {listing(outliers, 8)}. ",
         effect,
+        " Check their values and labels.",
     )
 
 
 def _diffuse_response(analysis: Analysis, skill: Skill) -> Message:
     response = analysis.response
-    leading = listing(analysis.dataset.called(analysis.screened.order[:5]))
     return note(
         "diffuse-response",
-        f"{fill(response.family.words.diffuse, response.name, {}, repr)}. {skill_in_words(skill)} That no gene was "
-        f"selected does not mean that none differs. The most correlated are {leading}; screening.tsv ranks them all.",
+        f"{fill(response.family.words.diffuse, response.name, {}, repr)}. {skill_in_words(skill)} "
+        "association.tsv ranks the genes one at a time.",
     )
 
 
 def _verdict(analysis: Analysis, check: Check) -> Message:
-    changes = [*_told(analysis, check.fallen, "falls"), *_told(analysis, check.hidden, "rises")]
-    what = f"Once {_cause(check.run)}, {'; '.join(changes)}."
+    """The summary's `check` has every finding that changed, with both its probabilities."""
     if check.fallen:
-        what += _rests_on(analysis, check.fallen[0].rows[:1])
-    if check.switched:
-        return warning(
-            "switched-to-robust",
-            f"{what} So this result is the robust model's. ",
-            Flag("robust", False),
-            " gives the first one.",
+        carrier = _carrier(analysis, check.fallen[0].rows[:1])
+        what = (
+            f"The first fit found {_told(analysis, check.fallen)}, which a stricter model does not confirm."
         )
+        what += f" {_cause(check.run, carrier)}"
+    else:
+        what = f"Outlying samples hid {_told(analysis, check.hidden)} from the first fit."
+    if check.switched:
+        return warning("switched-to-robust", f"{what} This result is the robust model's: use it, and say so.")
     return warning(
-        "failed-check",
-        f"{what} The result is under the prior you asked for: compare it with ",
-        Flag("robust", True),
-        ".",
+        "failed-check", f"{what} Your prior was kept, so compare the result with ", Flag("robust", True), "."
     )
 
 
-def _cause(run: Run) -> str:
-    """The part of the robust model that most probably made the difference."""
+def _cause(run: Run, carrier: str | None) -> str:
+    """What most probably misled the first fit."""
     assert run.posterior.background_shares is not None
+    if carrier is not None:
+        return f"The likely cause is one sample, {carrier!r}."
     if run.has_outliers:
-        return "the outlying samples are allowed for"
+        return "The likely cause is the outlying samples."
     if Share.of(run.posterior.background_shares).lower > MIN_DIFFUSE_SHARE:
-        return "all the genes together may explain the response"
-    return "the number of genes is learned from the data"
+        return "Many genes together explain the response as well."
+    return "Its prior expects more genes than these data support."
 
 
-def _told(analysis: Analysis, changes: list[Change], verb: str) -> Iterator[str]:
-    for change in changes[:MAX_CHANGES_TOLD]:
-        finding = listing(analysis.dataset.called(change.rows), 2)
-        if len(change.rows) > 1:
-            finding = f"the signal of {finding}"
-        yield f"the probability of {finding} {verb} from {change.basad:.2f} to {change.robust:.2f}"
-    if len(changes) > MAX_CHANGES_TOLD:
-        yield f"{len(changes) - MAX_CHANGES_TOLD} more too"
+def _told(analysis: Analysis, changes: list[Change]) -> str:
+    """The findings, each by its first gene."""
+    leaders = dict.fromkeys(analysis.dataset.called(change.rows)[0] for change in changes)
+    return listing(list(leaders), MAX_CHANGES_TOLD)
 
 
-def _rests_on(analysis: Analysis, row: Ints) -> str:
-    """A sentence on the sample that carries a gene's correlation, if one does.
+def _carrier(analysis: Analysis, row: Ints) -> str | None:
+    """The sample that carries a gene's correlation, if one does.
 
     A sample that is extreme in the genes too can carry a finding without lying far from the fit.
     """
@@ -128,12 +122,8 @@ def _rests_on(analysis: Analysis, row: Ints) -> str:
     sample = int(np.argmax(products * np.sign(total)))
     # Among few samples, the largest product is large by chance.
     least = max(MIN_SAMPLE_SHARE, 12 / len(products))
-    if not least * abs(total) < abs(products[sample]) < abs(total):
-        return ""
-    return (
-        f" {analysis.dataset.called(row)[0]!r} owes {products[sample] / total:.0%} of its correlation "
-        f"with the response to one sample, {analysis.design.expression.names[sample]!r}."
-    )
+    is_carried = least * abs(total) < abs(products[sample]) < abs(total)
+    return analysis.design.expression.names[sample] if is_carried else None
 
 
 def needs_some_gene(posterior: Posterior) -> bool:

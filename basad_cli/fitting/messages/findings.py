@@ -58,23 +58,25 @@ def _few_samples(
     if len(regression.censored) and len(events) < ENOUGH_EVENTS:
         yield warning(
             "rests-on-few-samples",
-            f"The evidence for {listing(names, MAX_TOLD)} comes from only {counted(len(events), 'event')}, in "
-            f"{listing([samples[sample] for sample in events], ENOUGH_EVENTS)}. With so few, some gene often fits "
-            "by chance, and its PIP is too high. Confirm it in other samples.",
+            f"The evidence for {listing(names, MAX_TOLD)} comes from only {counted(len(events), 'event')}. With so "
+            "few, some gene often fits by chance, and its PIP is too high. Confirm it in other samples.",
+            details={"samples": {name: [samples[sample] for sample in events] for name in names}},
         )
         return
     likelihood = analysis.response.family.likelihood
-    fragile = []
+    fragile = {}
     for place, name in enumerate(names[:MAX_EXAMINED]):
         carriers = carrying_samples(likelihood, regression, place, left_out)
         if len(carriers):
-            fragile.append(f"{name!r} without {listing([samples[sample] for sample in carriers])}")
+            fragile[name] = [samples[sample] for sample in carriers]
     if fragile:
-        more = f", and so for {len(fragile) - MAX_TOLD} more" if len(fragile) > MAX_TOLD else ""
+        first, *others = fragile
+        likewise = f", and likewise for {listing(others, MAX_TOLD - 1)}" if others else ""
         yield warning(
             "rests-on-few-samples",
-            f"Little is left of the effect of {', or of '.join(fragile[:MAX_TOLD])}{more}. A finding that rests on so "
-            "few samples is often chance, whatever its PIP. Check those samples, and confirm it in others.",
+            f"Little is left of the effect of {first!r} without {listing(fragile[first])}{likewise}. Such a finding "
+            "is often chance, whatever its PIP. Check those samples, and confirm it in others.",
+            details={"samples": fragile},
         )
 
 
@@ -96,9 +98,8 @@ def _unequal_noise(analysis: Analysis, regression: Regression, left_out: Bools) 
             yield warning(
                 "unequal-noise",
                 f"The response scatters about {clear[0].ratio:.1f} times as widely in the {size:,} samples with "
-                f"{trait.name!r} = {str(levels[clear[0].level])!r} as in the others. The model takes the noise to be "
-                "equal, so a gene that follows theirs by chance can be selected. See whether the findings hold "
-                "without them.",
+                f"{trait.name!r} = {str(levels[clear[0].level])!r} as in the others. A gene can be selected for "
+                "following that noise by chance. See whether the findings hold without those samples.",
             )
 
 
@@ -111,8 +112,8 @@ def _unlike_genes(analysis: Analysis, rows: Ints) -> Iterator[Message]:
         names = analysis.dataset.called(rows[odd["scale"] | odd["name"]])
         yield warning(
             "unlike-the-genes",
-            f"In {' and '.join(ways)}, the other candidates are unlike {listing(names, MAX_TOLD)}. If that is another "
-            "trait and no gene, give it as ",
+            f"The finding {listing(names, MAX_TOLD)} is unlike the other candidates in {' and '.join(ways)}. If it is "
+            "another trait and no gene, give it as ",
             Flag("trait"),
             ".",
         )

@@ -83,13 +83,12 @@ def screening_warnings(analysis: Analysis) -> Iterator[Message]:
             " to avoid that.",
         )
     if options.audit and (likely := analysis.audit.likely):
-        groups = "; ".join(
-            f"{listing(analysis.dataset.called(group.rows), 3)} (chance {group.chance:.2f})"
-            for group in likely[:3]
-        )
+        first = listing(analysis.dataset.called(likely[0].rows), 3)
+        others = f", and {counted(len(likely) - 1, 'more such group')}" if likely[1:] else ""
         yield warning(
             "screening-lost-genes",
-            f"Screening discarded genes that would probably enter the model: {groups}. Run with ",
+            f"Screening discarded genes that would probably enter the model: {first} (chance {likely[0].chance:.2f})"
+            f"{others}. So the result may lack a true gene. Run with ",
             Flag("rescreen", options.rescreen + 2),
             ", or without ",
             Flag("screen"),

@@ -49,13 +49,17 @@ def input_warnings(screened: Screened) -> list[Message]:
 def _idle_options(design: Design, options: Options) -> Iterator[Message]:
     dataset = design.dataset
     if idle := design.exclusions.idle:
-        yield warning("idle-exclusion", Phrase.joined(", ", idle), " matches nothing.")
+        yield warning(
+            "idle-exclusion",
+            Phrase.joined(", ", idle),
+            " matches nothing, so it left nothing out. Check its spelling.",
+        )
     if unknown := design.exclusions.unknown:
         yield warning(
             "unknown-candidates",
             Flag("candidates"),
             f": {counted(len(unknown), 'name')} of {len(options.candidates or ()):,} match no gene: "
-            f"{listing(unknown)}.",
+            f"{listing(unknown)}. The others are used. Check that the list has the matrix's kind of id.",
         )
     response = design.traits[0]
     is_gene = response.variable is not None and response.name in dataset.labels
@@ -71,7 +75,8 @@ def _idle_options(design: Design, options: Options) -> Iterator[Message]:
         yield warning(
             "unknown-weights",
             Flag("prior_weights"),
-            f": {len(unknown):,} of {counted(len(weights), 'name')} match no gene: {listing(unknown)}.",
+            f": {len(unknown):,} of {counted(len(weights), 'name')} match no gene: {listing(unknown)}. "
+            "Their weights are not used, so check their spelling.",
         )
     for name, rules in (("fdr", ("fdr",)), ("threshold", THRESHOLD_RULES)):
         if options.rule not in rules and getattr(options, name) != getattr(Options, name):
@@ -162,8 +167,8 @@ def _trait_doubts(design: Design) -> Iterator[Message]:
     """The doubts about the traits in use that no file's reader has given already."""
     for trait in design.used_traits:
         doubt = trait.as_ids().doubt if trait is design.group else trait.doubt
-        if doubt and doubt not in design.dataset.messages:
-            yield doubt
+        if doubt and (named := design.dataset.file_names.applied(doubt)) not in design.dataset.messages:
+            yield named
 
 
 def _factor_order(screened: Screened) -> Iterator[Message]:
@@ -219,10 +224,18 @@ def _logged_already(screened: Screened, others: Floats) -> Iterator[Message]:
         return
     looks = "The matrix looks logged already (small values with fractions), yet "
     if options.transform != "none":
-        yield warning("logged-twice", looks, Flag("transform", options.transform), " logs it.")
+        yield warning(
+            "logged-twice",
+            looks,
+            Flag("transform", options.transform),
+            " logs it. A second log flattens every effect: leave that option out.",
+        )
     if options.min_count:
         yield warning(
-            "logs-as-counts", looks, Flag("min_count"), " takes it for counts, and drops genes by that."
+            "logs-as-counts",
+            looks,
+            Flag("min_count"),
+            " takes it for counts, and drops genes by that. Leave that option out, or give raw counts.",
         )
 
 
@@ -263,7 +276,8 @@ def _suspect_levels(design: Design) -> Iterator[Message]:
         if alike := sorted(level for level in counts if spellings[level.casefold()] > 1):
             yield warning(
                 "levels-differ-in-case",
-                f"{trait.name!r} has levels that differ only in letter case, and are kept apart: {listing(alike)}.",
+                f"{trait.name!r} has levels that differ only in letter case, and are kept apart: {listing(alike)}. "
+                "If they mean the same, spell them alike.",
             )
         lonely = [level for level, count in counts.items() if count == 1]
         if lonely and trait is not design.group:

@@ -82,6 +82,10 @@ def _group_messages(design: Design, groups: Groups, response: Response) -> Itera
             text = f"Left out {counted(unmatched, 'sample')} whose group has one class only."
             if unmatched > len(groups.samples):
                 text += f" That is most of them: check {listing(groups.names)} for slips in the labels."
+            else:
+                text += (
+                    " They have nothing to be compared with. Check that no partner is missing or mislabelled."
+                )
             yield warning("unmatched-samples", text)
     else:
         yield note("repeated-measures", f"Repeated measures: {counts}. Each group has a random intercept.")

@@ -16,7 +16,7 @@ from basad_cli.model.posterior.rules import BIC_FLOOR
 from basad_cli.model.settings import THRESHOLD_RULES
 from basad_cli.model.skill import Skill
 from basad_cli.options import Options
-from basad_cli.phrases import Either
+from basad_cli.phrases import Either, Flag
 
 
 def fit_notes(analysis: Analysis) -> Iterator[Message]:
@@ -45,15 +45,19 @@ def fit_notes(analysis: Analysis) -> Iterator[Message]:
 def nothing_selected(analysis: Analysis, check: Check | None) -> Iterator[Message]:
     if len(analysis.selected):
         return
-    leaders = ranked(analysis.pip)[:3]
-    names = analysis.dataset.called(analysis.kept.rows[leaders])
-    strongest = ", ".join(
-        f"{name!r} ({pip:.2f})" for name, pip in zip(names, analysis.pip[leaders], strict=True)
-    )
-    text = f"Nothing was selected: {_unmet_rule(analysis.options)}. The strongest candidates are {strongest}."
+    text = f"Nothing was selected: {_unmet_rule(analysis.options)}."
     if any(len(signal.genes) > 1 for signal in analysis.signals):
-        text += " Co-expressed genes share one PIP between them: see signals.tsv."
-    yield note("nothing-selected", text)
+        yield note(
+            "nothing-selected",
+            f"{text} The co-expressed genes of a signal share one PIP (see signals.tsv). ",
+            Flag("rule", "signals"),
+            " selects the leader of each.",
+        )
+    else:
+        leaders = ranked(analysis.pip)[:3]
+        names = analysis.dataset.called(analysis.kept.rows[leaders])
+        strongest = (f"{name!r} ({pip:.2f})" for name, pip in zip(names, analysis.pip[leaders], strict=True))
+        yield note("nothing-selected", f"{text} The strongest candidates are {', '.join(strongest)}.")
     if not analysis.signals and needs_some_gene(analysis.posterior if check is None else check.run.posterior):
         yield note("some-gene-needed", "Some gene is almost surely needed, but the data cannot tell which.")
     yield from analysis.response.family.why_nothing(analysis.response, _most_correlated(analysis))

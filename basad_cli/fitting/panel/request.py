@@ -80,7 +80,11 @@ def make_request(fits: Sequence[Screened], options: PanelOptions) -> tuple[Panel
     messages = []
     if unknown:
         text = f" has {counted(len(unknown), 'name')} that the matrix lacks: {listing(unknown)}."
-        messages.append(warning("unknown-allowed", Flag("allowed"), text))
+        messages.append(
+            warning(
+                "unknown-allowed", Flag("allowed"), text, " The others are used: check the spelling of these."
+            )
+        )
 
     usable = usable_rows(fits) & ~unlisted
     usable[required] = True

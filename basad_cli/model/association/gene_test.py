@@ -27,6 +27,8 @@ class GeneTest(ABC):
     """As `summary.json` has it."""
     usable: bool
     """False if the samples leave nothing to test, as when the covariates explain the response."""
+    exact: "GeneTest | None" = None
+    """For a test whose p-values hold only in large samples: one of the same hypothesis that holds in small ones."""
 
     @abstractmethod
     def statistics(self, genes: Floats) -> GeneStatistics:

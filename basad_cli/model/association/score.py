@@ -4,6 +4,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, row_squares
 from basad_cli.model.association.gene_test import NEGLIGIBLE, GeneStatistics, GeneTest, row_basis
+from basad_cli.model.association.linear import LinearTest
 from basad_cli.model.association.tails import normal_tails
 from basad_cli.model.refit.cox import CoxState, RiskSets, cox_regression
 
@@ -34,6 +35,11 @@ class CoxScoreTest(GeneTest):
         weighted = self._state.weighted(self._covariates)
         self._projection = np.linalg.pinv(weighted @ self._covariates.T, 1e-10, hermitian=True) @ weighted
         """Gives a gene's coefficients on the covariates, under the weights of the information."""
+        if groups is None:
+            # U is a gene's product with the martingale residuals, so a t test of that product asks the same.
+            residuals = np.zeros(len(used))
+            residuals[self._order] = self._state.martingale
+            self.exact = LinearTest(residuals, fixed, used)
 
     def statistics(self, genes: Floats) -> GeneStatistics:
         state = self._state
