@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 COMPILED := $(shell find basad_cli -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-panel study cv clean
+.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-association bench-panel study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
@@ -48,6 +48,9 @@ bench-accuracy: .venv/dev.installed
 	$(BIN)/python -m benchmarks.responses
 	$(BIN)/python -m benchmarks.networks
 	$(BIN)/python -m benchmarks.power
+
+bench-association: .venv/dev.installed
+	$(BIN)/python -m benchmarks.association
 
 bench-panel: .venv/dev.installed
 	$(BIN)/python -m benchmarks.panel

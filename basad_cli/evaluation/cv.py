@@ -134,7 +134,7 @@ def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Itera
         elif wordings.count(wordings[0]) == count:
             yield warning(code, wordings[0])
         else:
-            yield warning(code, f"In {some}, as in this one: ", wordings[0])
+            yield warning(code, f"In {some}{', for example' if times > 1 else ''}: ", wordings[0])
     lopsided = sum(np.ptp(strata[test]) == 0 < np.ptp(strata) for test in plan.test_sets)
     if lopsided and "auc" in table["metric"]:
         yield warning(

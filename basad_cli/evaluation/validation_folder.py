@@ -16,7 +16,7 @@ from basad_cli.results.evaluations import (
     VALIDATION_FIGURE,
 )
 from basad_cli.results.result import Result
-from basad_cli.results.tsv import format_tsv
+from basad_cli.results.tsv import format_tsv, rows_of
 from basad_cli.results.validation import Validation
 from basad_cli.writer import Inputs, Writer, marked
 
@@ -43,12 +43,17 @@ def write_validation(
 ) -> list[Message]:
     """Returns all the messages. `validation.tsv` marks a finished result, so it goes first and comes back last."""
     summary = result.summary
-    signs = found.tables["effects"]["same_sign"]
+    effects = rows_of(found.tables["effects"])
     what = "panel for" if found.predictor == "panel" else "fit of"
     title = f"Validated the {what} {summary.response!r} on {counted(len(found.y), 'sample')}"
-    text = f"{title}. The baseline is a fit of the covariates alone to these samples."
-    if signs:
-        text += f" {signs.count('true')} of {counted(len(signs), 'effect')} kept their sign."
+    baseline = "the covariates alone" if summary.invocation.covariates else "one constant"
+    text = f"{title}. The baseline is a fit of {baseline} to these samples."
+    if effects:
+        alike = [row for row in effects if row["same_sign"] == "true"]
+        clear = sum(row["lower"] * row["upper"] > 0 for row in alike)
+        text += (
+            f" {len(alike)} of {counted(len(effects), 'effect')} kept their sign, {clear} of them clearly."
+        )
     said = [*said, *found.messages, note("validated", text)]
     figures = {}
     if find_spec("matplotlib"):
@@ -66,6 +71,7 @@ def write_validation(
         "fit": result.fingerprint,
         "predictor": found.predictor,
         "positive": summary.classes.get("positive"),
+        "covariates": summary.invocation.covariates,
         "cutoff": found.cutoff,
         "files": [*figures, *tables],
     }

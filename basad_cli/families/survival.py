@@ -66,7 +66,10 @@ WORDS = replace(
     screened_against=", with each censored log time at its expected value given the covariates",
     outlying="The time lies far from the fit in",
     diffuse="Many genes together predict {response}, and no single one need stand out",
-    fit_remark=" Both are on log time, and only events are drawn.",
+    fit_remark=(
+        " Both are on log time. Censored samples are not drawn, and since those tend to outlive their predictions, "
+        "the points lie mostly below zero."
+    ),
     cutoff="is in the group at low risk, and any other in that at high risk",
     cutoff_method="at the median of",
     from_score="The median {response} is exp(score), and its 95% interval is exp(score ± {half_width}).",

@@ -92,5 +92,5 @@ def skill_in_words(skill: Skill) -> str:
     if skill.baseline > 0.5:
         measure += f", against {skill.baseline:.2f} for the covariates alone"
     else:
-        measure += f", where {skill.baseline:g} is chance and 1 is perfect"
+        measure += f", where {skill.baseline:g} or less is chance and 1 is perfect"
     return f"Predicting each sample from the others gives {measure}."

@@ -56,7 +56,7 @@ def _fit(content: Content) -> Iterator[str]:
     yield f"<p><b>{provisional}{_text(opening.headline)}</b> "
     yield f"({counted(summary.n_samples, 'sample')}, {counted(summary.n_candidates, 'candidate')})</p>"
     for question, sentences in opening.answers.items():
-        yield f"<p><i>{question}</i> {_text(' '.join(sentences))}</p>"
+        yield f"<p><em>{question}</em> {_text(' '.join(sentences))}</p>"
     header = ["gene", "selected", "signal", "PIP", "effect", "95% interval"]
     if content.labels:
         header.insert(1, "symbol")

@@ -53,7 +53,7 @@ def volcano_plot(content: Content) -> Iterator[Plot]:
             axes.plot(*points, marker, ms=3.4, mew=0, color=colour, label=fitted(label, 2.1))
     axes.axhline(line, color=MUTED, lw=0.8, ls=(0, (3, 2)), zorder=1)
     axes.set(xlim=(-1.6 * reach, 1.6 * reach), ylim=(0, top), ylabel="−log₁₀ p")
-    axes.set_xlabel(fitted(_effect_label(content), WIDTH - 1))
+    axes.set_xlabel(fitted(content.follower_effect, WIDTH - 1))
     named = [content.called(name) for name in table["variable"][: min(count, MOST_NAMED)]]
     _name_points(axes, named, effects, heights, reach, top)
     figure.legend(loc="outside upper center", ncols=3, markerscale=1.6)
@@ -66,11 +66,6 @@ def volcano_plot(content: Content) -> Iterator[Plot]:
     if association.outliers:
         caption += f" The tests leave out {counted(len(association.outliers), 'outlying sample')}."
     yield Plot("volcano", figure, "Each gene against the response", caption)
-
-
-def _effect_label(content: Content) -> str:
-    scales = {"scale": content.gene_scale, "trait": content.modelled_response}
-    return content.say(content.words.follower_effect, shortened, **scales)
 
 
 def _name_points(axes: Axes, names: Sequence[str], x: Floats, y: Floats, reach: float, top: float) -> None:

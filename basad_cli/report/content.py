@@ -208,6 +208,19 @@ class Content:
         return scales.get(self.options.response_scale, "{}").format(self.say(self.words.modelled))
 
     @property
+    def follower_effect(self) -> str:
+        """What an effect of `association.tsv` is."""
+        return self.say(
+            self.words.follower_effect, shortened, scale=self.gene_scale, trait=self.modelled_response
+        )
+
+    @property
+    def model_effect(self) -> str:
+        """What an effect of the model is, as it follows "Change"."""
+        scale = {"log": "'s log", "rank": "'s normal score"}.get(self.options.response_scale, "")
+        return f"{self.words.effect_axis}{scale} per unit of {self.gene_scale}"
+
+    @property
     def gene_scale(self) -> str:
         """What a gene's values are called."""
         scales = {"none": "expression", "log2": "log2(expression + 1)", "logcpm": "log2(CPM + 1)"}

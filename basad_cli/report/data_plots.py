@@ -46,6 +46,10 @@ def response_plots(content: Content) -> Iterator[Plot]:
         f"One point for each sample. {summary}, with no adjustment for other genes or covariates, so the trend "
         "can be weaker than the model's effect, or even opposite. Look for a trend that rests on a few samples."
     )
+    if content.spec.groups == "matched":
+        caption += (
+            " Each matched group is moved to the mean of all, so the classes overlap more in the raw data."
+        )
     if len(genes) < len(wanted):
         caption += f" The first {len(genes)} of the {len(wanted):,} selected genes are drawn."
     sheets = (genes[start : start + PANELS_PER_FIGURE] for start in range(0, len(genes), PANELS_PER_FIGURE))

@@ -34,6 +34,7 @@ _METHODS = {
     "intercept": "no genes or covariates",
     "covariates": "covariates alone",
 }
+_PREDICTORS = {"averaged": "the whole model's", "panel": "the panel's", "selected": "the selected genes'"}
 _CAPTIONS = {
     evaluations.CV_FIGURE: (
         "Held-out error against the number of genes",
@@ -174,6 +175,18 @@ class Validated(Evaluated):
         return confusion_matrix(table) if table else {}
 
     @property
+    def baseline_fit(self) -> str:
+        """An older release did not record the covariates."""
+        covariates = self.evaluation.settings.get("covariates")
+        if covariates is None:
+            return "any covariates alone"
+        return (
+            f"{shortened(joined(covariates))} alone"
+            if covariates
+            else "one constant, since there are no covariates"
+        )
+
+    @property
     def effects(self) -> list[Row]:
         return rows_of(self.evaluation.tables["effects"])
 
@@ -187,15 +200,16 @@ class Validated(Evaluated):
 
     def _accuracy(self) -> Iterator[str]:
         row = next(self.metrics[name] for name in _HEADLINE_METRICS if name in self.metrics)
-        subject = {"panel": "the panel's", "selected": "the selected genes'"}.get(
-            self.evaluation.settings.get("predictor", ""), "the"
-        )
+        subject = _PREDICTORS.get(self.evaluation.settings.get("predictor", ""), "the")
         verdict = ""
         if not math.isnan(row["gain_lower"]):
-            verdict = ", so the genes clearly add" if row["gain_lower"] > 0 else ", which is no clear gain"
+            verdict = ": a clear gain" if row["gain_lower"] > 0 else ": no clear gain"
+        without = (
+            "with the covariates alone" if self.evaluation.settings.get("covariates") else "without genes"
+        )
         yield (
             f"In a second cohort ({self.data}, {counted(self.evaluation.n_samples, 'sample')}), {subject} "
-            f"{METRICS[row['metric']]} is {_with_interval(row)}, against {number(row['baseline'])} without genes"
+            f"{METRICS[row['metric']]} is {_with_interval(row)}, against {number(row['baseline'])} {without}"
             f"{verdict}."
         )
 

@@ -14,7 +14,7 @@ MOST_LEADERS = 3
 WHY_NOTHING = ("too-few-labels", "some-gene-needed")
 CLEAR_LEAD = 0.9
 """A signal's first gene is called the favourite when its PIP is this share of its members' total."""
-QUESTIONS = ("Which genes follow it?", "Which are needed?", "How well do they predict?")
+QUESTIONS = ("Which genes follow it?", "Which are needed?", "How well can it be predicted?")
 NOT_MEASURED = "This fit does not measure that. Cross-validation (basad cv) does."
 AT_FDR = f"at a false discovery rate of {FOLLOWING_FDR:.0%}"
 
@@ -23,7 +23,8 @@ def headline(content: Content) -> str:
     subject = content.subject
     unselected = [signal for signal in content.signals if not any(gene.selected for gene in signal.genes)]
     if content.selected:
-        return f"{were(len(content.selected), 'gene')} selected for {subject}{_more_signals(len(unselected))}"
+        found = f"{were(len(content.selected), 'gene')} selected for {subject}"
+        return found + _with_stand_ins(content) + _more_signals(len(unselected))
     if unselected:
         first = unselected[0]
         if not first.credible and content.n_following > len(first.genes) > 1:
@@ -42,8 +43,18 @@ def headline(content: Content) -> str:
 def _one_of(signal: ListedSignal, one: str) -> str:
     names = [shortened(gene.title, 30) for gene in signal.genes]
     if len(names) > MOST_LEADERS:
-        return f"{one} of {len(names):,} co-expressed genes, led by {names[0]},"
+        return f"{one} of {len(names):,} correlated genes, led by {names[0]},"
     return f"{one} of {joined(names)}" if len(names) > 1 else names[0]
+
+
+def _with_stand_ins(content: Content) -> str:
+    """How many of the selected genes are in doubt beside a member of their signal that is not selected."""
+    shared = [signal for signal in content.signals if not all(gene.selected for gene in signal.genes)]
+    count = sum(gene.selected and gene.pip < CLEAR_LEAD for signal in shared for gene in signal.genes)
+    if not count:
+        return ""
+    which = "it" if len(content.selected) == 1 else f"{count} of them"
+    return f", though others could stand in for {which}"
 
 
 def _more_signals(count: int) -> str:
@@ -90,8 +101,7 @@ def which_are_needed(content: Content) -> list[str]:
     """The second answer, from the model of all genes together."""
     reasons = [content.said[code] for code in WHY_NOTHING if code in content.said]
     if not content.has_findings:
-        lead = "The strongest candidates are" if len(content.genes) > 1 else "The only candidate is"
-        return [none_stands_out(content), *reasons, f"{lead} {named(content.strongest(3))}."]
+        return [none_stands_out(content), *reasons, _strongest(content)]
     groups = [signal for signal in content.signals if len(signal.genes) > 1]
     found = [*directions(content), *(_group(content, signal) for signal in groups[:MOST_GROUPS])]
     if len(groups) > MOST_GROUPS:
@@ -109,19 +119,35 @@ def none_stands_out(content: Content) -> str:
     return f"None stands out. Effects too weak for {counted(content.summary.n_samples, content.unit)} may still exist."
 
 
+def _strongest(content: Content) -> str:
+    genes = content.strongest(3)
+    names = joined([shortened(gene.title) for gene in genes])
+    if len(genes) == 1:
+        return f"The only candidate, {names}, is needed with probability {chance(genes[0].pip)}."
+    return f"The strongest candidates are {names}. Even for the first, the probability is only {chance(genes[0].pip)}."
+
+
 def how_well_predicted(content: Content) -> list[str]:
     """The third answer, from predicting each sample by the others. Empty if the fit could not measure that."""
     skill = content.summary.held_out
     if skill is None:
         return []
-    verdict = "Taken together, the genes predict" if skill.predictive else "The genes do not clearly predict"
+    verdict = f"{whole_model(content)} {'predicts' if skill.predictive else 'does not clearly predict'}"
     without_genes = "the covariates alone" if content.covariate_names else "chance"
-    within = ", within a matched group" if content.spec.groups == "matched" else ""
-    return [f"{verdict} {content.subject} better than {without_genes}{within}.", skill_in_words(skill)]
+    found = [f"{verdict} {content.subject} better than {without_genes}.", skill_in_words(skill)]
+    if content.spec.groups == "matched":
+        found.append("That is for telling apart the samples of one matched group, which is left out whole.")
+    return found
+
+
+def whole_model(content: Content) -> str:
+    """What predicts, as a sentence begins with it. It is never the findings alone."""
+    count = content.summary.n_candidates
+    return f"The model of all {count:,} genes" if count > 1 else "The model"
 
 
 def named(genes: list[Gene], most: int = MOST_NAMED) -> str:
-    return joined([f"{shortened(gene.title)} ({chance(gene.pip)})" for gene in genes], most)
+    return joined([f"{shortened(gene.title)} (PIP {chance(gene.pip)})" for gene in genes], most)
 
 
 def directions(content: Content) -> list[str]:
@@ -146,6 +172,6 @@ def _group(content: Content, signal: ListedSignal) -> str:
         verdict += f" Higher expression of {shortened(first.title)} goes with {_outcome(content, first)}."
     credible = ", which makes them a credible set" if signal.credible else ""
     return (
-        f"{named(signal.genes)} are co-expressed and can stand in for one another. At least one of them "
+        f"{named(signal.genes)} are correlated, and can stand in for one another. At least one of them "
         f"is needed with probability {chance(signal.probability)}{credible}. {verdict}"
     )

@@ -116,8 +116,7 @@ def _effects(content: Content, rows: Rows) -> Figure:
     fills = [BLUE if gene.selected else "white" for gene in genes]
     axes.scatter([gene.mean for gene in genes], places, 22, fills, edgecolors=colours, zorder=4)
     axes.grid(axis="x")
-    scale = {"log": "'s log", "rank": "'s normal score"}.get(content.options.response_scale, "")
-    axes.set_xlabel(f"Change {content.words.effect_axis}{scale} per unit of {content.gene_scale}")
+    axes.set_xlabel(f"Change {content.model_effect}")
     keys = [
         Line2D([], [], color=BLUE, marker="o", ms=4.5, label="Selected"),
         Line2D([], [], color=MUTED, marker="o", ms=4.5, mfc="white", label="Not selected"),
@@ -154,7 +153,7 @@ def rank_plot(content: Content) -> Iterator[Plot]:
     axes.xaxis.set_minor_locator(NullLocator())
     caption = "A gene on the left with a low PIP follows the response, but the model has little need of it."
     if content.selected:
-        caption += " Selected genes are on stems: one far to the right shows only beside the others."
+        caption += " Selected genes are on stems: one far to the right explains only what the others leave."
         _name_stems(axes, content.selected, np.log(ranks[chosen]) / math.log(total), ranks[chosen])
     screen = content.options.screen
     if screen is not None and sampled < total:

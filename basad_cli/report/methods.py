@@ -26,7 +26,7 @@ def methods(content: Content) -> str:
     prior = robust_priors if content.spec.robust else _variances
     parts: tuple[Callable[[Content], Iterator[str]], ...]
     parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking)
-    parts += (_selection, _association)
+    parts += (_selection, _held_out, _association)
     return " ".join(sentence for part in parts for sentence in part(content))
 
 
@@ -242,6 +242,15 @@ def _selection(content: Content) -> Iterator[str]:
         f"into signals. A signal was reported when the probability that at least one member was in the model "
         f"reached {MIN_PROBABILITY:g}{credible}."
     )
+
+
+def _held_out(content: Content) -> Iterator[str]:
+    if content.summary.held_out is not None:
+        unit = "matched group" if content.spec.groups == "matched" else content.unit
+        yield (
+            f"Predictive accuracy is that of the average over models, with each {unit} left out in turn by "
+            "importance sampling from the posterior."
+        )
 
 
 def _association(content: Content) -> Iterator[str]:

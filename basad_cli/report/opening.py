@@ -31,7 +31,7 @@ def opening_of_classes(contents: Sequence[Content], evaluated: Sequence[str]) ->
     with_findings = sum(content.has_findings for content in contents)
     classes = f"the {len(contents)} classes of “{shortened(contents[0].response)}”"
     if with_findings:
-        headline = f"A few genes stand out for {with_findings} of {classes}"
+        headline = f"For {with_findings} of {classes}, the choice narrows to a few genes"
     elif any(content.n_following for content in contents):
         headline = f"Genes differ between {classes}, but no single one stands out as needed"
     else:
@@ -57,9 +57,11 @@ def _needed_for_class(content: Content) -> str:
     if content.signals:
         signal = content.signals[0]
         members = finding.named(signal.genes)
-        return f"For {_level(content)}, at least one of {members}, with probability {chance(signal.probability)}."
-    best = content.strongest(1)[0]
-    return f"None stands out for {_level(content)}: the strongest is {shortened(best.title)} ({chance(best.pip)})."
+        needed = f"at least one of {members} is needed, with probability {chance(signal.probability)}"
+        return f"For {_level(content)}, {needed}."
+    if content.n_following > 1:
+        return f"For {_level(content)} no single gene is needed, since those that differ can stand in for one another."
+    return f"For {_level(content)} no gene stands out."
 
 
 def _classes_predicted(contents: Sequence[Content]) -> list[str]:
@@ -72,4 +74,7 @@ def _classes_predicted(contents: Sequence[Content]) -> list[str]:
     metric = next((METRIC_NAMES[skill.metric] for skill in skills.values() if skill is not None), None)
     if metric is None:
         return []
-    return [f"Predicting each sample from the others gives {metric} of {joined(values)}, where 1 is perfect."]
+    model = finding.whole_model(contents[0])
+    return [
+        f"{model}, predicting each sample from the others, has {metric} of {joined(values)}. 1 is perfect."
+    ]

@@ -31,7 +31,7 @@ def sample_plot(content: Content) -> Iterator[Plot]:
             label = fitted(row["sample"], 1.2)
             axes.annotate(label, point, (5, 0), textcoords="offset points", size=7.5, va="center", color=INK)
     axes.margins(0.08)
-    caption = f"One point for each row of samples.tsv.{content.words.fit_remark}"
+    caption = f"Each point is a row of samples.tsv.{content.words.fit_remark}"
     if is_held_out:
         axes.set(xlabel="Predicted from the other samples", ylabel="Observed less predicted")
     else:

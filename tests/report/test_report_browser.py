@@ -36,7 +36,7 @@ def test_every_figure_renders(opened, odd_report):
     images = opened.page.locator("img").evaluate_all(
         "images => images.map(image => [image.naturalWidth, image.height, image.alt])"
     )
-    assert len(images) == len(odd_report.figures) == 9
+    assert len(images) == len(odd_report.figures) == 10
     assert all(width > 200 and height > 100 and alt for width, height, alt in images)
 
 

@@ -16,6 +16,7 @@ from basad_cli.report.libraries import plotting
 from basad_cli.report.wording import chance, number
 
 EVERY_FIGURE = {
+    "volcano",
     "pips",
     "ranks",
     "effects",
@@ -83,16 +84,17 @@ def test_the_finding_gives_each_gene_its_direction():
     X, error = noise(60, 20)
     content = contents_of(select(X, 2 * X[:, 0] - 2 * X[:, 1] + error)._result)[0]
     assert finding.headline(content) == "2 genes were selected for y"
-    assert "Higher expression of x1 (>0.99) goes with higher y." in finding.sentences(content)
-    assert "Higher expression of x2 (>0.99) goes with lower y." in finding.sentences(content)
+    assert "Higher expression of x1 (PIP >0.99) goes with higher y." in finding.which_are_needed(content)
+    assert "Higher expression of x2 (PIP >0.99) goes with lower y." in finding.which_are_needed(content)
 
 
 @pytest.mark.parametrize("positive", ["sick", "well"])
 def test_a_binary_finding_does_not_depend_on_the_positive_level(positive):
     X, error = noise(100, 10)
     fit = select(X, np.where(3 * X[:, 0] + error > 0, "sick", "well"), positive=positive, iterations=300)
-    assert "Higher expression of x1 (>0.99) goes with a higher chance of “sick”." in finding.sentences(
-        contents_of(fit._result)[0]
+    assert (
+        "Higher expression of x1 (PIP >0.99) goes with a higher chance of “sick”."
+        in finding.which_are_needed(contents_of(fit._result)[0])
     )
 
 
@@ -100,10 +102,11 @@ def test_a_signal_leads_when_no_gene_is_selected():
     X, error = noise(60, 200)
     X[:, 1] = X[:, 2] = X[:, 0]
     content = contents_of(select(X, -2 * X[:, 0] + error)._result)[0]
-    assert finding.headline(content) == "No gene was selected for y, but 1 signal stands out"
-    sentence = finding.sentences(content)[0]
+    assert re.fullmatch(r"One of x[123], x[123] and x[123] is needed for y", finding.headline(content))
+    sentence = finding.which_are_needed(content)[0]
     assert set(re.findall(r"x\d+", sentence)) == {"x1", "x2", "x3"}
-    assert "probability >0.99. The data do not settle which." in sentence and sentence.endswith("lower y.")
+    assert "probability >0.99, which makes them a credible set. The data do not settle which." in sentence
+    assert sentence.endswith("lower y.")
 
 
 @pytest.mark.long

@@ -132,9 +132,11 @@ def test_cox_q_values_stand_only_if_a_t_test_of_the_martingale_residuals_finds_a
         genes, 1.0 + np.arange(30), event=pd.Series(np.ones(30, bool), name="died"), robust=False, **QUICK
     )
     plain = stats.false_discovery_control(fit.association.p_value)
-    assert fit.association.index[0] == "x1" and plain[0] < 0.05 < plain[1]
+    passing = fit.association.index[plain < 0.05]
+    assert passing[0] == "x1"
     martingale = 1 - np.cumsum(1 / np.arange(30, 0, -1))
-    floor = min(100 * stats.pearsonr(genes[:, 0], martingale).pvalue, 1)
+    exact = np.sort([stats.pearsonr(genes[:, int(name[1:]) - 1], martingale).pvalue for name in passing])
+    floor = min(1, *(100 * exact / np.arange(1, len(exact) + 1)))
     np.testing.assert_allclose(fit.association.q_value, np.maximum(plain, floor))
     assert fit.summary["association"]["n_positive"] == 0
     assert "followers-unconfirmed" in [message["code"] for message in fit.summary["messages"]]
