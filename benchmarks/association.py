@@ -38,8 +38,10 @@ REAL_TRAITS = [
 
 def cost() -> None:
     rows = []
-    for n, screen, repeats in ((60, ("--screen", 400), 41), (60, (), 11), (600, ("--screen", 400), 5)):
-        path = simulated(f"{n}x22575.samples-in-rows.parquet", "-n", n, "-p", 22_575)
+    for n, screen, repeats in ((60, ("--screen", 400), 41), (60, (), 21), (600, ("--screen", 400), 21)):
+        path = simulated(
+            f"{n}x22575.genes-in-rows.parquet", "-n", n, "-p", 22_575, "--layout", "genes-in-rows"
+        )
         arguments = ["select", path, "-r", "PEPCK", *screen, "-q", "-o", WORK / "result"]
         commands = (
             [sys.executable, "-c", WITHOUT.format(associate), *arguments] for associate in (True, False)
@@ -48,7 +50,11 @@ def cost() -> None:
         added = f"{ours.seconds / without.seconds - 1:.1%}"
         memory = f"{ours.peak_mb - without.peak_mb:.0f}"
         rows.append((n, " ".join(map(str, screen)) or "default", f"{without.seconds:.2f}", added, memory))
-    show("22,575 genes", ["samples", "options", "seconds without", "time added", "peak MB added"], rows)
+    show(
+        "22,575 genes in the rows of a Parquet file, the quickest to read",
+        ["samples", "options", "seconds without", "time added", "peak MB added"],
+        rows,
+    )
 
 
 def _simulated_alarm(kind: str, design: str, seed: int) -> bool:

@@ -71,7 +71,7 @@ class _SharingGenes(Genes):
 
     def prepare(self, rows: Ints) -> Block:
         for block in self.held:
-            if rows[0] <= block.rows[-1]:
+            if block.rows[0] <= rows[0] and rows[-1] <= block.rows[-1]:
                 if len(rows) == len(block.rows):
                     return block
                 places = np.searchsorted(block.rows, rows)

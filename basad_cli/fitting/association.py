@@ -12,7 +12,6 @@ from basad_cli.parallel.threads import no_progress
 from basad_cli.prepare.association import TestedGenes
 from basad_cli.prepare.covariates import MIN_DEGREES
 from basad_cli.prepare.genes import Status
-from basad_cli.prepare.screening import gather
 from basad_cli.results.association import FOLLOWING_FDR, following
 from basad_cli.results.model import Followers
 from basad_cli.results.summary import AssociationSummary
@@ -38,7 +37,7 @@ class Association:
     def table(self) -> Table:
         variables = self.screened.dataset.variables
         return {
-            "variable": [variables[row] for row in self.rows.tolist()],
+            "variable": list(map(variables.__getitem__, self.rows.tolist())),
             "effect": self.tested.effects[self.rows].tolist(),
             "statistic": self.statistics.tolist(),
             "p_value": self.p_values.tolist(),
@@ -55,8 +54,8 @@ class Association:
 
     def followers(self) -> Followers:
         rows = self.rows[:PLOTTED_FOLLOWERS]
-        kept = gather(self.screened.genes, rows, no_progress)
-        return Followers(genes=rows, values=kept.values[np.searchsorted(kept.rows, rows)])
+        block = self.screened.genes.prepare(np.sort(rows))
+        return Followers(genes=rows, values=block.values[np.searchsorted(block.rows, rows)])
 
 
 def associate(screened: Screened, outliers: Floats | None) -> Association | None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from basad_cli.errors import BasadError
 from basad_cli.report.libraries import plotting
-from basad_cli.results.evaluations import find_evaluations
 from basad_cli.results.folder import (
     FIGURES,
     REPORT,
@@ -70,6 +69,8 @@ def write_report(folder: Path) -> Path:
 
     It replaces an earlier one, and includes the cross-validations and validations in the folder and its subfolders.
     """
+    from basad_cli.results.evaluations import find_evaluations
+
     evaluations = find_evaluations(folder)
     has_result = (folder / SUMMARY).exists() or not any(one.folder == folder for one in evaluations)
     summary = read_summary(folder) if has_result else None

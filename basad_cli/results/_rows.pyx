@@ -1,6 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """The rows of a table as text. Python's `%` takes a fifth of a screened run over the tables of 22,575 genes."""
 
+cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport fabs, floor, frexp, isnan
@@ -9,6 +10,8 @@ from libc.string cimport memcpy, strlen
 
 cdef extern from "Python.h":
     char* PyOS_double_to_string(double value, char code, int digits, int flags, int* kind) except NULL
+    bint PyUnicode_IS_ASCII(object text)
+    void* PyUnicode_DATA(object text)
 
 
 cdef enum:
@@ -24,6 +27,7 @@ cdef inline double power_of_ten(int exponent) noexcept:
     return POWERS[300 + exponent]
 
 
+@cython.final
 cdef class Buffer:
     cdef char* start
     cdef Py_ssize_t length
@@ -32,7 +36,7 @@ cdef class Buffer:
     def __dealloc__(self):
         PyMem_Free(self.start)
 
-    cdef char* room(self, Py_ssize_t needed) except NULL:
+    cdef inline char* room(self, Py_ssize_t needed) except NULL:
         """The end of the text, with so many bytes free after it."""
         cdef char* larger
         if self.length + needed > self.capacity:
@@ -43,7 +47,7 @@ cdef class Buffer:
             self.capacity = 2 * (self.length + needed)
         return self.start + self.length
 
-    cdef void add(self, const char* text, Py_ssize_t length) except *:
+    cdef inline void add(self, const char* text, Py_ssize_t length) except *:
         memcpy(self.room(length + 1), text, length)
         self.length += length
 
@@ -55,7 +59,6 @@ def format_rows(list columns, list digits):
         raise ValueError("the columns differ in length")
     cdef Buffer buffer = Buffer()
     cdef Py_ssize_t row, place
-    cdef bytes encoded
     cdef int precision
     for row in range(n_rows):
         for place in range(len(columns)):
@@ -64,11 +67,21 @@ def format_rows(list columns, list digits):
             if precision:
                 add_number(buffer, cell, precision)
             else:
-                encoded = (<str?>cell).encode("utf-8", "surrogatepass")
-                buffer.add(encoded, len(encoded))
+                add_text(buffer, cell)
             buffer.add(b"\t", 1)
         buffer.start[buffer.length - 1] = b"\n"
     return PyUnicode_DecodeUTF8(buffer.room(1) - buffer.length, buffer.length, "surrogatepass")
+
+
+cdef void add_text(Buffer buffer, str text) except *:
+    cdef bytes encoded
+    if text is None:
+        raise TypeError("a column of text has no place for None")
+    if PyUnicode_IS_ASCII(text):
+        buffer.add(<const char*>PyUnicode_DATA(text), len(text))
+        return
+    encoded = text.encode("utf-8", "surrogatepass")
+    buffer.add(encoded, len(encoded))
 
 
 cdef void add_number(Buffer buffer, double value, int digits) except *:

@@ -55,7 +55,7 @@ def _cells(column: Sequence[Any]) -> list[Any]:
             return [_text(cell) for cell in column]
     if column and isinstance(column[0], bool):
         return ["true" if cell else "false" for cell in column]
-    return list(column)
+    return column if isinstance(column, list) else list(column)
 
 
 def _digits(name: str, cells: list[Any]) -> int:

@@ -8,9 +8,7 @@ from basad_cli.arrays import Bools, Floats
 from basad_cli.errors import counted
 from basad_cli.fitting.association import Association
 from basad_cli.messages import Message, note, warning
-from basad_cli.parallel.threads import no_progress
 from basad_cli.phrases import Flag
-from basad_cli.prepare.screening import gather
 from basad_cli.results.association import FOLLOWING_FDR
 
 MAX_EXAMINED = 100
@@ -40,9 +38,9 @@ def _one_sample(association: Association) -> Iterator[Message]:
     places = np.linspace(0, count - 1, min(count, MAX_EXAMINED)).astype(np.int64)
     rows = association.rows[places]
     screened = association.screened
-    kept = gather(screened.genes, rows, no_progress)
-    unadjusted = kept.values + kept.scores @ screened.design.covariates.basis
-    genes = _pulled_in(unadjusted[np.searchsorted(kept.rows, rows)], association.tested.used)
+    block = screened.genes.prepare(np.sort(rows))
+    unadjusted = block.values + block.scores @ screened.design.covariates.basis
+    genes = _pulled_in(unadjusted[np.searchsorted(block.rows, rows)], association.tested.used)
     test = association.tested.test
     p_values = test.p_values(test.statistics(genes).statistic)
     lost = p_values > np.maximum(LOST_P, 100 * association.p_values[places])
