@@ -23,6 +23,8 @@ basad validate expr.PEPCK.basad second_cohort.csv
 basad validate er.basad arrays.tsv --phenotypes clinical.tsv --response ER_STATUS --positive Positive --rescale
 """
 
+_SHORT_NAMES = {"gain_lower": "from", "gain_upper": "to"}
+"""So that the table of metrics fits 80 columns."""
 _truth = partial(option, "The response in DATA", show_default="as in the fit")
 
 
@@ -101,7 +103,7 @@ def _show(tables: dict[str, Table]) -> None:
     from basad_cli.results.evaluations import confusion_matrix, split_metrics
 
     for table in split_metrics(tables["validation"]):
-        shell.show_estimates(table)
+        shell.show_estimates({_SHORT_NAMES.get(name, name): column for name, column in table.items()})
     if "confusion" in tables:
         matrix = confusion_matrix(tables["confusion"])
         rows = [[level, *map(str, counts)] for level, counts in matrix.items()]

@@ -74,7 +74,6 @@ def _skill(analysis: Analysis, predicted: Floats, z: float) -> Skill | None:
     groups = np.arange(len(predicted))
     if design.groups and design.groups.kind == "matched":
         groups = design.groups.codes
-        fixed = design.groups.as_predicted(fixed)
-    baseline = response.family.predict_by_refit(fit, fixed, coded)
+    baseline = response.family.predict_by_refit(fit, design.as_predicted(fixed), coded)
     y = response.rescaling.apply(response.given)
     return response.family.skill(y[used], predicted[used], baseline[used], groups[used], z)

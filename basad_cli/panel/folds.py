@@ -89,14 +89,10 @@ class Folds:
         """
         cohort = self.cohort
         used = np.ones(len(cohort.y), bool) if unscored is None else ~unscored
-        y, predicted, baseline = (
-            response.rescaling.apply(values)[used]
-            for values in (
-                part.outcomes(cohort.y),
-                part.predictions(self.pooled(lambda split: split.panel)),
-                part.predictions(self.pooled(lambda split: split.by_size[0])),
-            )
-        )
+        rescaled = response.rescaling.apply
+        y = rescaled(part.outcomes(cohort.y))[used]
+        predicted = rescaled(part.predictions(self.pooled(lambda split: split.panel)))[used]
+        baseline = rescaled(part.predictions(self.pooled(lambda split: split.by_size[0])))[used]
         if not cohort.covariates:
             # A training set's mean errs away from its test set's, and so is too easy to beat.
             baseline = np.full(len(y), response.family.without_genes(y))

@@ -24,7 +24,7 @@ def headline(content: Content) -> str:
     unselected = [signal for signal in content.signals if not any(gene.selected for gene in signal.genes)]
     if content.selected:
         found = f"{were(len(content.selected), 'gene')} selected for {subject}"
-        return found + _with_stand_ins(content) + _more_signals(len(unselected))
+        return found + with_stand_ins(content) + _more_signals(len(unselected))
     if unselected:
         first = unselected[0]
         if not first.credible and content.n_following > len(first.genes) > 1:
@@ -47,14 +47,15 @@ def _one_of(signal: ListedSignal, one: str) -> str:
     return f"{one} of {joined(names)}" if len(names) > 1 else names[0]
 
 
-def _with_stand_ins(content: Content) -> str:
+def with_stand_ins(content: Content) -> str:
     """How many of the selected genes are in doubt beside a member of their signal that is not selected."""
     shared = [signal for signal in content.signals if not all(gene.selected for gene in signal.genes)]
     count = sum(gene.selected and gene.pip < CLEAR_LEAD for signal in shared for gene in signal.genes)
     if not count:
         return ""
-    which = "it" if len(content.selected) == 1 else f"{count} of them"
-    return f", though others could stand in for {which}"
+    if count < len(content.selected):
+        return f", though others could stand in for {count} of them"
+    return f", though others could stand in for {'it' if count == 1 else 'them'}"
 
 
 def _more_signals(count: int) -> str:
@@ -135,6 +136,8 @@ def how_well_predicted(content: Content) -> list[str]:
     verdict = f"{whole_model(content)} {'predicts' if skill.predictive else 'does not clearly predict'}"
     without_genes = "the covariates alone" if content.covariate_names else "chance"
     found = [f"{verdict} {content.subject} better than {without_genes}.", skill_in_words(skill)]
+    if content.covariate_names and skill.metric == "r2":
+        found.append("That is a share of what the covariates leave.")
     if content.spec.groups == "matched":
         found.append("That is for telling apart the samples of one matched group, which is left out whole.")
     return found

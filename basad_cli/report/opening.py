@@ -53,7 +53,7 @@ def _classes_followed(contents: Sequence[Content]) -> list[str]:
 
 def _needed_for_class(content: Content) -> str:
     if content.selected:
-        return f"Selected for {_level(content)}: {finding.named(content.selected)}."
+        return f"Selected for {_level(content)}: {finding.named(content.selected)}{finding.with_stand_ins(content)}."
     if content.signals:
         signal = content.signals[0]
         members = finding.named(signal.genes)
