@@ -163,7 +163,7 @@ class NewSamples:
         kind = model.spec.groups
         name = self._options.group
         if name is not None and kind in (None, "repeated"):
-            text = " changes no prediction: this fit predicts each sample by itself. Only the intervals of a validation use it."
+            text = " changes no prediction of this fit. Only the intervals of a validation use it."
             self.messages.append(warning("idle-group", Flag("group"), text))
         if not name and model.grouping is not None:
             name = dataset.resolve(model.grouping.name, set(model.matrix_genes))
