@@ -11,6 +11,7 @@ from basad_cli.results.association import FOLLOWING_FDR
 MOST_NAMED = 5
 MOST_GROUPS = 3
 MOST_LEADERS = 3
+FEW_FOLLOWERS = 2
 WHY_NOTHING = ("too-few-labels", "some-gene-needed")
 CLEAR_LEAD = 0.9
 """A signal's first gene is called the favourite when its PIP is this share of its members' total."""
@@ -87,9 +88,10 @@ def which_follow(content: Content) -> list[str]:
         )
         if count
     ]
+    caution = " So few may still be chance." if association.n_following <= FEW_FOLLOWERS else ""
     return [
         f"Tested one at a time, {association.n_following:,} {of_all} {verb} {content.subject}{beyond} {AT_FDR}: "
-        f"{joined(sides)}."
+        f"{joined(sides)}.{caution}"
     ]
 
 
