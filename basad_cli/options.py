@@ -12,7 +12,7 @@ from basad_cli.phrases import Flag
 Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
 Missing = Literal["impute", "drop", "error"]
 Transform = Literal["none", "log2", "logcpm"]
-FamilyName = Literal["auto", "gaussian", "binary", "survival", "multiclass"]
+FamilyName = Literal["auto", "gaussian", "binary", "survival", "multiclass", "ordinal"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
 ScaleName = Literal["none", "log", "rank"]
@@ -117,6 +117,7 @@ class Options:
     precision: float = 0.005
     candidates: tuple[str, ...] | None = None
     min_count: int = 0
+    levels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -133,6 +134,8 @@ class Options:
                 object.__setattr__(self, name, bool(getattr(self, name)))
         bounds = (_Whole(1).apply("size_bound", bound) for bound in self.size_bound)
         object.__setattr__(self, "size_bound", tuple(dict.fromkeys(bounds)))
+        if len(self.levels) == 1:
+            object.__setattr__(self, "levels", tuple(level.strip() for level in self.levels[0].split(",")))
         self._check_combinations()
 
     @property
@@ -147,8 +150,12 @@ class Options:
         return [name for name in (self.group, self.event, self.follow_up) if name is not None]
 
     @property
+    def is_ordinal(self) -> bool:
+        return self.family == "ordinal" or bool(self.levels)
+
+    @property
     def starts_robust(self) -> bool:
-        by_default = bool(self.further_traits)
+        by_default = bool(self.further_traits) or self.is_ordinal
         return by_default and not self.fixing_the_prior if self.robust is None else self.robust
 
     @property
@@ -194,6 +201,13 @@ class Options:
             raise UsageError(
                 Flag("event"), " is for a survival response, not ", Flag("family", self.family), "."
             )
+        if self.levels and (self.family not in ("auto", "ordinal") or self.event is not None):
+            other = Flag("family", self.family) if self.event is None else Flag("event")
+            raise UsageError(Flag("levels"), " is for an ordered response: leave out ", other, ".")
+        if len(self.levels) == 1 or "" in self.levels:
+            raise _refusal("levels", ",".join(self.levels), "two or more levels, from the lowest up")
+        if self.is_ordinal and self.positive is not None:
+            raise UsageError("an ordered response has no positive level: leave out ", Flag("positive"), ".")
         if self.follow_up is not None and self.event is None:
             raise UsageError(Flag("follow_up"), " is for a survival response: give ", Flag("event"), " too.")
         if self.follow_up is not None and self.transform_response:

@@ -35,8 +35,9 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
     weights, exclusions = options.prior_weights, find_exclusions(dataset, options)
     settings = {name: value for name, value in vars(options).items() if name != "threads"}
     settings["trait"] = list(options.trait) or ()
+    settings["levels"] = list(options.levels) or ()
     # Options that a journal of format 1 may lack are left out at their defaults, so that its batch resumes.
-    for name in ("response_scale", "group", "robust", "trait", "event", "follow_up", "min_count"):
+    for name in ("response_scale", "group", "robust", "trait", "event", "follow_up", "min_count", "levels"):
         if settings[name] == getattr(Options, name):
             del settings[name]
     return {

@@ -41,15 +41,14 @@ def run(
 ) -> None:
     """Predict the response of new samples from a result folder."""
     from basad_cli.data.reading import read_dataset
-    from basad_cli.families import FAMILIES
+    from basad_cli.families import PREDICTIONS_HEADER
     from basad_cli.results.folder import FILES, FURTHER_FILES, read_result
     from basad_cli.results.prediction import predict
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
     inputs = [data, *reading.phenotypes, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
-    header = f"sample\t({'|'.join(family.header for family in FAMILIES.values())})"
-    file = None if out in (None, "-") else TableFile(str(out), header, inputs)
+    file = None if out in (None, "-") else TableFile(str(out), PREDICTIONS_HEADER, inputs)
     fit = read_result(Path(result))
     covariates = fit.model.covariate_names
     genes = fit.model.matrix_genes

@@ -90,6 +90,10 @@ _DECLARED: dict[str, Any] = {
     "positive": _data(
         "The positive level of a binary response, or the level of --event that is the event.", metavar="LABEL"
     ),
+    "levels": _data(
+        "The response is ordered: its levels from the lowest up, joined by commas or one at a time.",
+        metavar="LIST",
+    ),
     "response_scale": _data(
         "none, log or rank. Predictions come back in the response's units.", metavar="NAME"
     ),
@@ -168,7 +172,8 @@ _DECLARED: dict[str, Any] = {
 }
 _AS_TYPED = {
     **dict.fromkeys(
-        ("phenotypes", "exclude", "trait", "exclude_sample", "na", "require", "reference"), list[str] | None
+        ("phenotypes", "exclude", "trait", "exclude_sample", "na", "levels", "require", "reference"),
+        list[str] | None,
     ),
     "size_bound": list[int] | None,
     **dict.fromkeys(("prior_weights", "candidates", "allowed", "predictor"), str | None),

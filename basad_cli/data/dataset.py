@@ -64,6 +64,8 @@ class Trait:
     """The warning to give if it is used."""
     order: Sequence[str] = ()
     """The levels of a factor or a categorical, in its own order."""
+    is_ordered: bool = False
+    """Whether that order is declared to be one of rank."""
     spelling: list[str | None] | None = None
     """The strings from which its numbers were read."""
     event: str | None = None

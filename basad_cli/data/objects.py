@@ -212,7 +212,12 @@ def column_trait(name: str, column: pd.Series[Any]) -> Trait:
     present = [cell for cell in cells if cell is not None]
     labels = [None if cell is None else str(cell) for cell in cells]
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return Trait(name, labels, order=[str(level) for level in column.dtype.categories])
+        return Trait(
+            name,
+            labels,
+            order=[str(level) for level in column.dtype.categories],
+            is_ordered=bool(column.dtype.ordered),
+        )
     if any(isinstance(cell, Integral) and abs(int(cell)) >= strings.EXACT_WHOLE for cell in present):
         return Trait(name, labels)
     if column.dtype.kind in "iuf":

@@ -96,6 +96,8 @@ def cohort_of(
             transform_response=False,
             family=cast(FamilyName, coded.family.name),
             positive=None,
+            # A training set has the levels' numbers, and may lack some.
+            levels=tuple(coded.classes) if options.is_ordinal else (),
             event=design.event.name if design.event else None,
             follow_up=None,
             prior_weights=weights or None,
@@ -116,7 +118,7 @@ def cohort_of(
 
 def _refuse_lone_classes(dataset: Dataset, response: Response) -> None:
     for value, label in enumerate(response.classes.values()):
-        if np.count_nonzero(response.values == value) < 2:
+        if np.count_nonzero(response.values == value) == 1:
             raise BasadError(
                 f"{dataset.source}: only one sample has {response.name!r} = {label!r}, and "
                 "cross-validation needs one to train on and one to test."

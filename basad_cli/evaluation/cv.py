@@ -176,7 +176,7 @@ def _predict_split(plan: CvPlan, cohort: Cohort, test: Ints, generator: np.rando
 def _predict_all(plan: CvPlan, holdout: Holdout, generator: np.random.Generator) -> SplitOutcome:
     cohort = holdout.cohort
     sizes = range(1, plan.largest + 1)
-    without_genes = cohort.family.without_genes(cohort.y[holdout.train])
+    without_genes = cohort.family.without_genes(cohort.y[holdout.train], len(holdout.response.classes))
     predictions = {(INTERCEPT, DEFAULT): np.repeat(without_genes[None], len(holdout.test), axis=0)}
     if cohort.covariates:
         predictions[COVARIATES, DEFAULT] = holdout.baseline
@@ -215,7 +215,7 @@ def _along(path: rivals.PenaltyPath, holdout: Holdout) -> Floats:
     linear = path.linear(holdout.test_fixed, holdout.test_genes(holdout.kept))
     rescaling = holdout.response.rescaling
     return rescaling.restore(
-        path.datafit.predictions(linear, holdout.scaled_baseline, holdout.response.scale)
+        path.datafit.predictions(linear, holdout.scaled_baseline, holdout.response.scale, path.parameters)
     )
 
 

@@ -184,7 +184,7 @@ class Holdout:
         places = places[independent(kept.values[places], size)]
         groups = design.group_design(response.values).for_new_groups()
         fixed = design.covariates.standardised
-        regression = Regression.plain(kept.values[places], response.values, fixed, groups, response.slack)
+        regression = response.regression(kept.values[places], fixed, groups)
         columns = self.as_predicted(np.vstack([self.test_fixed, self.test_genes(kept)[places]]))
         return family.predict_by_refit(refit(family.likelihood, regression), columns, response)
 

@@ -34,11 +34,15 @@ class PenaltyPath:
     datafit: type[Quadratic]
     penalties: Floats
     coefficients: Floats
-    """(penalties, fixed columns + genes)."""
+    """(penalties, fixed columns + genes + any parameters of the datafit's own)."""
 
     @property
     def slopes(self) -> Floats:
-        return self.coefficients[:, len(self.regression.fixed) :]
+        return self.coefficients[:, len(self.regression.fixed) :][:, : len(self.regression.genes)]
+
+    @property
+    def parameters(self) -> Floats:
+        return self.coefficients[:, len(self.regression.fixed) + len(self.regression.genes) :]
 
     def linear(self, fixed: Floats, genes: Floats) -> Floats:
         """(penalties, samples): on the prepared response's scale, or as log odds."""
@@ -81,7 +85,11 @@ def trace(
         steps: list[Floats] = []
         for penalty in penalties.tolist():
             coefficients = solve(penalty)
-            if steps and most is not None and np.count_nonzero(coefficients[count:]) > most:
+            if (
+                steps
+                and most is not None
+                and np.count_nonzero(coefficients[count:][: len(regression.genes)]) > most
+            ):
                 break
             steps.append(coefficients)
     return PenaltyPath(regression, type(solve), penalties[: len(steps)], np.array(steps))
@@ -112,7 +120,7 @@ class Quadratic:
         return regression.response - linear
 
     @staticmethod
-    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
+    def predictions(linear: Floats, baseline: Floats, scale: float, parameters: Floats) -> Floats:
         return baseline + scale * linear
 
     def null_residual(self) -> Floats:
@@ -148,11 +156,11 @@ class Logistic(Quadratic):
 
     @staticmethod
     def residual(regression: Regression, linear: Floats) -> Floats:
-        return regression.response - Logistic.predictions(linear, linear, 1)
+        return regression.response - _logistic(linear)
 
     @staticmethod
-    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
-        return np.exp(-np.logaddexp(0, -linear))
+    def predictions(linear: Floats, baseline: Floats, scale: float, parameters: Floats) -> Floats:
+        return _logistic(linear)
 
     def null_residual(self) -> Floats:
         # No gene's gradient can reach this penalty, so it keeps them all out.
@@ -188,7 +196,7 @@ class Cox(Logistic):
         return partial_likelihood(regression.outcomes[:, 0], regression.outcomes[:, 1] == 1, linear)[1]
 
     @staticmethod
-    def predictions(linear: Floats, baseline: Floats, scale: float) -> Floats:
+    def predictions(linear: Floats, baseline: Floats, scale: float, parameters: Floats) -> Floats:
         return linear
 
     def problem(self) -> tuple[Floats, Any]:
@@ -202,4 +210,48 @@ class Cox(Logistic):
         return np.concatenate([[1e6], super().weights()[1:]])
 
 
-DATAFITS = {"quadratic": Quadratic, "logistic": Logistic, "cox": Cox}
+class Cumulative(Logistic):
+    """Proportional odds, as one logistic regression of whether each sample lies above each threshold.
+
+    Its own parameters are the intercepts of the later thresholds, less that of the first.
+    """
+
+    def __init__(self, method: str, regression: Regression) -> None:
+        self._given = regression
+        cuts = regression.n_levels - 1
+        later = np.kron(np.eye(cuts)[1:], np.ones(len(regression.response)))
+        stacked = replace(
+            regression,
+            genes=np.tile(regression.genes, cuts),
+            response=(regression.response > np.arange(cuts)[:, None]).ravel().astype(np.float64),
+            fixed=np.vstack([np.tile(regression.fixed, cuts), later]),
+        )
+        super().__init__(method, stacked)
+
+    @staticmethod
+    def residual(regression: Regression, linear: Floats) -> Floats:
+        """That of the levels' numbers, which ranks the genes much as the gradient does."""
+        columns = np.vstack([regression.fixed, linear]).T
+        return np.asarray(regression.response - columns @ np.linalg.lstsq(columns, regression.response)[0])
+
+    @staticmethod
+    def predictions(linear: Floats, baseline: Floats, scale: float, parameters: Floats) -> Floats:
+        """(penalties, samples, levels)."""
+        intercepts = np.minimum.accumulate(np.pad(parameters, ((0, 0), (1, 0))), axis=1)
+        above = _logistic(linear[:, :, None] + intercepts[:, None])
+        return np.asarray(-np.diff(above, prepend=1, append=0))
+
+    def null_residual(self) -> Floats:
+        linear = super().__call__(100.0)[: len(self.fixed)] @ self.fixed
+        return np.asarray((self.y - _logistic(linear)).reshape(-1, len(self._given.response)).mean(axis=0))
+
+    def __call__(self, penalty: float) -> Floats:
+        fixed, later, genes = np.split(super().__call__(penalty), [len(self._given.fixed), len(self.fixed)])
+        return np.concatenate([fixed, genes, later])
+
+
+def _logistic(linear: Floats) -> Floats:
+    return np.asarray(np.exp(-np.logaddexp(0, -linear)))
+
+
+DATAFITS = {"quadratic": Quadratic, "logistic": Logistic, "cox": Cox, "cumulative": Cumulative}

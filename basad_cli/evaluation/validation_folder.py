@@ -8,6 +8,7 @@ from typing import Any
 from basad_cli import __version__
 from basad_cli.errors import counted, install_hint
 from basad_cli.evaluation.outcome_figure import SOFTWARE, draw_calibration, draw_outcomes
+from basad_cli.families import PREDICTIONS_HEADER
 from basad_cli.messages import Message, note, recorded
 from basad_cli.results.evaluations import (
     CALIBRATION_FIGURE,
@@ -23,7 +24,7 @@ from basad_cli.writer import Inputs, Writer, marked
 SETTINGS = "validation.json"
 _MARKS = {
     **{f"{name}.tsv": "^" + "\t".join(columns) for name, columns in VALIDATION_COLUMNS.items()},
-    "outcomes.tsv": "^sample\t(prediction\tlower|probability\t|class\tprobability_|risk\tmedian)",
+    "outcomes.tsv": f"^{PREDICTIONS_HEADER}",
     VALIDATION_FIGURE: f"Software\0{SOFTWARE}",
     CALIBRATION_FIGURE: f"Software\0{SOFTWARE}",
     SETTINGS: r'"version": .*\s*"response": ',

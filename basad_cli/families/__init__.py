@@ -10,15 +10,18 @@ from basad_cli.families.family import Family, Response
 from basad_cli.families.gaussian import Gaussian
 from basad_cli.families.multiclass import Multiclass
 from basad_cli.families.observed import Observed
+from basad_cli.families.ordinal import Ordinal
 from basad_cli.families.survival import Survival
 from basad_cli.options import Options
 from basad_cli.prepare.design import Design
 
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (Survival(), Gaussian(), Multiclass(), Binary())
+    family.name: family for family in (Survival(), Ordinal(), Gaussian(), Multiclass(), Binary())
 }
 """By the names of `options.FamilyName`. Unless one is asked for, the first that suits the response is taken, so
 the order matters: the last suits any."""
+PREDICTIONS_HEADER = f"sample\t({'|'.join(family.header for family in FAMILIES.values())})"
+"""A pattern for how a table of predictions begins."""
 
 
 def code_response(design: Design, options: Options) -> Response:

@@ -19,7 +19,7 @@ from basad_cli.families.words import Words
 from basad_cli.messages import Message
 from basad_cli.model.association.gene_test import GeneTest
 from basad_cli.model.association.linear import linear_test
-from basad_cli.model.groups import GroupKind
+from basad_cli.model.groups import GroupDesign, GroupKind
 from basad_cli.model.likelihoods.likelihood import Likelihood
 from basad_cli.model.panel.search import ProjectionSearch, Search
 from basad_cli.model.predictive import Predictive
@@ -71,7 +71,9 @@ class Response:
     @property
     def for_refit(self) -> RefitResponse:
         """The response in the model's units, with the covariates' part left in."""
-        return RefitResponse(self.values / self.scale - self.centre, self.slack, self.scale, self.centre)
+        return RefitResponse(
+            self.values / self.scale - self.centre, self.slack, self.scale, self.centre, len(self.classes)
+        )
 
 
 class RefitResponse(NamedTuple):
@@ -81,6 +83,11 @@ class RefitResponse(NamedTuple):
     slack: Floats | None
     scale: float
     centre: float
+    n_levels: int = 0
+
+    def regression(self, genes: Floats, fixed: Floats, design: GroupDesign) -> Regression:
+        """Its regression on these genes alone."""
+        return Regression.plain(genes, self.values, fixed, design, self.slack, self.n_levels)
 
 
 class LeadingGenes(NamedTuple):
@@ -142,9 +149,9 @@ class Family(ABC):
     def variances(self, spike: float, slab: float, scale: float, options: Options) -> tuple[float, float]:
         """The family's default spike and slab variances, from the paper's and from `Response.scale`."""
 
-    def for_refit(self, y: Floats, rescaling: ResponseScale) -> RefitResponse:
-        """A new cohort's outcomes, coded for a refit."""
-        return RefitResponse(rescaling.apply(y), slack=None, scale=1.0, centre=0.0)
+    def for_refit(self, y: Floats, rescaling: ResponseScale, n_levels: int) -> RefitResponse:
+        """A new cohort's outcomes, coded for a refit. `n_levels` counts the fit's classes."""
+        return RefitResponse(rescaling.apply(y), slack=None, scale=1.0, centre=0.0, n_levels=n_levels)
 
     def gene_test(self, response: Response, design: Design, used: Bools) -> GeneTest:
         """The test of each gene by itself, on the samples marked `used`."""
@@ -172,6 +179,10 @@ class Family(ABC):
         """The columns `fitted` and `residual` of `samples.tsv`."""
         return predicted, response.given - predicted
 
+    def parameter_names(self, classes: Mapping[str, str]) -> list[str]:
+        """Those of `Predictive.parameters`, which the tables give the role "threshold"."""
+        return []
+
     def plotted(self, response: Response) -> tuple[Floats, Bools]:
         """The values that the report draws, and which of them are lower bounds."""
         return response.values, np.zeros(len(response.values), bool)
@@ -192,7 +203,7 @@ class Family(ABC):
         """The scored predictions of a refit of `response`, for (fixed columns + genes, samples)."""
         return self.predictions(fit.predict(columns).in_units(response.scale, response.centre))
 
-    def without_genes(self, y: Floats) -> Floats:
+    def without_genes(self, y: Floats, n_levels: int) -> Floats:
         """One sample's prediction from these outcomes alone."""
         return np.asarray(y.mean())
 

@@ -229,7 +229,9 @@ def _like_classes(response: Response) -> Iterator[Message]:
         yield note(
             "few-whole-values",
             f"{response.name!r} has only the values {', '.join(f'{level:g}' for level in levels)}, and was fitted as "
-            "a quantity. If they are codes for classes, give ",
+            "a quantity. If they are grades, give ",
+            Flag("family", "ordinal"),
+            ". If they are codes for classes, give ",
             Flag("family", "multiclass"),
             ", or set one against the rest with ",
             Flag("positive"),

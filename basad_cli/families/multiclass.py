@@ -89,6 +89,9 @@ class Multiclass(binary.Binary):
         parts = self.parts(response.classes, response.given)
         sizes = ", ".join(f"{part.level!r} ({parts.sizes[part.number]:,})" for part in parts.members)
         yield note("several-classes", f"Each class is fitted against the rest (probit model): {sizes}.")
+        if design.traits[0].is_ordered:
+            text = f"{response.name!r} is an ordered factor, and its order was not used. To use it, give "
+            yield note("order-unused", text, Flag("family", "ordinal"), ".")
         fitted = {part.level for part in parts.members}
         if small := [level for level in parts.levels if level not in fitted]:
             yield warning(

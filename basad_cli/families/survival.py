@@ -150,7 +150,7 @@ class Survival(gaussian.Gaussian):
             response, screening_target=target / math.sqrt(target @ target / design.covariates.degrees)
         )
 
-    def for_refit(self, y: Floats, rescaling: ResponseScale) -> RefitResponse:
+    def for_refit(self, y: Floats, rescaling: ResponseScale, n_levels: int) -> RefitResponse:
         logs = _log_times(y)
         return RefitResponse(
             values=(logs - logs.mean()) / logs.std(),
@@ -244,7 +244,7 @@ class Survival(gaussian.Gaussian):
     def assess(self, cohort: Predicted) -> Assessment:
         return assess_survival(cohort, _times(cohort.y), _events(cohort.y))
 
-    def without_genes(self, y: Floats) -> Floats:
+    def without_genes(self, y: Floats, n_levels: int) -> Floats:
         return np.zeros(())
 
     def scores(self, y: Floats, predicted: Floats) -> dict[str, float]:

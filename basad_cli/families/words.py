@@ -9,7 +9,7 @@ from basad_cli.model.skill import Skill
 
 @dataclass(frozen=True, kw_only=True)
 class Words:
-    """Each text is a template for `fill`: it may hold `{response}`, and a class by its role, such as `{positive}`."""
+    """Templates for `fill`: each may hold `{response}`, the `{levels}` in order, and a class by its role."""
 
     target: str
     """What is predicted, in the title of a cross-validation."""
@@ -68,7 +68,7 @@ class Words:
     panel_method: str
     """How a panel's genes and weights are found, in the methods paragraph."""
     from_score: str
-    """How a panel's score becomes a prediction. It may hold `{scale}`, and the `{half_width}` of a 95% interval."""
+    """How a panel's score becomes a prediction. It may hold `{scale}`, `{thresholds}` and `{half_width}`."""
     cutoff: str = ""
     """What a score above a panel's cut-off means, as it follows "A score above 0.3" in a sentence."""
     cutoff_method: str = ""
@@ -80,7 +80,7 @@ def fill(
 ) -> str:
     """One of the `Words`, with the response's name and each class's label passed through `name`."""
     labels = {role: name(label) for role, label in classes.items()}
-    return template.format(response=name(response), **labels, **more)
+    return template.format(response=name(response), levels=" < ".join(labels.values()), **labels, **more)
 
 
 METRIC_NAMES = {"r2": "an R²", "auc": "an AUC", "c_index": "a C-index"}

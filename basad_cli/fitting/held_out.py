@@ -9,7 +9,6 @@ from basad_cli.fitting.analysis import Analysis
 from basad_cli.model.posterior.held_out import leave_one_out
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.refit.design import refit
-from basad_cli.model.regression import Regression
 from basad_cli.model.skill import NORMAL_QUANTILE, Skill
 from basad_cli.prepare.design import MIN_SAMPLES
 
@@ -26,7 +25,9 @@ def held_out(analysis: Analysis, z: float = NORMAL_QUANTILE) -> HeldOut:
     response = analysis.response
     predictive = held_out_predictive(analysis)
     if predictive is None:
-        return HeldOut(np.full(len(response.values), np.nan), None)
+        unknown = np.full(len(response.values), np.nan)
+        nothing = Predictive(unknown, unknown, None, analysis.posterior.parameters)
+        return HeldOut(response.family.predictions(nothing), None)
     predicted = response.family.predictions(predictive.in_units(response.scale))
     return HeldOut(response.rescaling.restore(predicted), _skill(analysis, predicted, z))
 
@@ -61,15 +62,15 @@ def _skill(analysis: Analysis, predicted: Floats, z: float) -> Skill | None:
         return None
     response = analysis.response
     left_out = unscored(analysis)
-    used = ~np.isnan(predicted) if left_out is None else ~np.isnan(predicted) & ~left_out
+    used = ~np.isnan(predicted.reshape(len(predicted), -1)[:, 0])
+    if left_out is not None:
+        used &= ~left_out
     if used.sum() < MIN_SAMPLES:
         return None
 
     coded = response.for_refit
     fixed = design.covariates.standardised
-    covariates_alone = Regression.plain(
-        fixed[:0], coded.values, fixed, analysis.regression.design, coded.slack
-    )
+    covariates_alone = coded.regression(fixed[:0], fixed, analysis.regression.design)
     fit = refit(response.family.likelihood, covariates_alone, left_out=left_out)
     groups = np.arange(len(predicted))
     if design.groups and design.groups.kind == "matched":

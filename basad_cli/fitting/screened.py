@@ -114,6 +114,7 @@ class Screened:
             outer_sum=self.survey.outer_sum if some_discarded and keeps_spikes else None,
             design=self.design.group_design(response.values),
             slack=response.slack,
+            n_levels=len(response.classes),
             may_be_outlier=response.may_be_outlier,
             outcomes=response.given,
         )

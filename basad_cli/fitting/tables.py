@@ -93,12 +93,16 @@ def _selected(analysis: Analysis, candidates: Table) -> Table:
 
 
 def _posterior(analysis: Analysis, candidates: Table) -> Table:
-    """The intercept, the covariates and any σ, and then the detailed genes."""
+    """The intercept, the covariates and any σ or thresholds, and then the detailed genes."""
     summaries = analysis.summaries
     covariates = analysis.design.covariates.names
     names = ["intercept", *covariates, *summaries.scales]
     roles = ["intercept", *["covariate"] * len(covariates), *summaries.scales]
     estimates = np.hstack([summaries.fixed, *summaries.scales.values()]) * analysis.response.scale
+    if (drawn := analysis.posterior.parameter_draws) is not None:
+        names += analysis.response.family.parameter_names(analysis.response.classes)
+        roles += ["threshold"] * drawn.shape[1]
+        estimates = np.hstack([estimates, Estimates.of_draws(drawn)])
     blank = [np.nan] * len(names)
     table: Table = {
         "variable": names + candidates["variable"],

@@ -26,6 +26,11 @@ class Estimates(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def of_draws(cls, draws: Floats) -> Estimates:
+        """From (draws, quantities)."""
+        return cls(draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))
+
 
 @dataclass(frozen=True)
 class Tabulated:

@@ -35,6 +35,8 @@ class Regression:
     design: GroupDesign = INDEPENDENT
     slack: Floats | None = None
     """How far each censored sample's `response`, a guess, lies above its bound. NaN for the other samples."""
+    n_levels: int = 0
+    """For a response of level numbers. Some levels may have no sample."""
     may_be_outlier: Bools | None = None
     """Marks the samples that may be shifted. None allows them all."""
     outcomes: Floats | None = None
@@ -50,6 +52,7 @@ class Regression:
         fixed: Floats,
         design: GroupDesign = INDEPENDENT,
         slack: Floats | None = None,
+        n_levels: int = 0,
     ) -> Self:
         """A regression on these genes alone: none was screened out, and none has a prior weight."""
         return cls(
@@ -60,6 +63,7 @@ class Regression:
             n_candidates=len(genes),
             design=design,
             slack=slack,
+            n_levels=n_levels,
         )
 
     def on_genes(self, genes: Ints) -> Self:

@@ -26,6 +26,8 @@ class ModelSpec:
     """None if no sample can be an outlier."""
     groups: GroupKind | None
     """None if the samples are independent."""
+    noise_by_cohort: bool = False
+    """Whether the samples' noise has the unequal variances that the regression's design gives."""
     prior: Prior
 
     @property
@@ -45,5 +47,6 @@ class ModelSpec:
             max_background_share=stored["max_background_share"],
             outliers=None if outliers is None else OutlierPrior(tuple(outliers["shift_variances"])),
             groups=stored["groups"],
+            noise_by_cohort=stored.get("noise_by_cohort", False),
             prior=Prior(**stored["prior"]),
         )

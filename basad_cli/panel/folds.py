@@ -95,7 +95,9 @@ class Folds:
         baseline = rescaled(part.predictions(self.pooled(lambda split: split.by_size[0])))[used]
         if not cohort.covariates:
             # A training set's mean errs away from its test set's, and so is too easy to beat.
-            baseline = np.full(len(y), response.family.without_genes(y))
+            baseline = np.repeat(
+                response.family.without_genes(y, len(response.classes))[None], len(y), axis=0
+            )
         groups = self._groups[used]
         skill = response.family.skill(y, predicted, baseline, groups, gain_z(n_parts))
         added = self.pooled(lambda split: split.added.get(part, np.zeros(len(split.whole))))[used]

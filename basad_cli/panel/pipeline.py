@@ -181,7 +181,7 @@ def _own_scores(panels: Panels, part: Part) -> Floats:
 
 def _finished(fit: PartResult, whole: WholeModel, folds: Folds | None) -> PartResult:
     """With its rows of `panel.tsv`, and without the advice to make a panel."""
-    table = fit.labelled(panel_table(fit.model, whole.pip, folds))
+    table = fit.labelled(panel_table(fit, whole.pip, folds))
     messages = [message for message in fit.summary.messages if message.code != "try-panel"]
     return replace(fit, tables=fit.tables | {"panel": table}, summary=replace(fit.summary, messages=messages))
 

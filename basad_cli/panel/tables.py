@@ -5,17 +5,18 @@ import numpy as np
 from basad_cli.arrays import Floats
 from basad_cli.panel.folds import Choice, Folds
 from basad_cli.results.formula import formula_table
-from basad_cli.results.model import Model
+from basad_cli.results.result import PartResult
 from basad_cli.results.tables import ALL_GENES, COVARIATES, PANEL_COLUMNS, THE_PANEL
 from basad_cli.results.tsv import NO_TEXT, Table, join_names
 
 
-def panel_table(model: Model, pip: Floats, folds: Folds | None) -> Table:
+def panel_table(fit: PartResult, pip: Floats, folds: Folds | None) -> Table:
     """The formula, and then the reference genes. It has no rows if the model has no panel."""
+    model = fit.model
     panel = model.panel
     if panel is None:
         return {name: [] for name in PANEL_COLUMNS["panel"]}
-    table = formula_table(model, model.predictors["panel"], panel.genes)
+    table = formula_table(model, model.predictors["panel"], panel.genes, fit.summary.classes)
     references = panel.references
     n_fixed = len(table["variable"]) - len(panel.genes)
     n_references = len(references.genes)

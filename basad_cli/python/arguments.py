@@ -51,7 +51,7 @@ def as_options(keywords: dict[str, Any], function: Callable[..., object]) -> Opt
             hint = suggestion(name, [*known, *list(signature(function).parameters)[2:-1]])
             raise UsageError(f"{function.__name__}() has no option {name!r}.{hint}")
     options = dict(keywords)
-    for name in ("exclude", "trait"):
+    for name in ("exclude", "trait", "levels"):
         options[name] = as_names(options.get(name))
     options["size_bound"] = _several(options.get("size_bound"))
     if options.get("positive") is not None:

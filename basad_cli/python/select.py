@@ -33,9 +33,9 @@ def select(
         Samples in rows and genes in columns, with NaN for a missing value. Text columns are not candidates.
         An array's columns are named `x1` to `xp`.
     y : array-like or str
-        The trait: numbers, two or more classes, or with `event` a survival time. Like `covariates`, `groups`,
-        `event` and `follow_up`, it may instead name a column of `X` or of an AnnData's `obs`. pandas inputs are
-        aligned by index, and all others by position.
+        The trait: numbers, two or more classes, ordered levels, or with `event` a survival time. Like `covariates`,
+        `groups`, `cohorts`, `event` and `follow_up`, it may instead name a column of `X` or of an AnnData's `obs`.
+        pandas inputs are aligned by index, and all others by position.
     covariates : table, array-like, dict or list of str, optional
         Variables that are in every model, such as sex or batch.
     groups : array-like or str, optional
@@ -52,7 +52,7 @@ def select(
         The options of `basad select`, with underscores. `docs/options.md` describes them.
 
         - The data: `exclude`, `trait`, `candidates`, `min_count`, `missing`, `transform`, `transform_response`,
-          `family`, `positive`, `response_scale`, `group`
+          `family`, `positive`, `levels`, `response_scale`, `group`
         - Screening: `screen`, `rescreen`, `audit`
         - The prior: `robust`, `prior`, `size_bound`, `max_size`, `residual_variance`, `spike_variance`,
           `slab_variance`, `prior_inclusion`, `prior_weights`

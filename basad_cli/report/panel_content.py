@@ -60,7 +60,7 @@ class PanelContent:
         """One for each fit."""
         formulas = []
         for place, part in enumerate(self.result.fits):
-            intercept, *terms = (term for term in self.terms if term.role != "reference")
+            intercept, *terms = (term for term in self.terms if term.role not in ("reference", "threshold"))
             name = "score" if part.level is None else f"score for {part.level}"
             text = f"{name} = {digits(intercept.weights[place])}"
             for term in terms:
@@ -87,6 +87,7 @@ class PanelContent:
             self.summary.classes,
             str,
             scale=joined(list(map(digits, self.panel.scales))),
+            thresholds=joined(list(map(digits, predictor.parameters))) or "0",
             half_width=digits(student(predictor.degrees).quantile(0.975) * predictor.noise),
         )
         if model.rescaling.name == "log":

@@ -11,15 +11,21 @@ from basad_cli.results.tsv import NO_TEXT, Table
 _OF_GENES = ("gene", "reference")
 
 
-def formula_table(model: Model, predictor: Predictor, genes: Ints) -> Table:
-    """The intercept, and the weights of the covariates and of these genes. Nothing in it is centred."""
+def formula_table(model: Model, predictor: Predictor, genes: Ints, classes: Mapping[str, str]) -> Table:
+    """The intercept, any thresholds, and the weights of the covariates and of these genes. Nothing is centred."""
     weights = predictor.coefficients[genes]
     intercept = predictor.fixed[0] - weights @ model.means[genes]
     covariates = [column for coding in model.covariates for column in coding.columns]
+    thresholds = model.family.parameter_names(classes)
     return {
-        "variable": ["intercept", *covariates, *(model.genes[gene] for gene in genes)],
-        "role": ["intercept", *["covariate"] * len(covariates), *["gene"] * len(genes)],
-        "weight": np.concatenate([[intercept], predictor.fixed[1:], weights]).tolist(),
+        "variable": ["intercept", *thresholds, *covariates, *(model.genes[gene] for gene in genes)],
+        "role": [
+            "intercept",
+            *["threshold"] * len(thresholds),
+            *["covariate"] * len(covariates),
+            *["gene"] * len(genes),
+        ],
+        "weight": np.concatenate([[intercept], predictor.parameters, predictor.fixed[1:], weights]).tolist(),
     }
 
 

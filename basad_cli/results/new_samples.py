@@ -41,6 +41,7 @@ class NewSamples:
         response = fit.summary.response
         self.model = model
         self.dataset = dataset
+        self.n_levels = len(fit.summary.classes)
         self.predictor = model.predictors[model.predictor_name(options)]
         self.messages: list[Message] = []
         self._options = options

@@ -39,7 +39,7 @@ class Replication:
         self._used = used
         self._groups = groups
         self._family = new.model.family
-        self._response = self._family.for_refit(y, new.model.rescaling)
+        self._response = self._family.for_refit(y, new.model.rescaling, new.n_levels)
         # Groups that the fit did not have widen the intervals, and change no estimate.
         self._design = groups.design(y) if groups and new.model.spec.groups else INDEPENDENT
         columns, _ = _standardised(new.fixed[1:, used])
@@ -48,7 +48,7 @@ class Replication:
         self._fixed = np.vstack([np.ones(len(used)), self.covariates])
 
     def _regression(self, genes: Floats, design: GroupDesign) -> Regression:
-        return Regression.plain(genes, self._response.values, self._fixed, design, self._response.slack)
+        return self._response.regression(genes, self._fixed, design)
 
     def centred_genes(self, genes: Ints) -> Floats:
         """These genes of the model in the samples used, less their training means."""

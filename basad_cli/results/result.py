@@ -56,7 +56,7 @@ class PartResult:
         predictor = self.model.predictors["selected"]
         places = {self.model.genes[gene]: gene for gene in np.flatnonzero(predictor.coefficients)}
         genes = np.array([places[name] for name in self.summary.selected if name in places], np.int64)
-        return self.labelled(formula_table(self.model, predictor, genes))
+        return self.labelled(formula_table(self.model, predictor, genes, self.summary.classes))
 
     def labelled(self, formula: Table) -> Table:
         """With a last column for the symbols, if the other tables have one."""

@@ -113,3 +113,10 @@ curves <- summary(survfit(Surv(months, died) ~ high, second), times = seq(0, 60,
 events <- ave(curves$n.event, curves$strata, FUN = cumsum)
 risk_group <- ifelse(curves$strata == "high=TRUE", "high", "low")
 save(data.frame(risk_group, time = curves$time, at_risk = curves$n.risk, events, survival = curves$surv), "at_risk")
+
+# ---- Ordered levels
+
+level <- cut(d$weight, c(-Inf, 27, 31, 33, Inf), right = FALSE, ordered_result = TRUE)
+fit <- summary(MASS::polr(level ~ I(g1 - 8) + I(g2 - 8), d, method = "probit", Hess = TRUE))$coefficients
+save(data.frame(term = c("g1", "g2", "first", "second", "third"), estimate = fit[, 1], error = fit[, 2]), "ordinal")
+saveRDS(data.frame(sample = d$sample, ranked = factor(d$kind, c("z", "x", "y"), ordered = TRUE), plain = factor(d$kind)), "levels.rds")

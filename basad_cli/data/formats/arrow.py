@@ -321,6 +321,8 @@ def _values(table: Table, part: Any, start: int, spelt: set[int], outline: _Outl
                 continue
             if start + place in outline.factors and column.num_chunks:
                 table.orders[start + place] = _texts(column.chunk(0).dictionary)
+                if column.type.ordered:
+                    table.ranked.add(start + place)
             texts = _texts(column)
             band[place] = (vocabulary.encode_labels if kind is None else vocabulary.encode_strings)(texts)
             if start + place in spelt:

@@ -279,9 +279,9 @@ def _traits(source: str, file: Any, path: str, request: Request) -> Iterator[Tra
             yield _plain_trait(source, name, values, request)
         else:
             order = [as_text(cell) for cell in _column(categories, None).tolist()]
-            yield replace(
-                label_trait(name, [as_text(cell) for cell in values.tolist()], typed=True), order=order
-            )
+            trait = label_trait(name, [as_text(cell) for cell in values.tolist()], typed=True)
+            is_ordered = any(getattr(one, "attrs", {}).get("ordered", False) for one in (stored, categories))
+            yield replace(trait, order=order, is_ordered=is_ordered)
 
 
 def _plain_trait(source: str, name: str, values: Any, request: Request) -> Trait:

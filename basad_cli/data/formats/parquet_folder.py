@@ -124,6 +124,7 @@ def read(source: str, request: Request, progress: Progress | None) -> Table:
                 possible_levels=part.possible_levels,
                 times=part.times,
                 orders=part.orders,
+                ranked=part.ranked,
             )
             table.spelt = {column: [] for column in table.columns_to_spell(request) | table.possible_levels}
         _append(table, part, keys, _order(table, header, path))

@@ -290,6 +290,8 @@ def _frame_column(table: Table, column: int, item: Any, height: int) -> Floats:
         table.spelt[column] = texts
     if levels := _texts(_pairs(item.attributes).get("levels")):
         table.orders[column] = levels
+    if "ordered" in _classes(item):
+        table.ranked.add(column)
     if "difftime" in _classes(item):
         table.times.add(column)
     return values

@@ -100,6 +100,8 @@ class Table:
     """Columns of durations or of survival: numbers, but never genes."""
     orders: dict[int, Sequence[str]] = field(default_factory=dict)
     """The levels of each factor, in its own order."""
+    ranked: set[int] = field(default_factory=set)
+    """The factors that are ordered."""
     events: dict[int, str] = field(default_factory=dict)
     """For a column of survival times, the name of its column of events."""
 
@@ -250,7 +252,12 @@ class Table:
         if isinstance(trait.values, list) and trait.values[:1] == [cells.NESTED]:
             fault = f"{self.source}: {name!r} holds several values in each cell. Save each as a column of its own."
             return replace(trait, fault=fault)
-        return replace(trait, order=self.orders.get(line, ()), event=self.events.get(line))
+        return replace(
+            trait,
+            order=self.orders.get(line, ()),
+            is_ordered=line in self.ranked,
+            event=self.events.get(line),
+        )
 
 
 def find_sheet(source: str, titles: Sequence[str], sheet: str) -> str:

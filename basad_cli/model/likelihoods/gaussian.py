@@ -45,12 +45,14 @@ class GaussianLikelihood(Likelihood):
     # shift of 12σ favoured models with a larger σ, and so cost a fifth of the true genes.
     outlier_prior = OutlierPrior(shift_variances=(100.0, 1e6))
     bounded_influence = False
+    known_noise = False
     refit_variance = math.inf
 
     def sampler(
         self, spec: ModelSpec, regression: Regression, sampling: Sampling, start: Start | None
     ) -> Sampler[Any]:
-        if spec.background == "learned" or spec.outliers is not None or spec.groups == "repeated":
+        has_plain_noise = spec.outliers is None and spec.groups != "repeated" and not spec.noise_by_cohort
+        if spec.background == "learned" or not has_plain_noise:
             return GridSampler(spec, regression, sampling, start)
         if sampling.sampler == "gibbs":
             return GibbsSampler(spec, regression)
@@ -123,7 +125,7 @@ class FixedSpikeSampler(CollapsedSampler):
 
 
 class GridSampler(CollapsedSampler):
-    """A learned background, outliers or repeated measures."""
+    """A learned background, outliers, repeated measures or cohorts."""
 
     def __init__(
         self, spec: ModelSpec, regression: Regression, sampling: Sampling, start: Start | None

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from basad_cli.arrays import Floats
 from basad_cli.model.mcmc.sampler import Sampler
 from basad_cli.model.predictive import Predictive
@@ -20,6 +22,8 @@ class Likelihood(ABC):
     """What an outlier is under the robust model."""
     bounded_influence: bool
     """Whether the evidence that one sample can give is limited, as a label's is, whatever its values."""
+    known_noise: bool
+    """Whether the residual variance is fixed, as a latent response's is."""
     refit_variance: float
     """The prior variance of a gene's coefficient in a refit, where the caller gives none."""
 
@@ -43,6 +47,10 @@ class Likelihood(ABC):
 
         The result is (rows, observations), and a constant for each observation may be left out.
         """
+
+    def origins(self, regression: Regression, parameters: Floats) -> Floats:
+        """For each row of `Predictive.parameters`, the value of the linear predictor from which it is measured."""
+        return np.zeros(parameters.shape[:-1])
 
     @abstractmethod
     def square_side(self, n: int, p: int) -> int:

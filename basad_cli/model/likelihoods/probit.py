@@ -1,6 +1,7 @@
 """Two classes: the sign of a latent normal response with unit variance. `kernel/_probit.pxi` has the chain."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -93,11 +94,12 @@ class ProbitLikelihood(Likelihood):
     name = "probit"
     outlier_prior = OutlierPrior(shift_variances=(25.0,))
     bounded_influence = True
+    known_noise = True
     refit_variance = SLAB_VARIANCE
 
     def sampler(
         self, spec: ModelSpec, regression: Regression, sampling: Sampling, start: Start | None
-    ) -> ProbitSampler:
+    ) -> Sampler[Any]:
         return ProbitSampler(spec, regression, start)
 
     def refit(self, regression: Regression, gene_variance: float) -> Refit:

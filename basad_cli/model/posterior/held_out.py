@@ -39,14 +39,17 @@ def leave_one_out(
         means[mixture.places] -= residuals
     # An unknown σ is estimated from one observation fewer.
     degrees = None if posterior.noise.degrees is None else posterior.noise.degrees - 1
-    by_model = Predictive(means, np.sqrt(variances), degrees, posterior.parameters)
+    drawn = posterior.parameter_draws
+    parameters = posterior.parameters if drawn is None else drawn[components.sources]
+    by_model = Predictive(means, np.sqrt(variances), degrees, parameters)
 
     log_weights = np.log(components.models.weights)[:, None] - likelihood.log_densities(regression, by_model)
     weights = np.exp(log_weights - log_weights.max(axis=0))
     weights /= weights.sum(axis=0)
+    means = means - np.expand_dims(likelihood.origins(regression, parameters - posterior.parameters), -1)
     mean = np.einsum("mi,mi->i", weights, means)
     variance = np.einsum("mi,mi->i", weights, variances + (means - mean) ** 2)
-    return by_model._replace(mean=mean, scale=np.sqrt(variance))
+    return Predictive(mean, np.sqrt(variance), degrees, posterior.parameters)
 
 
 def _held_out_residuals(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from basad_cli.model.covariance.whitened import Whitened
 from basad_cli.model.noise import Noise
 from basad_cli.model.posterior.draws import Draws
 from basad_cli.model.posterior.mixture import Components, Mixture
+from basad_cli.model.predictive import NO_PARAMETERS
 from basad_cli.model.prior import Prior
 from basad_cli.model.regression import Regression
 from basad_cli.model.spec import ModelSpec
@@ -34,8 +35,15 @@ class Posterior(ABC):
     """The background's share h in each draw, if it is learned."""
     imputed: Floats | None = None
     """(stored draws, samples): what each adds to a censored response."""
-    parameters: Floats = field(default_factory=lambda: np.empty(0))
-    """The posterior means of `Predictive.parameters`."""
+    parameter_draws: Floats | None = None
+    """(stored draws, parameters): `Predictive.parameters`, if the likelihood has any."""
+
+    @property
+    def parameters(self) -> Floats:
+        """Their posterior means."""
+        return (
+            NO_PARAMETERS if self.parameter_draws is None else np.asarray(self.parameter_draws.mean(axis=0))
+        )
 
     @property
     def prior(self) -> Prior:

@@ -51,6 +51,22 @@ cdef class Random:
             if 2 * self.exponential() > (x - rate) * (x - rate):
                 return x
 
+    cdef double normal_between(self, double low, double high) noexcept nogil:
+        """A standard normal given that it lies between the bounds, of which one may be infinite."""
+        cdef double x
+        cdef double mode = max(low, 0)
+        if low + high < 0:
+            return -self.normal_between(-high, -low)
+        # Where the density falls far across the interval, few draws pass its end. Elsewhere it is nearly flat.
+        while high * high - mode * mode > 2:
+            x = self.normal_above(low)
+            if x < high:
+                return x
+        while True:
+            x = low + (high - low) * self.uniform()
+            if 2 * self.exponential() > x * x - mode * mode:
+                return x
+
     cdef double chi(self, double degrees) noexcept nogil:
         """The root of a chi-squared with at least 2 degrees of freedom, by Marsaglia and Tsang's method."""
         cdef double x, cube, d = degrees / 2.0 - 1.0 / 3

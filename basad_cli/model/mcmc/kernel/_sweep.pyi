@@ -46,3 +46,6 @@ class ProbitChain(Chain):
 
 class CensoredChain(Chain):
     def __init__(self, problem: Problem, *chain: Any, censored: Any) -> None: ...
+
+class OrdinalChain(Chain):
+    def __init__(self, problem: Problem, *chain: Any, ordinal: Any) -> None: ...
