@@ -36,6 +36,12 @@ def file_name(path: str) -> str:
     return os.path.basename(os.path.normpath(path))
 
 
+def data_name(data: str | Sequence[str]) -> str:
+    """One matrix by its file's name, or several by the first one's."""
+    first, *others = [data] if isinstance(data, str) else data
+    return f"{file_name(first)} and {counted(len(others), 'more file')}" if others else file_name(first)
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """` Did you mean ...?` with the closest known names, or nothing when none is close."""
     import difflib

@@ -18,6 +18,10 @@ SamplerName = Literal["collapsed", "gibbs"]
 ScaleName = Literal["none", "log", "rank"]
 Rule = Literal["median", "bic", "ebic", "fdr", "signals"]
 PredictorName = Literal["averaged", "selected", "panel"]
+FILE_COHORT = "cohort"
+"""The trait that says which of several matrices a sample is from."""
+MIN_COHORTS_AS_FOLDS = 3
+"""With so many cohorts, a panel's cross-validation leaves out one at a time."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class PredictOptions:
     rescale: bool = False
     predictor: PredictorName | None = None
     """None takes the result's panel if it has one, and else the average over models."""
+    cohort: str | None = None
 
     def __post_init__(self) -> None:
         if self.predictor not in (None, *get_args(PredictorName)):
@@ -118,6 +123,7 @@ class Options:
     candidates: tuple[str, ...] | None = None
     min_count: int = 0
     levels: tuple[str, ...] = ()
+    cohort: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -147,7 +153,7 @@ class Options:
     @property
     def further_traits(self) -> list[str]:
         """Beside the response and the covariates."""
-        return [name for name in (self.group, self.event, self.follow_up) if name is not None]
+        return [name for name in (self.group, self.event, self.follow_up, self.cohort) if name is not None]
 
     @property
     def is_ordinal(self) -> bool:
@@ -214,6 +220,8 @@ class Options:
             raise UsageError(
                 Flag("follow_up"), " is for a time, and ", Flag("transform_response", True), " for a gene."
             )
+        if self.cohort is not None and self.sampler == "gibbs":
+            raise UsageError(Flag("sampler", "gibbs"), " cannot give each cohort its own noise.")
         if self.rescreen and self.screen is None:
             raise UsageError(
                 Flag("rescreen"),

@@ -13,7 +13,7 @@ from typing import Literal, NoReturn
 
 Interface = Literal["command", "python"]
 
-_PYTHON_ARGUMENTS = {"covariate": "covariates", "group": "groups", "response": "y"}
+_PYTHON_ARGUMENTS = {"covariate": "covariates", "group": "groups", "cohort": "cohorts", "response": "y"}
 """The arguments that take values in Python, where the command line takes the name of a column."""
 
 

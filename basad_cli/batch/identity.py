@@ -37,7 +37,17 @@ def fingerprint(dataset: Dataset, covariates: Sequence[str], options: Options) -
     settings["trait"] = list(options.trait) or ()
     settings["levels"] = list(options.levels) or ()
     # Options that a journal of format 1 may lack are left out at their defaults, so that its batch resumes.
-    for name in ("response_scale", "group", "robust", "trait", "event", "follow_up", "min_count", "levels"):
+    for name in (
+        "response_scale",
+        "group",
+        "robust",
+        "trait",
+        "event",
+        "follow_up",
+        "min_count",
+        "levels",
+        "cohort",
+    ):
         if settings[name] == getattr(Options, name):
             del settings[name]
     return {

@@ -76,7 +76,7 @@ def run(
         )
     if report and tables_only:
         raise UsageError("--report needs a folder for each response: leave out --tables-only.")
-    if "-" in (responses or ()) and "-" in (data, *reading.phenotypes):
+    if "-" in (responses or ()) and "-" in (*data, *reading.phenotypes):
         raise UsageError("Standard input can give only one of the data, --phenotypes and --responses.")
 
     from basad_cli.parallel.opening import open_executor
@@ -89,8 +89,8 @@ def run(
         from basad_cli.batch.folder import check_out
         from basad_cli.batch.records import Output
         from basad_cli.batch.running import BatchPlan, run_batch
+        from basad_cli.data.cohort_files import read_matrices
         from basad_cli.data.lists import read_names
-        from basad_cli.data.reading import read_dataset
 
         asked = [*(name for path in responses or () for name in read_names(path)), *(response or ())]
         plan = BatchPlan(
@@ -105,7 +105,7 @@ def run(
             inputs=[*shared.input_files(files), *(responses or ())],
         )
         check_out(plan.folder, plan.inputs, plan.network)
-        dataset = read_dataset(
+        dataset = read_matrices(
             data,
             reading,
             traits=[*asked, *(covariates or ()), *options.further_traits],

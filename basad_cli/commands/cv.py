@@ -49,6 +49,7 @@ def run(
     folds: Annotated[
         int | None, _splits("K-fold, instead of random splits.", "--folds", min=2, metavar="K")
     ] = None,
+    by_cohort: Annotated[bool, _splits("Leave out one cohort at a time.", "--by-cohort")] = False,
     sizes: Annotated[
         int, _splits("Refit each method's top 1 to N genes.", "--sizes", min=0, metavar="N")
     ] = 10,
@@ -74,14 +75,14 @@ def run(
     quiet: shared.Quiet = False,
 ) -> None:
     """Measure prediction error against model size on held-out samples, beside lasso and SCAD."""
-    from basad_cli.data.reading import read_dataset
+    from basad_cli.data.cohort_files import read_matrices
     from basad_cli.evaluation.cv import cross_validate
     from basad_cli.evaluation.cv_folder import OPTIMISTIC, cv_writer, write_cv
     from basad_cli.evaluation.planning import CvRequest
     from basad_cli.evaluation.splits import Scheme
     from basad_cli.parallel.opening import open_executor
 
-    scheme = Scheme(splits, test_size, folds)
+    scheme = Scheme(splits, test_size, folds, by_cohort)
     request = CvRequest(options, scheme, parse_methods(methods, CV_METHODS), sizes, screen_once)
     files = shared.origin(data, reading, options)
     writer = cv_writer(shared.out_folder(out, data, ".cv", response), shared.input_files(files))
@@ -91,7 +92,7 @@ def run(
         with shell.progress(quiet) as progress:
 
             def read() -> tuple[CvPlan, list[Message]]:
-                dataset = read_dataset(data, reading, traits=traits, group=options.group, progress=progress)
+                dataset = read_matrices(data, reading, traits=traits, group=options.group, progress=progress)
                 return request.plan(dataset, response, covariates or (), progress)
 
             plan, said = shell.interruptible(read)

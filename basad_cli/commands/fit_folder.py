@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FitCommand:
-    data: str
+    data: Sequence[str]
     traits: list[str]
     """The response and the covariates."""
     reading: ReadOptions
@@ -38,10 +38,12 @@ class FitCommand:
         further_files: Sequence[str] = (),
     ) -> None:
         """`show` prints the result with its notes. Its warnings follow."""
-        from basad_cli.data.reading import read_dataset
+        from basad_cli.data.cohort_files import read_matrices
         from basad_cli.report import check_report, report_files
-        from basad_cli.results.folder import SUMMARY, result_files, result_writer, write_result
+        from basad_cli.results.folder import COHORTS_FILE, SUMMARY, result_files, result_writer, write_result
 
+        if self.options.cohort is not None:
+            further_files = [*further_files, COHORTS_FILE]
         writer = result_writer(self.folder, shared.input_files(self.origin), further_files)
         if self.report:
             check_report(self.folder)
@@ -49,7 +51,7 @@ class FitCommand:
         with shell.progress(self.quiet) as progress:
 
             def work() -> Result:
-                dataset = read_dataset(
+                dataset = read_matrices(
                     self.data, self.reading, traits=traits, group=self.options.group, progress=progress
                 )
                 return fit(dataset, progress)

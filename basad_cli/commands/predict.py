@@ -40,23 +40,23 @@ def run(
     quiet: shared.Quiet = False,
 ) -> None:
     """Predict the response of new samples from a result folder."""
-    from basad_cli.data.reading import read_dataset
+    from basad_cli.data.cohort_files import read_matrices
     from basad_cli.families import PREDICTIONS_HEADER
     from basad_cli.results.folder import FILES, FURTHER_FILES, read_result
     from basad_cli.results.prediction import predict
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    inputs = [data, *reading.phenotypes, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
+    inputs = [*data, *reading.phenotypes, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
     file = None if out in (None, "-") else TableFile(str(out), PREDICTIONS_HEADER, inputs)
     fit = read_result(Path(result))
-    covariates = fit.model.covariate_names
+    traits = [*fit.model.covariate_names, *filter(None, [options.cohort])]
     genes = fit.model.matrix_genes
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[Dataset, Predictions]:
-            dataset = read_dataset(
-                data, reading, traits=covariates, genes=genes, group=options.group, progress=progress
+            dataset = read_matrices(
+                data, reading, traits=traits, genes=genes, group=options.group, progress=progress
             )
             return dataset, predict(fit, dataset, options)
 

@@ -5,7 +5,7 @@ A command asks for a whole set by annotating one parameter with its dataclass; s
 
 import functools
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
@@ -15,7 +15,7 @@ import typer
 from basad_cli.commands import shell
 from basad_cli.errors import UsageError
 from basad_cli.messages import warning
-from basad_cli.options import CHOICES, Options, PanelOptions, PredictOptions, ReadOptions
+from basad_cli.options import CHOICES, FILE_COHORT, Options, PanelOptions, PredictOptions, ReadOptions
 
 
 def option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
@@ -27,8 +27,12 @@ def out_option(metavar: str, text: str, default: str | bool = False) -> Any:
 
 
 Data = Annotated[
-    str,
-    typer.Argument(metavar="DATA", help="The expression file, or - for standard input.", show_default=False),
+    list[str],
+    typer.Argument(
+        metavar="DATA...",
+        help="The expression file, or - for standard input. Several are cohorts.",
+        show_default=False,
+    ),
 ]
 ResultFolder = Annotated[
     str,
@@ -49,6 +53,7 @@ Scheduler = Annotated[
     str | None,
     option("Cluster", _ON_CLUSTER, "--scheduler", metavar="ADDRESS|FILE", show_default="this machine"),
 ]
+COHORT_TWICE = "Each of several matrices is a cohort already: leave out --cohort."
 Report = Annotated[bool, option("Output", "Also write report.html and its figures.", "--report")]
 Strict = Annotated[bool, option("Output", "Exit with 3 if the chains have not converged.", "--strict")]
 
@@ -98,6 +103,9 @@ _DECLARED: dict[str, Any] = {
         "none, log or rank. Predictions come back in the response's units.", metavar="NAME"
     ),
     "group": _data("The donor, mouse, litter or pair of each sample.", metavar="NAME"),
+    "cohort": _data(
+        "The study or platform of each sample. Several matrices are cohorts without it.", metavar="NAME"
+    ),
     "event": _data(
         "The response is a survival time, and this says whether it ended in the event.", metavar="NAME"
     ),
@@ -215,7 +223,7 @@ def with_option_sets(command: Callable[..., None], only: Collection[str] = _DECL
     @functools.wraps(command)
     def expanded(**given: Any) -> None:
         for name, kind in sets.items():
-            given[name] = _collect(kind, given)
+            given[name] = _with_file_cohorts(_collect(kind, given), given.get("data", ()))
         for name in single:
             *earlier, given[name] = given[name]
             if set(earlier) - {given[name]}:
@@ -248,6 +256,15 @@ def _collect(kind: Any, given: dict[str, Any]) -> Any:
     return collected
 
 
+def _with_file_cohorts(options: Any, data: Sequence[str]) -> Any:
+    """A set of options that has `cohort`, with each of several matrices as one."""
+    if len(data) < 2 or not hasattr(options, "cohort"):
+        return options
+    if options.cohort is not None:
+        raise UsageError(COHORT_TWICE)
+    return replace(options, cohort=FILE_COHORT)
+
+
 class _Weights(dict[str, float]):
     path: str
 
@@ -262,12 +279,12 @@ def _from_file(content: _Weights | _Names, path: str) -> _Weights | _Names:
     return content
 
 
-def origin(data: str, reading: ReadOptions, *options: Options | PanelOptions) -> dict[str, Any]:
+def origin(data: Sequence[str], reading: ReadOptions, *options: Options | PanelOptions) -> dict[str, Any]:
     """What the summary records about the files, so that the command can be repeated."""
     paths = reading.phenotypes
     settings = {name: value for own in options for name, value in vars(own).items()}
     return {
-        "data": data,
+        "data": list(data) if data[1:] else data[0],
         **{name: list(one) if isinstance(one, tuple) else one for name, one in vars(reading).items()},
         "phenotypes": list(paths) if paths[1:] else paths[0] if paths else None,
         **{name: one.path for name, one in settings.items() if isinstance(one, _Weights | _Names)},
@@ -275,15 +292,16 @@ def origin(data: str, reading: ReadOptions, *options: Options | PanelOptions) ->
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:
-    paths, single = origin["phenotypes"], ("data", "prior_weights", "candidates", "allowed", "labels")
-    return [*map(origin.get, single), *(paths if isinstance(paths, list) else [paths])]
+    given = map(origin.get, ("data", "phenotypes", "prior_weights", "candidates", "allowed", "labels"))
+    return [path for paths in given for path in (paths if isinstance(paths, list) else [paths])]
 
 
-def out_folder(out: str | None, data: str, ending: str, *names: str) -> Path:
+def out_folder(out: str | None, data: Sequence[str], ending: str, *names: str) -> Path:
     """`--out`, or else the data's stem, the names and the ending."""
     from basad_cli.data.reading import source_stem
     from basad_cli.writer import safe_name
 
     if out in ("", "-"):
         raise UsageError("--out must name a folder. The table always goes to standard output.")
-    return Path(out or ".".join(map(safe_name, [source_stem(data), *names])) + ending)
+    stem = source_stem(data[0]) + (f"+{len(data) - 1}" if data[1:] else "")
+    return Path(out or ".".join(map(safe_name, [stem, *names])) + ending)

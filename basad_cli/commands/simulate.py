@@ -66,7 +66,16 @@ def run(
     seed: Annotated[int, _design("The same seed gives the same data.", "--seed", min=0)] = 0,
     cohort: Annotated[
         int | None,
-        _design("Counts: 1, or 2 for other samples with the same true genes.", "--cohort", min=1, max=2),
+        _design("Write only this one of --cohorts. Counts: 1, or 2 for other samples.", "--cohort", min=1),
+    ] = None,
+    cohorts: Annotated[
+        int | None,
+        _design(
+            "Expression: so many cohorts of -n samples, each on its own platform.",
+            "--cohorts",
+            min=2,
+            max=100,
+        ),
     ] = None,
     layout: Annotated[
         Literal["samples-in-rows", "genes-in-rows"] | None,
@@ -84,6 +93,7 @@ def run(
 ) -> None:
     """Write made-up data whose true genes are known, and list them in <stem>.truth.tsv."""
     from basad_cli.simulation import counts, simulated, writing
+    from basad_cli.simulation.cohorts import cohort_study
     from basad_cli.simulation.designs import PAPER_DESIGNS
     from basad_cli.simulation.expression import StudyDesign
 
@@ -93,8 +103,12 @@ def run(
     for flag, value in (("--explained", explained), ("--phenotypes", phenotypes)):
         if not study and value is not None:
             raise UsageError(f"{flag} is only for --case expression or counts.")
-    if case != "counts" and cohort is not None:
-        raise UsageError("--cohort is only for --case counts.")
+    if case != "expression" and cohorts is not None:
+        raise UsageError("--cohorts is only for --case expression.")
+    if case != "counts" and cohort is not None and cohorts is None:
+        raise UsageError("--cohort is only for --case counts, or with --cohorts.")
+    if (cohort or 1) > (cohorts or 2):
+        raise UsageError(f"--cohort must be at most {cohorts or 2}, the number of cohorts.")
     if case == "counts" and (phenotypes is None or layout == "samples-in-rows"):
         raise UsageError("--case counts has genes in rows, and needs --phenotypes for its sample sheet.")
     asked = {"samples": samples, "genes": genes, "true_genes": true_genes, "rho": rho, "explained": explained}
@@ -103,7 +117,9 @@ def run(
     try:
         with shell.progress(quiet) as report:
             report("Simulating", 0, 0)
-            if case == "expression":
+            if cohorts is not None:
+                data = cohort_study(StudyDesign(**changes), seed, phenotypes is not None, cohorts, cohort)
+            elif case == "expression":
                 data = simulated.expression_study(StudyDesign(**changes), seed, phenotypes is not None)
             elif case == "counts":
                 data = counts.count_study(StudyDesign(**changes), seed, cohort or 1)

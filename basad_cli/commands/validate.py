@@ -54,7 +54,7 @@ def run(
     quiet: shared.Quiet = False,
 ) -> None:
     """Measure how well a result predicts a second cohort, and whether its genes' effects recur there."""
-    from basad_cli.data.reading import read_dataset
+    from basad_cli.data.cohort_files import read_matrices
     from basad_cli.evaluation.validation_folder import validation_writer, write_validation
     from basad_cli.results.folder import read_result
     from basad_cli.results.new_outcomes import Truth
@@ -68,12 +68,13 @@ def run(
         *filter(None, [event or fit.summary.options.event, follow_up or fit.summary.options.follow_up]),
     ]
     folder = shared.out_folder(out, data, ".validation", names[0])
-    writer = validation_writer(folder, [data, *reading.phenotypes])
+    writer = validation_writer(folder, [*data, *reading.phenotypes])
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[list[Message], Validation]:
-            traits, genes = [*names, *fit.model.covariate_names], fit.model.matrix_genes
-            dataset = read_dataset(
+            traits = [*names, *fit.model.covariate_names, *filter(None, [options.cohort])]
+            genes = fit.model.matrix_genes
+            dataset = read_matrices(
                 data, reading, traits=traits, genes=genes, group=options.group, progress=progress
             )
             return dataset.messages, validate(fit, dataset, options, truth, seed)

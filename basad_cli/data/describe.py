@@ -14,6 +14,7 @@ from basad_cli.errors import counted, listing
 _MOST_TRAITS = 60
 _FIRST_VARIABLES = 5
 _MOST_FAULTS = 3
+_MOST_COMPARED = 8
 
 
 def describe(reading: Reading, asked: Sequence[str] = ()) -> list[str]:
@@ -37,6 +38,27 @@ def describe(reading: Reading, asked: Sequence[str] = ()) -> list[str]:
         facts.append(("Stray words", f"in {counted(len(faults), 'variable')}"))
         facts += [("", fault) for fault in faults[:_MOST_FAULTS]]
     return [*(f"{label:<14}{fact}" for label, fact in facts), "", *_responses(data, asked)]
+
+
+def describe_cohorts(data: Dataset, cohort: str, asked: Sequence[str]) -> list[str]:
+    """The size of each cohort, and its values of the traits that were asked for, or else of those that all have."""
+    names = data.trait(cohort).as_ids()
+    labels = [value if isinstance(value, str | None) else f"{value:g}" for value in names.values]
+    members = {
+        name: np.flatnonzero([label == name for label in labels]) for name in dict.fromkeys(labels) if name
+    }
+    traits = list(map(data.trait, asked)) or [
+        one for one in data.annotations.values() if one.name != names.name
+    ]
+    width = max(map(len, members), default=0)
+    lines = [
+        "Cohorts",
+        *(f"  {name:<{width}}  {counted(len(own), 'sample')}" for name, own in members.items()),
+    ]
+    for trait in traits[:_MOST_COMPARED]:
+        lines += ["", f"{trait.name}, by cohort"]
+        lines += [f"  {name:<{width}}  {_kind(trait.at(own))[1]}" for name, own in members.items()]
+    return lines
 
 
 def _values(data: Dataset) -> list[tuple[str, str]]:

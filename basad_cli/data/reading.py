@@ -53,14 +53,15 @@ def read_dataset(
     genes: Collection[str] = (),
     group: str | None = None,
     progress: Progress | None = None,
+    file_names: FileNames | None = None,
 ) -> Dataset:
     """Read a path, or `-` for standard input.
 
     `traits` (names or `*` patterns) and `genes` are what the caller will ask for. Where they are found
-    tells the layout, and keeps them from being taken for ids.
+    tells the layout, and keeps them from being taken for ids. `file_names` are those of a run that has more inputs.
     """
     request = Request(tuple(dict.fromkeys([*traits, *filter(None, [group])])), frozenset(genes), group=group)
-    reading = read(source, options, request, progress)
+    reading = read(source, options, request, progress, file_names=file_names)
     data = reading.dataset
     return replace(data, messages=[data.file_names.applied(note("read", reading.summary())), *data.messages])
 
@@ -75,7 +76,12 @@ def source_stem(source: str) -> str:
 
 
 def read(
-    source: str, options: ReadOptions, request: Request, progress: Progress | None = None, guess: bool = False
+    source: str,
+    options: ReadOptions,
+    request: Request,
+    progress: Progress | None = None,
+    guess: bool = False,
+    file_names: FileNames | None = None,
 ) -> Reading:
     """With `guess`, even a table without numbers or without a clear layout is read."""
     if options.layout not in ("auto", SAMPLES, GENES):
@@ -137,7 +143,7 @@ def read(
         for name, trait in data.annotations.items()
         if trait.doubt and layout.found_among(request.traits, [name])
     ]
-    file_names = FileNames([source, *beside])
+    file_names = file_names or FileNames([source, *beside])
     messages = list(map(file_names.applied, [*data.messages, *doubts]))
     data = replace(data, messages=messages, file_names=file_names)
     if options.layout != "auto" and not guess and not table.structure:

@@ -76,13 +76,18 @@ def cohort_of(
             f"and {max(available, 0) / 1e9:.2f} GB is available. Ask for more memory."
         )
     names = [dataset.variables[row] for row in np.flatnonzero(wanted).tolist()]
+    expression = design.expression
+    blocks = (rows[wanted[rows]] for rows in block_rows(dataset))
+    if panel is not None and design.cohorts:
+        # Reference genes cannot be applied to standardised genes, so the training sets do without them.
+        panel = replace(panel, references=panel.references[:0], n_references=0, counts=False)
     given_weights = options.prior_weights or {}
     weights = {name: given_weights[name] for name in names if name in given_weights}
     return Cohort(
         source=dataset.source,
         samples=design.expression.names,
         genes=names,
-        values=np.vstack([design.expression.transformed(rows[wanted[rows]]) for rows in block_rows(dataset)]),
+        values=np.vstack([expression.on_one_scale(expression.transformed(rows)) for rows in blocks]),
         response=coded.name,
         y=coded.given,
         covariates=_covariates(design),
@@ -100,6 +105,7 @@ def cohort_of(
             levels=tuple(coded.classes) if options.is_ordinal else (),
             event=design.event.name if design.event else None,
             follow_up=None,
+            cohort=None,
             prior_weights=weights or None,
             audit=False,
             group=groups.trait.name if groups else None,
@@ -112,6 +118,7 @@ def cohort_of(
         groups=groups.codes if groups else None,
         spare=np.flatnonzero(~is_candidate[wanted]).tolist(),
         n_unlisted=int(np.count_nonzero(status == Status.UNLISTED)),
+        studies=design.cohorts,
         panel=None if panel is None else panel.on_rows(wanted),
     )
 

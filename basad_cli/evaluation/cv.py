@@ -43,13 +43,18 @@ class CvPlan:
     largest: int
     test_sets: list[Ints]
     folds: int | None
+    by_cohort: bool
 
     @property
     def title(self) -> str:
         cohort = self.cohort
         what = fill(cohort.family.words.target, cohort.response, cohort.classes, _quoted)
-        splits = f"{counted(len(self.test_sets), 'random split')} with {len(self.test_sets[0]):,} held out"
-        return f"Predicting {what} in {len(cohort.y):,} samples: {f'{self.folds} folds' if self.folds else splits}"
+        how = f"{counted(len(self.test_sets), 'random split')} with {len(self.test_sets[0]):,} held out"
+        if self.folds:
+            how = f"{self.folds} folds"
+        if self.by_cohort:
+            how = f"each of {len(self.test_sets)} cohorts from the others"
+        return f"Predicting {what} in {len(cohort.y):,} samples: {how}"
 
 
 def _quoted(name: str) -> str:
@@ -84,7 +89,7 @@ def make_plan(cohort: Cohort, methods: Sequence[str], scheme: Scheme, largest: i
     largest = min(largest, cohort.candidates, cohort.options.screen or largest, training - fixed - 1)
     if cohort.panel is not None:
         cohort = replace(cohort, panel=replace(cohort.panel, largest=max(cohort.panel.largest, largest)))
-    return CvPlan(cohort, methods, largest, test_sets, scheme.folds)
+    return CvPlan(cohort, methods, largest, test_sets, scheme.folds, scheme.by_cohort)
 
 
 def cross_validate(
@@ -113,6 +118,19 @@ def cross_validate(
                 column.append(cell)
     codes = {message.code for message in said}
     return table, [one for one in _warnings(plan, outcomes, table) if one.code not in codes], outcomes
+
+
+def by_cohort_table(plan: CvPlan, outcomes: list[SplitOutcome]) -> Table:
+    """The figures of each cohort that was left out, where `cv.tsv` has their means."""
+    cohort = plan.cohort
+    assert cohort.studies is not None
+    table: Table = {name: [] for name in ("cohort", "method", "size", "metric", "value")}
+    for name, test, outcome in zip(cohort.studies.names, plan.test_sets, outcomes, strict=True):
+        for key, predicted in outcome.predictions.items():
+            for metric, value in cohort.family.scores(cohort.y[test], predicted).items():
+                for column, cell in zip(table.values(), (name, *key, metric, value), strict=True):
+                    column.append(cell)
+    return table
 
 
 def _warnings(plan: CvPlan, outcomes: list[SplitOutcome], table: Table) -> Iterator[Message]:

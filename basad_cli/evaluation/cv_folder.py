@@ -11,7 +11,7 @@ from basad_cli import __version__
 from basad_cli.arrays import Floats
 from basad_cli.errors import install_hint
 from basad_cli.evaluation import outcome_figure
-from basad_cli.evaluation.cv import DEFAULT, CvPlan, SplitOutcome
+from basad_cli.evaluation.cv import DEFAULT, CvPlan, SplitOutcome, by_cohort_table
 from basad_cli.evaluation.cv_figure import SOFTWARE, draw_cv
 from basad_cli.evaluation.methods import BASAD
 from basad_cli.messages import Message, note, recorded
@@ -21,9 +21,11 @@ from basad_cli.writer import Inputs, Writer, marked
 
 TABLE = "cv.tsv"
 SETTINGS = "cv.json"
+BY_COHORT = "cv_by_cohort.tsv"
 OPTIMISTIC = "Optimistic: the screening saw the test samples"
 _MARKS = {
     TABLE: "^method\tsize\tmetric",
+    BY_COHORT: "^cohort\tmethod\tsize",
     CV_FIGURE: f"Software\0{SOFTWARE}",
     CURVES_FIGURE: f"Software\0{outcome_figure.SOFTWARE}",
     SETTINGS: r'"version": .*\s*"response": ',
@@ -49,6 +51,8 @@ def write_cv(
     cohort = plan.cohort
     optimistic = cohort.correlations is not None
     files = {}
+    if plan.by_cohort:
+        files[BY_COHORT] = format_tsv(by_cohort_table(plan, outcomes)).encode(errors="backslashreplace")
     said = list(said)
     if find_spec("matplotlib"):
         files[CV_FIGURE] = draw_cv(
@@ -70,9 +74,10 @@ def write_cv(
         "positive": cohort.classes.get("positive"),
         "n_samples": len(cohort.y),
         "splits": len(plan.test_sets),
-        "test_size": None if plan.folds else len(plan.test_sets[0]),
+        "test_size": None if plan.folds or plan.by_cohort else len(plan.test_sets[0]),
         "folds": plan.folds,
         "optimistic": optimistic,
+        "by_cohort": plan.by_cohort,
         "options": options,
         **recorded(said),
     }
@@ -81,7 +86,9 @@ def write_cv(
             files
             | {SETTINGS: f"{json.dumps(settings, indent=2)}\n".encode(), TABLE: format_tsv(table).encode()}
         )
-        writer.install(lambda folder: [folder / TABLE, folder / CV_FIGURE, folder / CURVES_FIGURE])
+        writer.install(
+            lambda folder: [folder / name for name in (TABLE, BY_COHORT, CV_FIGURE, CURVES_FIGURE)]
+        )
     return said
 
 

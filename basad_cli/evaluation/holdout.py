@@ -20,6 +20,7 @@ from basad_cli.model.refit.design import refit
 from basad_cli.model.regression import Regression
 from basad_cli.options import Options
 from basad_cli.parallel.threads import no_progress
+from basad_cli.prepare.cohorts import Cohorts
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.screening import Kept, gather
 
@@ -67,6 +68,8 @@ class Cohort:
     n_unlisted: int = 0
     """The number of genes that a list of candidates left out."""
     panel: PanelRequest | None = None
+    studies: Cohorts | None = None
+    """The cohorts of which it is made. The genes are on one scale already, and the intercepts among the covariates."""
 
     @property
     def family(self) -> Family:
@@ -74,6 +77,9 @@ class Cohort:
 
     def test_sets(self, scheme: Scheme) -> list[Ints]:
         generator = np.random.default_rng(self.options.seed)
+        if scheme.by_cohort:
+            assert self.studies is not None
+            return [np.flatnonzero(self.studies.codes == code) for code in range(len(self.studies.names))]
         if self.groups is None:
             return scheme.test_sets(self.y, self.family, generator)
         return scheme.grouped_test_sets(self.groups, self.family, generator)
@@ -103,7 +109,8 @@ class Holdout:
             training.annotations[name] = Trait(name, values)
         options = replace(cohort.options, positive=cohort.options.event and "1")
         screened = screen(make_task(training, cohort.response, self._names, options), associate=False)
-        self.screened = replace(screened, unlisted_elsewhere=cohort.n_unlisted)
+        studies = cohort.studies.codes[train] if cohort.studies else None
+        self.screened = replace(screened, cohorts=studies, unlisted_elsewhere=cohort.n_unlisted)
         if cohort.correlations is not None:
             self.screened = replace(self.screened, correlations=cohort.correlations)
         self.genes = self.screened.genes

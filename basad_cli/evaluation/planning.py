@@ -12,7 +12,7 @@ from basad_cli.evaluation.splits import Scheme
 from basad_cli.messages import Message, note, warning
 from basad_cli.options import Options, PanelOptions, whole_number
 from basad_cli.parallel.threads import Progress, no_progress
-from basad_cli.phrases import Flag
+from basad_cli.phrases import Either, Flag
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,14 @@ class CvRequest:
 
     def __post_init__(self) -> None:
         whole_number("sizes", self.sizes, 0)
+        if self.scheme.by_cohort and self.options.cohort is None:
+            raise UsageError(
+                Flag("by_cohort", True),
+                " needs ",
+                Either(command="several matrices, or ", python=""),
+                Flag("cohort"),
+                ".",
+            )
         if self.screen_once and self.options.screen is None:
             raise UsageError(
                 Flag("screen_once", True),

@@ -10,7 +10,7 @@ from basad_cli.arrays import Floats, Ints
 from basad_cli.errors import UsageError
 from basad_cli.families.family import Family
 from basad_cli.options import whole_number
-from basad_cli.phrases import Flag
+from basad_cli.phrases import Flag, Phrase
 
 SPLITS = 100
 MAX_SPLITS = 100_000
@@ -18,14 +18,18 @@ MAX_SPLITS = 100_000
 
 @dataclass(frozen=True)
 class Scheme:
-    """Random splits, or k-fold when `folds` is set."""
+    """Random splits, k-fold when `folds` is set, or one cohort at a time."""
 
     splits: int | None = None
     test_size: float | None = None
     """A number of samples, or below 1 a share of them."""
     folds: int | None = None
+    by_cohort: bool = False
 
     def __post_init__(self) -> None:
+        if self.by_cohort and (self.splits, self.test_size, self.folds) != (None, None, None):
+            others = Phrase.joined(", ", map(Flag, ("splits", "test_size", "folds")))
+            raise UsageError(Flag("by_cohort", True), " sets the splits by itself: leave out ", others, ".")
         if self.folds is not None and (self.splits is not None or self.test_size is not None):
             raise UsageError(
                 Flag("folds"),

@@ -10,10 +10,12 @@ from basad_cli.arrays import Floats, ranked
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.association import Association, associate
 from basad_cli.fitting.check import Change, Check
+from basad_cli.fitting.cohorts import cohort_counts, cohort_effects, for_a_new_cohort
 from basad_cli.fitting.held_out import held_out
 from basad_cli.fitting.messages import fit_messages
 from basad_cli.fitting.predictors import PREDICTORS, on_training_samples
 from basad_cli.fitting.tables import make_tables
+from basad_cli.messages import Message
 from basad_cli.model.posterior.shares import Share, variance_shares
 from basad_cli.model.skill import Skill
 from basad_cli.prepare.design import Design
@@ -33,6 +35,7 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
     design = analysis.design
     outliers = analysis.posterior.outliers if check is None else check.run.posterior.outliers
     association = associate(analysis.screened, outliers)
+    cohorts = cohort_effects(analysis)
     model = Model(
         family=analysis.response.family,
         spec=analysis.posterior.spec,
@@ -41,8 +44,8 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         spreads=analysis.screened.survey.spread,
         library=design.library,
         transform=design.expression.transform,
-        covariates=design.covariates.codings,
-        predictors={name: make(analysis) for name, make in PREDICTORS.items()},
+        covariates=design.covariates.codings[bool(design.n_cohort_columns) :],
+        predictors={name: for_a_new_cohort(make(analysis), design) for name, make in PREDICTORS.items()},
         plot_data=_plot_data(analysis),
         rescaling=analysis.response.rescaling,
         grouping=_grouping(design),
@@ -50,14 +53,19 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
     )
     fitted = on_training_samples(analysis, model.predictors["averaged"])
     unseen = held_out(analysis)
-    tables = make_tables(analysis, fitted, unseen.predicted, outliers, association)
-    return PartResult(_summary(analysis, check, unseen.skill, association, origin), tables, model)
+    further = {name: own.table() for name, own in (("association", association), ("cohorts", cohorts)) if own}
+    tables = make_tables(analysis, fitted, unseen.predicted, outliers, further)
+    messages = fit_messages(analysis, check, unseen.skill, association, cohorts)
+    return PartResult(_summary(analysis, check, unseen.skill, association, messages, origin), tables, model)
 
 
 def _grouping(design: Design) -> Grouping | None:
     if design.groups is None:
         return None
-    return Grouping(design.groups.trait.name, [1.0, *design.covariates.columns.mean(axis=1).tolist()])
+    return Grouping(
+        design.groups.trait.name,
+        [1.0, *design.covariates.columns[design.n_cohort_columns :].mean(axis=1).tolist()],
+    )
 
 
 def _means(analysis: Analysis) -> Floats:
@@ -65,7 +73,7 @@ def _means(analysis: Analysis) -> Floats:
     design = analysis.design
     means = analysis.screened.survey.mean
     unseen = design.library & (analysis.screened.genes.status != Status.CANDIDATE)
-    if design.expression.transform != "logcpm" or not unseen.any():
+    if design.expression.transform != "logcpm" or design.cohorts or not unseen.any():
         return means
     return np.where(unseen, np.log2(1e6 * np.maximum(design.expression.shares, 0) + 1), means)
 
@@ -101,6 +109,7 @@ def _summary(
     check: Check | None,
     skill: Skill | None,
     association: Association | None,
+    messages: list[Message],
     origin: Mapping[str, Any],
 ) -> summary.FitSummary:
     design = analysis.design
@@ -123,7 +132,7 @@ def _summary(
         n_kept=len(analysis.kept.rows),
         conditional_on_screening=len(analysis.kept.rows) < n_candidates,
         selected=[analysis.names[gene] for gene in analysis.selected],
-        messages=fit_messages(analysis, check, skill, association),
+        messages=messages,
         left_out=_left_out(analysis),
         imputed=summary.Imputed(values=int(gaps.sum()), genes=int(np.count_nonzero(gaps))),
         prior=_prior_used(analysis),
@@ -140,6 +149,7 @@ def _summary(
         event=_event_count(analysis),
         held_out=skill,
         association=association.summary() if association else None,
+        cohorts=cohort_counts(analysis),
     )
 
 

@@ -30,7 +30,7 @@ def needed_bytes(n: int, p: int, options: Options, likelihood: Likelihood) -> in
     double_copies = 3 if n > p or options.sampler == "gibbs" else 2
     single_copies = 1 if options.group is None else 1 + GROUP_SHARES
     genes = (8 * double_copies + 4 * single_copies) * n * p
-    squares = 8 * 4 * likelihood.square_side(n, p) ** 2
+    squares = 8 * 4 * (likelihood.square_side(n, p) if options.cohort is None else n) ** 2
     gram = 8 * 2 * p * p if forms_gram(p, n) else 0
     caches = min(CACHE_BYTES, options.chains * 8 * p * (p + 1024))
     batch_means = 8 * 3 * 2 * BATCHES * p

@@ -43,7 +43,7 @@ def averaged(analysis: Analysis) -> Predictor:
         noise=math.sqrt(analysis.summaries.new_variance) * scale,
         degrees=posterior.noise.degrees,
         parameters=posterior.parameters,
-        median=float(np.median(_training_mean(analysis))) * scale,
+        median=_median(analysis, _training_mean(analysis), fixed) * scale,
     )
 
 
@@ -86,8 +86,16 @@ def selected(analysis: Analysis) -> Predictor:
         noise=math.sqrt(fit.noise) * response.scale,
         degrees=fit.degrees,
         parameters=fit.parameters,
-        median=float(np.median(fit.coefficients @ regression.columns) + response.centre) * response.scale,
+        median=(_median(analysis, fit.coefficients @ regression.columns, fixed[0]) + response.centre)
+        * response.scale,
     )
+
+
+def _median(analysis: Analysis, linear: Floats, fixed: Floats) -> float:
+    """That of a linear predictor in training, with each cohort's intercept in `fixed` at their mean."""
+    count = analysis.design.n_cohort_columns
+    own = fixed[1 : 1 + count] @ analysis.design.covariates.columns[:count]
+    return float(np.median(linear - own + own.mean()))
 
 
 def _needed(analysis: Analysis, coefficients: Floats) -> Bools:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.families.family import Response
 from basad_cli.fitting.task import Task
+from basad_cli.model.cohort_noise import noise_variances
 from basad_cli.model.regression import Regression
 from basad_cli.options import Options
 from basad_cli.parallel.threads import Progress
@@ -37,6 +38,8 @@ class Screened:
     tested: TestedGenes | None
     """Each gene against the plain response, in all the samples. None for a fit that writes no such table."""
     robust: bool = False
+    cohorts: Ints | None
+    """Each sample's cohort, by number."""
     unlisted_elsewhere: int = 0
     """The number of genes that the list of candidates left out, and that this matrix no longer has."""
 
@@ -65,6 +68,7 @@ class Screened:
                 resistant_response=resistant[place],
                 survey=survey,
                 correlations=correlations[2 * place : 2 * place + 2],
+                cohorts=task.design.cohorts.codes if task.design.cohorts else None,
                 tested=tests[place] if associate else None,
             )
             for place, (task, survey) in enumerate(zip(tasks, surveys, strict=True))
@@ -105,7 +109,7 @@ class Screened:
         response = self.response
         some_discarded = len(kept.rows) < len(self.order)
         keeps_spikes = self.robust or self.options.prior != "paper"
-        return Regression(
+        regression = Regression(
             genes=kept.values,
             response=response.modelled,
             fixed=self.design.covariates.standardised,
@@ -118,6 +122,11 @@ class Screened:
             may_be_outlier=response.may_be_outlier,
             outcomes=response.given,
         )
+        likelihood = response.family.likelihood
+        if self.cohorts is None or likelihood.known_noise or not np.ptp(self.cohorts):
+            return regression
+        variances = noise_variances(regression, likelihood, self.cohorts)
+        return replace(regression, design=replace(regression.design, variances=variances))
 
 
 def untested_genes(response: Response, design: Design, used: Bools | None = None) -> TestedGenes:

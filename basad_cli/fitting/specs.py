@@ -59,6 +59,7 @@ def robust_spec(screened: Screened, regression: Regression) -> ModelSpec:
         max_background_share=_max_background_share(screened),
         outliers=likelihood.outlier_prior,
         groups=screened.design.group_kind,
+        noise_by_cohort=regression.design.variances is not None,
         prior=prior,
     )
 
@@ -88,6 +89,7 @@ def _paper_specs(screened: Screened, regression: Regression) -> list[ModelSpec]:
             background="fixed",
             outliers=None,
             groups=screened.design.group_kind,
+            noise_by_cohort=regression.design.variances is not None,
             prior=prior,
         )
         for prior in make_priors(options, spike, slab, n, _degrees(regression), p)

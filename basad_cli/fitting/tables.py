@@ -6,7 +6,6 @@ import numpy as np
 
 from basad_cli.arrays import Floats, ranked
 from basad_cli.fitting.analysis import Analysis
-from basad_cli.fitting.association import Association
 from basad_cli.model.distributions import Estimates
 from basad_cli.model.refit.design import estimable
 from basad_cli.prepare.genes import Status
@@ -21,9 +20,12 @@ def make_tables(
     fitted: Floats,
     held_out: Floats,
     outliers: Floats | None,
-    association: Association | None,
+    further: Mapping[str, Table],
 ) -> dict[str, Table]:
-    """The tables of `results.tables.COLUMNS`. `fitted` and `held_out` are each sample's predictions."""
+    """The tables of `results.tables.COLUMNS`, and the `further` ones.
+
+    `fitted` and `held_out` are each sample's predictions.
+    """
     candidates = _candidates(analysis)
     tables = {
         "selected": _selected(analysis, candidates),
@@ -34,8 +36,7 @@ def make_tables(
         "signals": _signals(analysis),
         "samples": _samples(analysis, fitted, held_out, outliers),
     }
-    if association is not None:
-        tables["association"] = association.table()
+    tables |= further
     for column, values in _further_effects(analysis).items():
         for table in (tables["selected"], tables["posterior"]):
             table[column] = [values.get(term, np.nan) for term in _terms(table)]

@@ -14,6 +14,7 @@ from basad_cli.families.family import Response
 from basad_cli.families.parts import Part
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
+from basad_cli.prepare.cohort_checks import check_cohorts
 from basad_cli.prepare.covariates import labels
 from basad_cli.prepare.design import MIN_SAMPLES, Design, make_design
 from basad_cli.prepare.groups import Groups
@@ -38,6 +39,7 @@ def make_task(dataset: Dataset, response: str, covariates: Sequence[str], option
         options = replace(options, event=event, positive=options.positive or "1")
     groups = None if options.group is None else _groups(dataset, response, covariates, options)
     design = make_design(dataset, response, covariates, options, groups)
+    check_cohorts(design, options)
     return Task(design, code_response(design, options), options)
 
 
@@ -66,6 +68,7 @@ def _groups(dataset: Dataset, response: str, covariates: Sequence[str], options:
     untransformed = replace(options, transform="none", transform_response=False)
     design = make_design(dataset, response, covariates, untransformed)
     assert design.group is not None
+    check_cohorts(design, options)
     coded = code_response(design, untransformed)
     groups = Groups.of(design.group, design.samples, "between")
     varying = groups.varies(coded.given) > 0

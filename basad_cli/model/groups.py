@@ -10,12 +10,14 @@ GroupKind = Literal["between", "repeated", "matched"]
 
 @dataclass(frozen=True)
 class GroupDesign:
-    """With neither array the rows are independent, as they also are once each group is pooled into one."""
+    """With no array the rows are independent, as they also are once each group is pooled into one."""
 
     intercepts: Ints | None = None
     """For repeated measures, each sample's group, which has a random intercept."""
     contrasts: Floats | None = None
     """For matched samples, (groups, samples): the mean of a group's cases less that of its controls."""
+    variances: Floats | None = None
+    """Among cohorts, the variance of each sample's noise as a multiple of σ². Their mean is 1."""
 
     @property
     def matched(self) -> bool:
@@ -26,7 +28,7 @@ class GroupDesign:
 
         A new group's intercept is unknown. Whatever the genes say about it helps to predict, so it stays in the noise.
         """
-        return GroupDesign(contrasts=self.contrasts)
+        return GroupDesign(contrasts=self.contrasts, variances=self.variances)
 
     def observed(self, rows: Floats) -> Floats:
         """Rows over the samples as rows over the observations. Of a matched group, only the contrast is observed."""

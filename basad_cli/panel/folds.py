@@ -101,7 +101,12 @@ class Folds:
         groups = self._groups[used]
         skill = response.family.skill(y, predicted, baseline, groups, gain_z(n_parts))
         added = self.pooled(lambda split: split.added.get(part, np.zeros(len(split.whole))))[used]
-        statistic = score_statistic(response.family.residuals(y, baseline), added, groups)
+        residuals = response.family.residuals(y, baseline)
+        if cohort.studies:
+            # No gene can tell the level of a cohort that was left out.
+            studies = np.unique(cohort.studies.codes[used], return_inverse=True)[1]
+            residuals = residuals - (np.bincount(studies, residuals) / np.bincount(studies))[studies]
+        statistic = score_statistic(residuals, added, groups)
         return bool(skill.predictive or (skill.value > skill.baseline and statistic > score_z(n_parts)))
 
     def stability(self, names: Sequence[str]) -> float:

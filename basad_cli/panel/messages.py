@@ -58,7 +58,8 @@ def faint_genes(fit: Screened, model: Model) -> Iterator[Message]:
     """Standardised, a few reads look like any other gene. An assay would not find them."""
     if model.panel is None or model.transform != "logcpm":
         return
-    is_faint = np.nanquantile(model.panel.values, 0.9, axis=1) < np.log2(FAINT_CPM + 1)
+    values = fit.design.expression.transformed(model.panel.genes)
+    is_faint = np.nanquantile(values, 0.9, axis=1) < np.log2(FAINT_CPM + 1)
     if names := fit.dataset.called(model.panel.genes[is_faint]):
         yield warning(
             "faint-panel-genes",

@@ -16,6 +16,7 @@ from basad_cli.evaluation.cohort import cohort_of
 from basad_cli.evaluation.splits import Scheme
 from basad_cli.families.parts import Part
 from basad_cli.fitting.assemble import assemble
+from basad_cli.fitting.cohorts import for_a_new_cohort
 from basad_cli.fitting.held_out import held_out, unscored
 from basad_cli.fitting.panel.panels import Panels
 from basad_cli.fitting.panel.request import make_request
@@ -24,7 +25,7 @@ from basad_cli.fitting.pipeline import checked_analysis, screen
 from basad_cli.fitting.screened import Screened
 from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.model.skill import Skill
-from basad_cli.options import Options, PanelOptions
+from basad_cli.options import MIN_COHORTS_AS_FOLDS, Options, PanelOptions
 from basad_cli.panel.folds import Folds, cross_validate_panel, gain_z
 from basad_cli.panel.messages import faint_genes, judge_references, noisy_references, panel_messages
 from basad_cli.panel.tables import panel_table, sizes_table
@@ -65,7 +66,7 @@ def fit_panel(
         request, messages = make_request(each_screened, asked)
         messages += judge_references(each_screened, request.references)
         cohort = cohort_of(task, each_screened[0], request) if asked.folds else None
-        test_sets = cohort.test_sets(Scheme(folds=asked.folds)) if cohort else []
+        test_sets = cohort.test_sets(_scheme(task, asked)) if cohort else []
 
         z = None if cohort else gain_z(len(parts))
         recorded = _recorded(asked) | dict(origin or {})
@@ -94,6 +95,13 @@ def fit_panel(
     messages += faint_genes(each_screened[0], result.model)
     summary = replace(result.summary, panel=panel, messages=[*result.summary.messages, *messages])
     return replace(result.with_summary(summary), sizes=sizes)
+
+
+def _scheme(task: Task, asked: PanelOptions) -> Scheme:
+    cohorts = task.design.cohorts
+    if cohorts and len(cohorts.names) >= MIN_COHORTS_AS_FOLDS:
+        return Scheme(by_cohort=True)
+    return Scheme(folds=asked.folds)
 
 
 def _recorded(asked: PanelOptions) -> dict[str, Any]:
@@ -161,7 +169,8 @@ def _with_panels(
             cutoff=task.response.family.cutoff(y, folds.scores(part) if folds else _own_scores(panels, part)),
         )
         model = results[part].model
-        predictors = model.predictors | {"panel": panels.predictor(part, panels.size)}
+        predictor = for_a_new_cohort(panels.predictor(part, panels.size), panels.wholes[part].screened.design)
+        predictors = model.predictors | {"panel": predictor}
         return replace(results[part], model=replace(model, panel=panel, predictors=predictors))
 
     return task.response.parts.each(with_panel)
@@ -171,9 +180,10 @@ def _own_scores(panels: Panels, part: Part) -> Floats:
     """The panel's linear predictor in the samples that it was made from."""
     screened = panels.wholes[part].screened
     genes = panels.genes[: panels.size]
-    predictor = panels.predictor(part, panels.size)
+    design = screened.design
+    predictor = for_a_new_cohort(panels.predictor(part, panels.size), design)
     centred = np.nan_to_num(panels.values(part) - screened.survey.mean[genes, None])
-    scores = predictor.fixed[0] + predictor.fixed[1:] @ screened.design.covariates.columns
+    scores = predictor.fixed[0] + predictor.fixed[1:] @ design.covariates.columns[design.n_cohort_columns :]
     return np.asarray(
         screened.design.as_predicted((scores + predictor.coefficients[genes] @ centred)[None])[0]
     )

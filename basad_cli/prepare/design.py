@@ -13,6 +13,7 @@ from basad_cli.messages import Message
 from basad_cli.model.groups import INDEPENDENT, GroupDesign, GroupKind
 from basad_cli.options import Options
 from basad_cli.phrases import Flag
+from basad_cli.prepare.cohorts import Cohorts, nested
 from basad_cli.prepare.covariates import Covariates, known
 from basad_cli.prepare.exclusions import Exclusions, find_exclusions
 from basad_cli.prepare.follow_up import FollowUp
@@ -53,6 +54,15 @@ class Design:
         return self.expression.groups
 
     @property
+    def cohorts(self) -> Cohorts | None:
+        return self.expression.cohorts
+
+    @property
+    def n_cohort_columns(self) -> int:
+        """How many of the covariates' columns are the cohorts' intercepts. They come first."""
+        return len(self.cohorts.names) - 1 if self.cohorts and self.group_kind != "matched" else 0
+
+    @property
     def group_kind(self) -> GroupKind | None:
         return self.groups.kind if self.groups else None
 
@@ -75,7 +85,8 @@ class Design:
     def used_traits(self) -> list[Trait]:
         """Every trait with a role. A sample takes part only if it has a value in each."""
         last_seen = self.follow_up.filled(self.follow_up.last_seen) if self.follow_up else None
-        return [*self.traits, *filter(None, [self.group, self.event, last_seen])]
+        cohort = self.cohorts.trait if self.cohorts else None
+        return [*self.traits, *filter(None, [self.group, self.event, last_seen, cohort])]
 
 
 def make_design(
@@ -84,6 +95,10 @@ def make_design(
     """Without `groups`, every sample stands for itself, even under --group."""
     traits, group, event = _named_traits(dataset, response, covariates, options)
     further = [trait for trait in (group, event) if trait]
+    cohort = _cohort_trait(dataset, options, traits + further)
+    if cohort:
+        further.append(cohort)
+        group = group and nested(group, cohort)
     follow_up = None
     if options.follow_up is not None:
         follow_up = find_follow_up(dataset, dataset.trait(options.follow_up), traits + further)
@@ -91,6 +106,11 @@ def make_design(
         further.append(follow_up.filled(follow_up.last_seen))
     target, *adjusting = traits
     samples = groups.samples if groups else np.flatnonzero(all_known(traits + further))
+    cohorts = None
+    if cohort:
+        is_pooled = groups is not None and groups.kind == "between"
+        cohorts = Cohorts.of(cohort, samples[groups.firsts] if groups and is_pooled else samples)
+        _refuse_small_cohorts(dataset, cohorts, traits + further[:-1], "group" if is_pooled else "sample")
     if len(samples) < MIN_SAMPLES:
         raise BasadError(
             f"{dataset.source}: too few samples: {len(samples)} of {counted(len(dataset.samples), 'sample')} "
@@ -107,18 +127,53 @@ def make_design(
     if options.transform == "logcpm":
         unsure = [row for row in exclusions.named if row != target.variable]
         library, messages = sift_excluded(Expression(dataset, samples, "none", library, groups), unsure)
-    expression = Expression(dataset, samples, options.transform, library, groups)
+    expression = Expression(dataset, samples, options.transform, library, groups, cohorts=cohorts)
     expression.refuse_gaps_in_library()
     if options.transform_response:
-        ungrouped = Expression(dataset, samples, options.transform, library) if groups else expression
+        ungrouped = expression
+        if groups:
+            by_sample = Cohorts.of(cohort, samples) if cohort else None
+            ungrouped = Expression(dataset, samples, options.transform, library, cohorts=by_sample)
         traits[0] = _transformed(target, ungrouped)
 
     def arrange(columns: Floats) -> Floats:
         return groups.levelled(groups.pooled(columns)) if groups else columns
 
     remark = _ONCE_ARRANGED.get(groups.kind, "") if groups else ""
+    # A matched group's own level stands for its cohort's.
+    if cohorts and not (groups and groups.kind == "matched"):
+        adjusting = [cohorts.trait, *adjusting]
     fixed = Covariates(dataset, adjusting, samples, arrange, remark)
     return Design(expression, fixed, traits, group, event, library, exclusions, messages, follow_up)
+
+
+def _cohort_trait(dataset: Dataset, options: Options, others: Sequence[Trait]) -> Trait | None:
+    if options.cohort is None:
+        return None
+    cohort = dataset.trait(options.cohort)
+    if cohort.name in [trait.name for trait in others]:
+        raise UsageError(
+            f"{cohort.name!r} tells the cohorts apart, so it can have no other role. "
+            "Each has its own intercept already."
+        )
+    return cohort
+
+
+def _refuse_small_cohorts(dataset: Dataset, cohorts: Cohorts, needed: Sequence[Trait], unit: str) -> None:
+    """Also those of which no sample is left."""
+    sizes = dict(zip(cohorts.names, cohorts.sizes.tolist(), strict=True))
+    every_name = dict.fromkeys(label for label in cohorts.trait.values if isinstance(label, str))
+    if len(every_name) < 2:
+        raise BasadError(
+            f"{dataset.source}: {cohorts.trait.name!r} names only one cohort. Leave out ", Flag("cohort"), "."
+        )
+    for name in every_name:
+        if (size := sizes.get(name, 0)) < MIN_SAMPLES:
+            raise BasadError(
+                f"{dataset.source}: the cohort {name!r} has {counted(size, unit)} with "
+                f"{listing([trait.name for trait in needed])}. Each gene is standardised within its cohort, "
+                f"which needs at least {MIN_SAMPLES}. Leave that cohort out."
+            )
 
 
 def find_follow_up(dataset: Dataset, last_seen: Trait, traits: Sequence[Trait]) -> FollowUp:

@@ -11,6 +11,7 @@ from basad_cli.data.text.cells import is_word
 from basad_cli.errors import BasadError
 from basad_cli.options import Transform
 from basad_cli.phrases import Either, Flag, Piece
+from basad_cli.prepare.cohorts import Cohorts
 from basad_cli.prepare.groups import Groups
 
 MOST_OF_LIBRARY_MISSING = 0.01
@@ -40,12 +41,14 @@ class Expression:
         library: Bools,
         groups: Groups | None = None,
         measured: float = 1.0,
+        cohorts: Cohorts | None = None,
     ) -> None:
         """`library` marks the rows that `logcpm` sums, which make up the share `measured` of the whole."""
         self.dataset = dataset
         self.samples = samples
         self.transform = transform
         self.groups = groups
+        self.cohorts = cohorts
         pooled = groups is not None and groups.kind == "between"
         self.names = groups.names if groups and pooled else [dataset.samples[sample] for sample in samples]
         """Of the columns: the samples, or the groups if those are pooled."""
@@ -94,11 +97,15 @@ class Expression:
 
     def values(self, rows: Ints) -> Floats:
         """A new array of these rows (ascending), with NaN where missing."""
-        values = self.transformed(rows)
+        values = self.on_one_scale(self.transformed(rows))
         return self.groups.levelled(values) if self.groups else values
 
+    def on_one_scale(self, values: Floats) -> Floats:
+        """Transformed values, standardised within each cohort if there are several."""
+        return self.cohorts.standardised(values) if self.cohorts else values
+
     def transformed(self, rows: Ints) -> Floats:
-        """The `values` before matched groups are brought to one level."""
+        """The `values` before cohorts are brought to one scale, and matched groups to one level."""
         values = self.suited_to(self.transform, rows)
         return values if self.transform == "none" else np.log2(values * self._per_million + 1)
 

@@ -20,6 +20,7 @@ def read_arguments(
     y: Any,
     covariates: Any,
     groups: Any,
+    cohorts: Any,
     event: Any,
     follow_up: Any,
     layer: str | None,
@@ -36,6 +37,10 @@ def read_arguments(
     response, names = samples.add_response(y, covariates)
     if groups is not None:
         settings = replace(settings, group=samples.add(groups, "groups"))
+    if cohorts is not None:
+        if settings.cohort is not None:
+            raise UsageError("give `cohorts` (the values) or `cohort` (a column of X), not both.")
+        settings = replace(settings, cohort=samples.add(cohorts, "cohorts"))
     if event is not None:
         settings = replace(settings, event=samples.add(event, "event"))
     if follow_up is not None:

@@ -26,10 +26,12 @@ def cross_validate(
     splits: int | None = None,
     test_size: float | None = None,
     folds: int | None = None,
+    by_cohort: bool = False,
     sizes: int = 10,
     methods: Any = None,
     screen_once: bool = False,
     groups: Any = None,
+    cohorts: Any = None,
     event: Any = None,
     follow_up: Any = None,
     layer: str | None = None,
@@ -43,7 +45,7 @@ def cross_validate(
 
     Parameters
     ----------
-    X, y, covariates, groups, event, follow_up, layer, labels, **options
+    X, y, covariates, groups, cohorts, event, follow_up, layer, labels, **options
         As for `select`.
     splits : int, optional
         The number of random splits, by default 100.
@@ -52,6 +54,8 @@ def cross_validate(
         and a fifth for classes and survival.
     folds : int, optional
         K-fold, instead of random splits.
+    by_cohort : bool
+        Leave out one of the `cohorts` at a time. `attrs["by_cohort"]` then has each one's figures, as columns.
     sizes : int
         Each method's top 1 to so many genes are refitted.
     methods : str or list of str, optional
@@ -78,16 +82,18 @@ def cross_validate(
     """
     import pandas as pd
 
-    scheme = Scheme(splits, test_size, folds)
+    scheme = Scheme(splits, test_size, folds, by_cohort)
     asked = parse_methods(None if methods is None else ",".join(as_names(methods)), CV_METHODS)
     settings = as_options(options, cross_validate)
     dataset, response, names, settings = read_arguments(
-        X, y, covariates, groups, event, follow_up, layer, labels, settings
+        X, y, covariates, groups, cohorts, event, follow_up, layer, labels, settings
     )
     plan, said = CvRequest(settings, scheme, asked, sizes, screen_once).plan(dataset, response, names)
     with open_executor(settings.threads, scheduler=None, notify=lambda text: None) as executor:
-        table, warnings, _ = cv.cross_validate(plan, executor, said=said)
+        table, warnings, outcomes = cv.cross_validate(plan, executor, said=said)
     frame = pd.DataFrame(table)
     frame.attrs["warnings"] = texts([*said, *warnings], "warning", "python")
     frame.attrs["notes"] = texts(said, "note", "python")
+    if by_cohort:
+        frame.attrs["by_cohort"] = cv.by_cohort_table(plan, outcomes)
     return frame

@@ -38,6 +38,8 @@ class Fit:
         The selected genes, highest PIP first.
     association, inclusion, posterior, signals, screening, models, samples, refit : DataFrame
         The result's tables. `docs/output.md` describes their columns.
+    cohorts : DataFrame or None
+        For a fit of several cohorts, which `docs/cohorts.md` describes.
     panel, sizes : DataFrame or None
         The tables of `select_panel`, which `docs/panel.md` describes. None for a fit from `select`.
     """
@@ -98,6 +100,11 @@ class Fit:
     def samples(self) -> pd.DataFrame:
         """Each sample used: its fitted value, its residual and its probability of being an outlier."""
         return self._frame("samples")
+
+    @cached_property
+    def cohorts(self) -> pd.DataFrame | None:
+        """Each finding's effect in each cohort, with its 95% interval. None for a fit without `cohorts`."""
+        return self._frame("cohorts") if "cohorts" in self._result.tables else None
 
     @cached_property
     def refit(self) -> pd.DataFrame:
@@ -178,6 +185,7 @@ class Fit:
         rescale: bool = False,
         layer: str | None = None,
         predictor: PredictorName | None = None,
+        cohorts: Any = None,
     ) -> pd.DataFrame:
         """Predict the response of new samples.
 
@@ -202,6 +210,9 @@ class Fit:
             By default the panel if the fit has one, for which `X` needs only the panel's genes and its reference
             genes. Else the average over models, which needs every gene. A refit on the selected genes needs only
             those, except under `transform="logcpm"`, whose library size sums them all.
+        cohorts : array-like or str, optional
+            Each new sample's cohort, within which the genes are standardised: under `rescale`, or for a fit of
+            several cohorts. By default they are one cohort, unless `X` has the fit's column of cohorts.
 
         Returns
         -------
@@ -214,7 +225,8 @@ class Fit:
         from basad_cli.results.prediction import predict
 
         new, group = self._new_data(X, covariates, groups, layer)
-        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor)
+        cohort = None if cohorts is None else new.add(cohorts, "cohorts")
+        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor, cohort)
         predictions = predict(self._result, new.dataset, options)
         frame = pd.DataFrame(predictions.table)
         if new.index is not None and predictions.table["sample"] == new.dataset.samples:
@@ -240,12 +252,13 @@ class Fit:
         seed: int = 0,
         layer: str | None = None,
         predictor: PredictorName | None = None,
+        cohorts: Any = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Hold the fit against a second cohort whose response is known.
 
         Parameters
         ----------
-        X, covariates, selected, allow_missing_genes, groups, rescale, layer, predictor
+        X, covariates, selected, allow_missing_genes, groups, rescale, layer, predictor, cohorts
             As for `predict`.
         y : array-like or str
             The second cohort's response.
@@ -286,7 +299,8 @@ class Fit:
             follow_up=None if follow_up is None else new.add(follow_up, "follow_up"),
             positive=None if positive is None else str(positive),
         )
-        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor)
+        cohort = None if cohorts is None else new.add(cohorts, "cohorts")
+        options = PredictOptions(selected, allow_missing_genes, group, rescale, predictor, cohort)
         found = validate(self._result, new.dataset, options, truth, seed)
         tables = dict(found.tables)
         metrics = pd.DataFrame(tables.pop("validation")).set_index("metric")

@@ -17,6 +17,7 @@ def select(
     covariates: Any = None,
     *,
     groups: Any = None,
+    cohorts: Any = None,
     event: Any = None,
     follow_up: Any = None,
     layer: str | None = None,
@@ -40,6 +41,8 @@ def select(
         Variables that are in every model, such as sex or batch.
     groups : array-like or str, optional
         Each sample's donor, litter or pair, when the samples are not independent.
+    cohorts : array-like or str, optional
+        Each sample's study or platform. Each has its own scale for every gene, and its own intercept and noise.
     event : array-like or str, optional
         Whether each survival time ended in the event.
     follow_up : array-like or str, optional
@@ -52,7 +55,7 @@ def select(
         The options of `basad select`, with underscores. `docs/options.md` describes them.
 
         - The data: `exclude`, `trait`, `candidates`, `min_count`, `missing`, `transform`, `transform_response`,
-          `family`, `positive`, `levels`, `response_scale`, `group`
+          `family`, `positive`, `levels`, `response_scale`, `group`, `cohort`
         - Screening: `screen`, `rescreen`, `audit`
         - The prior: `robust`, `prior`, `size_bound`, `max_size`, `residual_variance`, `spike_variance`,
           `slab_variance`, `prior_inclusion`, `prior_weights`
@@ -75,7 +78,7 @@ def select(
     >>> fit.selected  # doctest: +SKIP
     """
     given = read_arguments(
-        X, y, covariates, groups, event, follow_up, layer, labels, as_options(options, select)
+        X, y, covariates, groups, cohorts, event, follow_up, layer, labels, as_options(options, select)
     )
     return Fit(fit_dataset(*given, origin=_origin(layer)).spelled("python"))
 
@@ -92,6 +95,7 @@ def select_panel(
     reference: Any = None,
     folds: int = PanelOptions.folds,
     groups: Any = None,
+    cohorts: Any = None,
     event: Any = None,
     follow_up: Any = None,
     layer: str | None = None,
@@ -104,7 +108,7 @@ def select_panel(
 
     Parameters
     ----------
-    X, y, covariates, groups, event, follow_up, layer, labels, **options
+    X, y, covariates, groups, cohorts, event, follow_up, layer, labels, **options
         As for `select`, except that the model is the robust one by default.
     size : int, optional
         The number of genes. By default it is the fewest that keep 90% of the whole model's prediction, at most 20,
@@ -137,7 +141,7 @@ def select_panel(
         size, as_names(require), as_gene_list(allowed, "allowed"), as_names(reference), folds
     )
     given = read_arguments(
-        X, y, covariates, groups, event, follow_up, layer, labels, as_options(options, select_panel)
+        X, y, covariates, groups, cohorts, event, follow_up, layer, labels, as_options(options, select_panel)
     )
     return Fit(fit_panel(*given, asked, origin=_origin(layer)).spelled("python"))
 

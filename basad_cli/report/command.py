@@ -29,7 +29,10 @@ def _changed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _shell_command(command: str, response: str, options: Mapping[str, Any]) -> str:
     data = options["data"]
-    parts = [_quoted(f"./{data}" if data.startswith("-") and data != "-" else data)]
+    paths = [data] if isinstance(data, str) else data
+    parts = [_quoted(f"./{path}" if path.startswith("-") and path != "-" else path) for path in paths]
+    if len(paths) > 1:
+        options = {**options, "cohort": None}
     settings = [("response", response), ("covariate", options["covariates"]), *_changed(options)]
     for name, value in settings:
         flag = name.replace("_", "-")
@@ -55,7 +58,11 @@ def _python_call(function: str, options: Mapping[str, Any]) -> str:
     if options["covariates"]:
         arguments.append("covariates" if function == "select" else "covariates=covariates")
     values = {name: f"{name}={name}" for name in ("event", "follow_up", "candidates", "allowed")}
-    values |= {"prior_weights": "prior_weights=weights", "group": "groups=groups"}
+    values |= {
+        "prior_weights": "prior_weights=weights",
+        "group": "groups=groups",
+        "cohort": "cohorts=cohorts",
+    }
     arguments += [values.get(name, f"{name}={value!r}") for name, value in _changed(options)]
     start = f"fit = {function}("
     lines = _lines(f"{start}X,", [*(f"{argument}," for argument in arguments[:-1]), f"{arguments[-1]})"])

@@ -198,6 +198,22 @@ class Content:
         return shortened(f"{self.response} = {self.level}")
 
     @property
+    def without_genes(self) -> str:
+        """What the genes have to beat."""
+        return (
+            "the covariates alone"
+            if self.covariate_names
+            else "the cohorts alone"
+            if self.has_intercepts
+            else "chance"
+        )
+
+    @property
+    def has_intercepts(self) -> bool:
+        """Whether each of several cohorts has its own."""
+        return self.summary.cohorts is not None and self.spec.groups != "matched"
+
+    @property
     def unit(self) -> str:
         """What one row of the regression is."""
         return "group" if self.spec.groups == "between" else "sample"
@@ -223,6 +239,10 @@ class Content:
     @property
     def gene_scale(self) -> str:
         """What a gene's values are called."""
+        return "expression (SD within a cohort)" if self.summary.cohorts else self.transformed_scale
+
+    @property
+    def transformed_scale(self) -> str:
         scales = {"none": "expression", "log2": "log2(expression + 1)", "logcpm": "log2(CPM + 1)"}
         return scales[self.options.transform]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from basad_cli.errors import counted, file_name
+from basad_cli.errors import counted, data_name, file_name
 from basad_cli.report.wording import joined, number, p_value, shortened
 from basad_cli.results import evaluations
 from basad_cli.results.evaluations import Evaluation, confusion_matrix
@@ -69,7 +69,7 @@ class Evaluated(ABC):
         self.kind = evaluation.kind
         self.result = result
         self.response = shortened(evaluation.response)
-        self.data = shortened(file_name(evaluation.options["data"]))
+        self.data = shortened(data_name(evaluation.options["data"]))
         self.warnings = [message for message in evaluation.messages if message.level == "warning"]
         self.notes = [message.text for message in evaluation.messages if message.level == "note"]
         self.figures = [(*_CAPTIONS[name], content) for name, content in evaluation.figures.items()]
@@ -127,6 +127,8 @@ class CrossValidated(Evaluated):
         ]
         folds = settings.get("folds")
         how = f"{folds} folds" if folds else counted(settings["splits"], "random split")
+        if settings.get("by_cohort"):
+            how = f"leaving out each of {settings['splits']} cohorts"
         without = "with the covariates alone" if baseline == "covariates" else "without genes"
         found = [
             f"In cross-validation ({how}), the {METRICS[metric]} is {joined(values)}, against "

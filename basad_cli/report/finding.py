@@ -7,6 +7,7 @@ from basad_cli.families.words import skill_in_words
 from basad_cli.report.content import Content, Gene, ListedSignal
 from basad_cli.report.wording import chance, joined, shortened, were
 from basad_cli.results.association import FOLLOWING_FDR
+from basad_cli.results.tsv import rows_of
 
 MOST_NAMED = 5
 MOST_GROUPS = 3
@@ -112,7 +113,22 @@ def which_are_needed(content: Content) -> list[str]:
     alone = [s.genes[0] for s in content.signals if len(s.genes) == 1 and not s.genes[0].selected]
     if alone:
         found.append(f"At least as likely as not to matter, but short of the selection rule: {named(alone)}.")
-    return [*found, *reasons]
+    return [*found, *_across_cohorts(content), *reasons]
+
+
+def _across_cohorts(content: Content) -> list[str]:
+    """In how many cohorts the leading finding has one sign."""
+    if content.summary.cohorts is None:
+        return []
+    table = content.table("cohorts")
+    gene = content.genes[table["variable"][0]]
+    rows = [row for row in rows_of(table) if row["variable"] == gene.name]
+    alike = [row for row in rows if row["effect"] * gene.mean > 0]
+    clear = sum(row["lower"] * row["upper"] > 0 for row in alike)
+    return [
+        f"The effect of {shortened(gene.title)} has that sign in {len(alike)} of the {len(rows)} cohorts, and is clear "
+        f"by itself in {clear}."
+    ]
 
 
 def none_stands_out(content: Content) -> str:
@@ -136,8 +152,7 @@ def how_well_predicted(content: Content) -> list[str]:
     if skill is None:
         return []
     verdict = f"{whole_model(content)} {'predicts' if skill.predictive else 'does not clearly predict'}"
-    without_genes = "the covariates alone" if content.covariate_names else "chance"
-    found = [f"{verdict} {content.subject} better than {without_genes}.", skill_in_words(skill)]
+    found = [f"{verdict} {content.subject} better than {content.without_genes}.", skill_in_words(skill)]
     if content.covariate_names and skill.metric == "r2":
         found.append("That is a share of what the covariates leave.")
     if content.spec.groups == "matched":

@@ -11,7 +11,7 @@ from basad_cli.prepare.counts import samples_needed
 from basad_cli.prepare.genes import MOST_MISSING
 from basad_cli.prepare.screening import MOST_SAMPLES_FOR_SPIKES
 from basad_cli.report.content import Content
-from basad_cli.report.robust_methods import checking, grouping, robust_priors
+from basad_cli.report.robust_methods import checking, grouping, pooling, robust_priors
 from basad_cli.report.wording import joined, were
 
 _GENE_TESTS = {
@@ -25,7 +25,7 @@ _GENE_TESTS = {
 def methods(content: Content) -> str:
     prior = robust_priors if content.spec.robust else _variances
     parts: tuple[Callable[[Content], Iterator[str]], ...]
-    parts = (_model, grouping, _preparation, _screening, prior, _inclusion, _sampling, checking)
+    parts = (_model, grouping, pooling, _preparation, _screening, prior, _inclusion, _sampling, checking)
     parts += (_selection, _held_out, _association)
     return " ".join(sentence for part in parts for sentence in part(content))
 

@@ -12,12 +12,13 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from basad_cli import __version__
-from basad_cli.errors import UsageError, counted, file_name, listing, printable
+from basad_cli.errors import UsageError, counted, listing, printable
 from basad_cli.model.mcmc import diagnostics
 from basad_cli.report import (
     association_plots,
     canvas,
     chain_plots,
+    cohort_plots,
     data_plots,
     finding,
     gene_plots,
@@ -42,6 +43,7 @@ _PLOTS = {
     "pips": gene_plots.pip_plots,
     "ranks": gene_plots.rank_plot,
     "effects": gene_plots.effect_plots,
+    "cohorts": cohort_plots.forest_plots,
     "response": data_plots.response_plots,
     "correlations": data_plots.correlation_plot,
     "samples": sample_plots.sample_plot,
@@ -119,8 +121,8 @@ def render_evaluations(found: Sequence[Evaluation]) -> dict[str, bytes]:
 def _kicker(result: Result) -> str:
     """The line above the headline."""
     what = "basad report" if result.summary.panel is None else "The whole model"
-    data = result.summary.invocation.inputs.get("data", "-")
-    return what if data == "-" else f"{what} · {wording.shortened(file_name(data), 90)}"
+    data = result.summary.invocation.data_name
+    return what if data is None else f"{what} · {wording.shortened(data, 90)}"
 
 
 def _filled(template: str, **values: Any) -> bytes:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from basad_cli.errors import counted
 from basad_cli.families.words import METRIC_NAMES, fill
 from basad_cli.model.distributions import student
+from basad_cli.options import MIN_COHORTS_AS_FOLDS
 from basad_cli.report.content import Content
 from basad_cli.report.wording import joined, shortened
 from basad_cli.results.result import Result
@@ -75,6 +76,8 @@ class PanelContent:
         if model.spec.groups == "between":
             yield "Average each gene over the samples of a group."
         yield self._values_step()
+        if self.first.summary.cohorts:
+            yield "Standardise each gene within the new cohort: less its mean, over its standard deviation."
         if indicators := [coding.columns[0] for coding in model.covariates if coding.levels]:
             yield f"A term such as [{indicators[0]}] is 1 at that level, and else 0."
         yield "Put those values in the formula."
@@ -102,7 +105,7 @@ class PanelContent:
         references = self.in_role("reference")
         takes_logs = self.summary.options.transform != "none"
         if not references:
-            return f"Take each gene's {self.first.gene_scale}, normalised as in training."
+            return f"Take each gene's {self.first.transformed_scale}, normalised as in training."
         levels = joined([f"{term.title} {digits(term.reference_level)}" for term in references])
         if not takes_logs:
             return (
@@ -150,8 +153,11 @@ class PanelContent:
         if folds:
             own = self.accuracy[THE_PANEL]
             grouped = "" if self.summary.options.group is None else " of whole groups"
+            how = f"{folds}-fold cross-validation{grouped}"
+            if len(self.first.summary.cohorts or ()) >= MIN_COHORTS_AS_FOLDS:
+                how = "cross-validation that left out one cohort at a time"
             yield (
-                f"In {folds}-fold cross-validation{grouped}, with every step repeated in each training set under a "
+                f"In {how}, with every step repeated in each training set under a "
                 f"shorter run of the sampler, the panel had {METRIC_NAMES[own['metric']]} of {own['value']:.2f}."
             )
         else:

@@ -1,10 +1,11 @@
-"""The sentences of the methods paragraph on groups, the robust model and the check."""
+"""The sentences of the methods paragraph on groups, cohorts, the robust model and the check."""
 
 from collections.abc import Iterator
 
 from basad_cli.errors import counted
 from basad_cli.model.prior import OUTLIER_RARITY
 from basad_cli.report.content import Content
+from basad_cli.report.wording import joined
 
 
 def grouping(content: Content) -> Iterator[str]:
@@ -21,6 +22,18 @@ def grouping(content: Content) -> Iterator[str]:
     }[groups.design]
     counts = f"{counted(groups.n_samples, 'sample')} formed {counted(groups.n_groups, 'group')}"
     yield f"The {counts} by {content.options.group}. {how}"
+
+
+def pooling(content: Content) -> Iterator[str]:
+    if not (cohorts := content.summary.cohorts):
+        return
+    sizes = joined([f"{name} ({own.n_samples:,})" for name, own in cohorts.items()])
+    yield f"The samples were of {len(cohorts)} cohorts: {sizes}. Each gene was standardised within its cohort."
+    if content.has_intercepts:
+        yield "Each cohort had its own intercept."
+    if content.spec.noise_by_cohort:
+        yield "Each also had its own residual variance, whose ratios were estimated beforehand and then held fixed."
+    yield "The effects within each cohort are from ordinary regressions on the findings."
 
 
 def robust_priors(content: Content) -> Iterator[str]:

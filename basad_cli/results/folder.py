@@ -20,7 +20,7 @@ from basad_cli.results.classes import result_class
 from basad_cli.results.model import MODEL_SCHEMA_VERSION, StoredModel
 from basad_cli.results.result import Result
 from basad_cli.results.summary import SCHEMA_VERSION, Json
-from basad_cli.results.tables import ALL_COLUMNS, ASSOCIATION, COLUMNS, FURTHER, PANEL_COLUMNS
+from basad_cli.results.tables import ALL_COLUMNS, COLUMNS, FURTHER, OPTIONAL_COLUMNS, PANEL_COLUMNS
 from basad_cli.results.tsv import format_tsv, parse_tsv
 from basad_cli.writer import ANOTHER_PLACE, Inputs, Writer, marked
 
@@ -33,8 +33,9 @@ FILES = [*(f"{name}.tsv" for name in COLUMNS), DESCRIPTION, ARRAYS, SUMMARY]
 """What every result has."""
 LATER_FILES = ["association.tsv", "refit.tsv"]
 """The results of older releases lack these tables."""
+COHORTS_FILE = "cohorts.tsv"
 PANEL_FILES = [f"{name}.tsv" for name in PANEL_COLUMNS]
-FURTHER_FILES = [*LATER_FILES, *PANEL_FILES]
+FURTHER_FILES = [*LATER_FILES, COHORTS_FILE, *PANEL_FILES]
 
 BATCH_JOURNAL = "journal.jsonl"
 """Marks the folder of a batch, whose joint tables have the names of a result's."""
@@ -161,9 +162,10 @@ def read_result(folder: Path, stored_summary: Json | None = None) -> Result:
 
 def _stored_tables(summary: Json) -> dict[str, dict[str, type]]:
     """The columns of each table that is read from the folder of this summary."""
-    tables = dict(COLUMNS)
-    if "association.tsv" in summary.get("checksums", ()):
-        tables["association"] = ASSOCIATION
+    stored = summary.get("checksums", ())
+    tables = COLUMNS | {
+        name: columns for name, columns in OPTIONAL_COLUMNS.items() if f"{name}.tsv" in stored
+    }
     return tables | PANEL_COLUMNS if "panel" in summary else tables
 
 

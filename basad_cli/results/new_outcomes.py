@@ -95,7 +95,7 @@ def read_outcomes(result: Result, new: NewSamples, truth: Truth, predicted: Bool
             raise BasadError(
                 f"{observed.where} must be a gene of the matrix, since the fit transformed it as one."
             )
-        y = new.transformed(np.array([response.variable]))[0, used]
+        y = new.as_in_training(new.transformed(np.array([response.variable])))[0, used]
     if new.model.rescaling.name == "log" and y.min() <= 0:
         raise BasadError(f"{observed.where} has the value {y.min():g}, and the fit took its logarithm.")
     groups = None if pooling or new.groups is None else new.groups.among(used)

@@ -7,14 +7,15 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset, Trait
+from basad_cli.data.gene_matching import match_genes
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, warning
 from basad_cli.options import PredictOptions
 from basad_cli.phrases import Either, Flag, Phrase
+from basad_cli.prepare.cohorts import Cohorts, nested
 from basad_cli.prepare.covariates import known, labels
 from basad_cli.prepare.groups import Groups
 from basad_cli.prepare.transform import Expression, looks_logged
-from basad_cli.results.gene_matching import match_genes
 from basad_cli.results.model import Model
 from basad_cli.results.result import PartResult
 
@@ -45,6 +46,7 @@ class NewSamples:
         self.predictor = model.predictors[model.predictor_name(options)]
         self.messages: list[Message] = []
         self._options = options
+        self._was_standardised = fit.summary.cohorts is not None
         by_default = options.predictor is None and not options.selected
         self._was_refused_a_panel = by_default and "panel" in fit.tables and model.panel is None
         self.covariates = _covariates(model, dataset)
@@ -54,13 +56,13 @@ class NewSamples:
         unmeasured = _unmeasured_response(dataset, self.row_of(response), model.genes, response, shares)
         self._note_respelt_genes()
         self._check_absent_genes(self.predictor.needed & ~unmeasured)
+        self._cohort_trait = _cohort_trait(fit, dataset, options)
         self.groups = self._groups()
         self.expression = self._expression(shares, unmeasured)
         if unmeasured.any():
             text = f"The library sizes count {response!r} at its share in training, {shares[unmeasured].sum():.2%}."
             self.messages.append(note("response-in-library", text))
-        if options.rescale:
-            self._check_rescaling()
+        self._cohorts = self._rescaled_cohorts()
         self.fixed = self._fixed_columns(self.covariates)
         """(1 + covariates, samples): ones, and the covariates' columns."""
 
@@ -91,10 +93,15 @@ class NewSamples:
         values = np.full((len(genes), len(self.names)), np.nan)
         present = np.argsort(rows)[np.count_nonzero(rows < 0) :]
         values[present] = self.transformed(rows[present])
-        if not self._options.rescale:
-            return values
+        if self._cohorts is None or self._was_standardised:
+            return self.as_in_training(values)
         assert self.model.spreads is not None
-        return np.asarray(self.model.means[genes, None] + self.model.spreads[genes, None] * _z_scores(values))
+        scores = self._cohorts.standardised(values)
+        return np.asarray(self.model.means[genes, None] + self.model.spreads[genes, None] * scores)
+
+    def as_in_training(self, values: Floats) -> Floats:
+        """Transformed values, standardised within each new cohort if the fit did that to its own."""
+        return self._cohorts.standardised(values) if self._cohorts and self._was_standardised else values
 
     def row_of(self, name: str) -> int | None:
         """The row of the new matrix for one of the training matrix's variables, if it has one."""
@@ -151,9 +158,9 @@ class NewSamples:
         )
 
     def _library_shares(self) -> Floats:
-        """Under `logcpm`, each gene's usual share of a training library. Else zeros."""
+        """Under `logcpm`, each gene's usual share of a training library. Zeros where that is not known."""
         model = self.model
-        if model.transform != "logcpm":
+        if model.transform != "logcpm" or self._was_standardised:
             return np.zeros(len(model.genes))
         return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
 
@@ -170,14 +177,14 @@ class NewSamples:
             name = dataset.resolve(model.grouping.name, set(model.matrix_genes))
         samples = np.arange(len(dataset.samples))
         if kind is None or kind == "repeated":
-            return Groups.of(_alone_if_blank(dataset.trait(name)), samples, "repeated") if name else None
+            return Groups.of(_alone_if_blank(self._group_trait(name)), samples, "repeated") if name else None
 
         pooled = kind == "between"
         if not name:
             alone = "is taken as a whole group" if pooled else "is compared with the average training sample"
             self.messages.append(note("no-groups", "Without ", Flag("group"), f", each sample {alone}."))
             return None
-        trait = dataset.trait(name)
+        trait = self._group_trait(name)
         if lacking := [dataset.samples[sample] for sample in np.flatnonzero(~known(trait))]:
             raise BasadError(f"{dataset.source}: {trait.name!r} gives no group for {listing(lacking)}.")
         how = "are pooled into one row" if pooled else "are each compared with the others"
@@ -185,6 +192,10 @@ class NewSamples:
             note("new-groups", f"The samples of each group by {trait.name!r} {how}, as in the fit.")
         )
         return Groups.of(trait, samples, kind)
+
+    def _group_trait(self, name: str) -> Trait:
+        trait = self.dataset.trait(name)
+        return nested(trait, self._cohort_trait) if self._cohort_trait else trait
 
     @property
     def _pooling(self) -> Groups | None:
@@ -221,40 +232,57 @@ class NewSamples:
             self.messages.append(warning("covariate-missing", text, " Fill the gaps to have one."))
         return fixed
 
-    def _check_rescaling(self) -> None:
-        count = len(self.names)
-        rescale = Flag("rescale", True)
+    def _rescaled_cohorts(self) -> Cohorts | None:
+        """The cohorts within which each gene is standardised, if any. Unless some are named, all are one."""
+        if not (self._options.rescale or self._was_standardised):
+            if self._cohort_trait:
+                text = "The cohorts change no prediction of this fit. To put them on its scale, give "
+                self.messages.append(warning("idle-option", text, Flag("rescale", True), "."))
+            return None
+        who = Phrase("a fit of several cohorts" if self._was_standardised else Flag("rescale", True))
         if self.model.spreads is None:
             raise BasadError(
-                rescale, " needs the genes' spreads, which this older result lacks. Run `basad select` again."
+                who, " needs the genes' spreads, which this older result lacks. Run `basad select` again."
             )
-        if self.model.spec.groups == "matched":
-            raise BasadError(
-                rescale, " does not suit a fit of matched samples, which compares within groups."
-            )
+        if self.model.spec.groups == "matched" and not self._was_standardised:
+            raise BasadError(who, " does not suit a fit of matched samples, which compares within groups.")
+        trait = self._cohort_trait or Trait("", [""] * len(self.dataset.samples))
+        pooling = self._pooling
+        cohorts = Cohorts.of(trait, pooling.firsts if pooling else np.arange(len(self.dataset.samples)))
+        count = int(cohorts.sizes.min())
+        smallest = f" in {cohorts.names[int(cohorts.sizes.argmin())]!r}" if len(cohorts.names) > 1 else ""
         if count < MIN_TO_RESCALE:
             raise BasadError(
                 f"{self.dataset.source}: ",
-                rescale,
+                who,
                 f" takes each gene's mean and spread from the new samples, and needs at least {MIN_TO_RESCALE}, "
-                f"not {count}.",
+                f"not {count}{smallest}.",
             )
+        within = f"each of {len(cohorts.names)} cohorts" if smallest else f"the {count:,} new samples"
         text = (
-            f"Each gene was standardised within the {count:,} new samples. That assumes a mix of samples like the "
+            f"Each gene was standardised within {within}. That assumes a mix of samples like the "
             f"training set's, and enough of them ({ENOUGH_TO_RESCALE} or more)."
         )
+        if self._was_standardised:
+            text += " The intercept is the mean of the training cohorts'."
         self.messages.append(note("rescaled", text))
         if count < ENOUGH_TO_RESCALE:
             text = " only rough means and spreads, so the predictions are less certain."
-            self.messages.append(
-                warning(
-                    "few-to-rescale",
-                    f"{count} samples give ",
-                    rescale,
-                    text,
-                    " Predict more at once if you can.",
-                )
-            )
+            text += " Predict more at once if you can."
+            self.messages.append(warning("few-to-rescale", f"{count} samples{smallest} give ", who, text))
+        return cohorts
+
+
+def _cohort_trait(fit: PartResult, dataset: Dataset, options: PredictOptions) -> Trait | None:
+    """The new samples' cohorts. By default they go by the name that they had in the fit."""
+    usual = fit.summary.options.cohort
+    name = options.cohort or (usual and dataset.resolve(usual, set(fit.model.matrix_genes)))
+    if not name:
+        return None
+    trait = dataset.trait(name)
+    if lacking := [dataset.samples[sample] for sample in np.flatnonzero(~known(trait))]:
+        raise BasadError(f"{dataset.source}: {trait.name!r} gives no cohort for {listing(lacking)}.")
+    return trait
 
 
 def _alone_if_blank(group: Trait) -> Trait:
@@ -286,13 +314,3 @@ def _unmeasured_response(
     """Marks a response that is one of the library's genes, unless every new sample has it in its `row`."""
     lacking = row is None or bool(np.isnan(dataset.take([row])).any())
     return np.logical_and([lacking and gene == response for gene in genes], shares > 0)
-
-
-def _z_scores(values: Floats) -> Floats:
-    """Each row standardised over the values that it has. A constant row becomes zeros."""
-    counts = np.maximum(np.count_nonzero(~np.isnan(values), axis=1, keepdims=True), 1)
-    # Dividing by the size first keeps the squares of any finite numbers in range.
-    size = np.nansum(np.abs(values), axis=1, keepdims=True) / counts + 1e-300
-    centred = values / size - np.nansum(values / size, axis=1, keepdims=True) / counts
-    spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / np.maximum(counts - 1, 1))
-    return np.asarray(centred / np.where(spread > 1e-12, spread, np.inf))

@@ -40,7 +40,7 @@ class PanelSamples(NewSamples):
         return self.panel.references.relative(self._amounts(rows), self._offsets)
 
     def looks_logged(self, amounts: Floats) -> bool:
-        if not len(self.panel.references.genes):
+        if not len(self.panel.references.genes) or self._was_standardised:
             return super().looks_logged(amounts)
         # Any unit will do here, so small numbers are no sign. But taken as amounts, logarithms are too alike.
         genes = np.concatenate([self.panel.genes, self.panel.references.genes])

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Literal, Self
 
+from basad_cli.errors import data_name
 from basad_cli.messages import Message, recorded, texts
 from basad_cli.model.groups import GroupKind
 from basad_cli.model.posterior.shares import Share
@@ -35,6 +36,12 @@ class Invocation:
         """`origin` has the files that a command read."""
         inputs = {name: None if getattr(options, name) is None else "given in Python" for name in _LISTS}
         return cls(replace(options, prior_weights=None, candidates=None), covariates, inputs | dict(origin))
+
+    @property
+    def data_name(self) -> str | None:
+        """What the matrices are called. None for a pipe, or a fit from Python."""
+        data = self.inputs.get("data", "-")
+        return None if data == "-" else data_name(data)
 
     def was_given(self, name: str) -> bool:
         """Whether there was such an input, as `prior_weights` or `data`."""
@@ -144,6 +151,13 @@ class GroupCounts:
     design: GroupKind
     n_groups: int
     n_samples: int
+
+
+@dataclass(frozen=True)
+class CohortCounts:
+    n_samples: int
+    noise: float | None
+    """The standard deviation of its noise as a multiple of σ. None for a latent response."""
 
 
 @dataclass(frozen=True)
@@ -267,6 +281,8 @@ class FitSummary(Summary):
     """How well each sample is predicted from the others."""
     association: AssociationSummary | None
     """None in the results of older releases."""
+    cohorts: dict[str, CohortCounts] | None
+    """By name."""
 
     def to_json(self) -> Json:
         stored = self._json_head() | {
@@ -294,6 +310,8 @@ class FitSummary(Summary):
         stored["event"] = None if self.event is None else asdict(self.event)
         stored["held_out"] = None if self.held_out is None else self.held_out._asdict()
         stored["association"] = None if self.association is None else asdict(self.association)
+        if self.cohorts is not None:
+            stored["cohorts"] = {name: asdict(counts) for name, counts in self.cohorts.items()}
         return stored | self._json_panel()
 
     @classmethod
@@ -315,4 +333,5 @@ class FitSummary(Summary):
             event=None if stored["event"] is None else EventCount(**stored["event"]),
             held_out=None if stored["held_out"] is None else Skill(**stored["held_out"]),
             association=None if association is None else AssociationSummary(**association),
+            cohorts={name: CohortCounts(**own) for name, own in stored.get("cohorts", {}).items()} or None,
         )

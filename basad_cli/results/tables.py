@@ -19,6 +19,14 @@ ASSOCIATION: dict[str, type] = {
 }
 """The columns of `association.tsv`, which the results of older releases lack."""
 
+COHORTS: dict[str, type] = {
+    "variable": str,
+    "cohort": str,
+    **dict.fromkeys(("effect", "lower", "upper"), float),
+}
+"""The columns of `cohorts.tsv`, which only a fit of several cohorts has."""
+OPTIONAL_COLUMNS = {"association": ASSOCIATION, "cohorts": COHORTS}
+
 FORMULA: dict[str, type] = {"variable": str, "role": str, "weight": float}
 """The columns of `refit.tsv`, which follows from the stored model and so is never read."""
 
@@ -32,7 +40,7 @@ ALL_GENES = "all"
 THE_PANEL = "panel"
 """What `sizes.tsv` has for a size that is no number."""
 
-ALL_COLUMNS = {**COLUMNS, "association": ASSOCIATION, "refit": FORMULA, **PANEL_COLUMNS}
+ALL_COLUMNS = {**COLUMNS, **OPTIONAL_COLUMNS, "refit": FORMULA, **PANEL_COLUMNS}
 
 FURTHER: dict[str, type] = {
     "reference_level": float,

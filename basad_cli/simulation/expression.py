@@ -20,6 +20,8 @@ _GENES_PER_TWIN_PAIR = 200
 # The share of a trait's variance beyond the genes that sex accounts for.
 _SEX_SHARE = 0.15
 
+_GRADE_CUTS = (0.15, 0.55, 0.85)
+
 _STRUCTURE, _TILES, _TRAITS, _TRUE_GENES, _OUTCOMES = range(5)
 _TRAIT_NAMES = ("PEPCK", "GPAT", "SCD1", "status")
 
@@ -104,6 +106,11 @@ class Study:
         end = self._stream(_OUTCOMES).uniform(12, 84, self.design.samples)
         months = 30 * np.exp(trait.values - 10)
         return replace(trait, values=np.round(np.minimum(months, end), 2)), months <= end
+
+    def grades(self) -> tuple[Ints, PlantedTrait]:
+        """Four ordered levels of unequal sizes, from 1 up, and the latent value behind them, which is `SCD1`."""
+        trait = self.trait("SCD1")
+        return 1 + np.digitize(trait.values, np.quantile(trait.values, _GRADE_CUTS)), trait
 
     def subtypes(self) -> tuple[Ints, list[PlantedTrait]]:
         """Three classes. Each has a marker gene, and a sample belongs to the one that is highest but for noise."""

@@ -62,6 +62,8 @@ def expression_study(design: StudyDesign, seed: int, further_traits: bool) -> Si
             np.where(died, "dead", "alive").tolist(),
         )
         columns["subtype"] = ["ABC"[number] for number in subtypes]
+        grades, traits["grade"] = study.grades()
+        columns["grade"] = grades.tolist()
     return Simulation(
         samples=_numbered("mouse", design.samples),
         genes=names,

@@ -28,7 +28,8 @@ Rows = tuple[Columns, Floats]
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".csv.gz": ",", ".tsv.gz": "\t", ".parquet": None}
 _FIRST_CELLS = re.compile(
-    r"sample y x1 s0*1|sample (PEPCK sex|sex GPAT|GPAT SCD1) mouse0*1|gene s0*1 s0*2 y|gene mouse0*1 mouse0*2 PEPCK"
+    r"sample y x1 s0*1|sample (PEPCK sex|sex GPAT|sex study|GPAT SCD1) mouse\d+|gene s0*1 s0*2 y"
+    r"|gene mouse\d+ mouse\d+ PEPCK"
     r"|gene_id gene_name mouse\d+ ENSSIMG0*1|sample sex glucose mouse\d+|response variable coefficient \w*"
 )
 _BLOCK_VALUES = 1 << 23

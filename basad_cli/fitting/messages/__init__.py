@@ -6,9 +6,11 @@ Each module is named for what its messages are about. `docs/messages.md` lists t
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.association import Association
 from basad_cli.fitting.check import Check
+from basad_cli.fitting.cohorts import CohortEffects
 from basad_cli.fitting.messages.association import association_messages
 from basad_cli.fitting.messages.chains import convergence_messages, size_warnings
 from basad_cli.fitting.messages.check import check_messages
+from basad_cli.fitting.messages.cohorts import cohort_warnings
 from basad_cli.fitting.messages.findings import finding_warnings
 from basad_cli.fitting.messages.genes import gene_notes, screening_warnings
 from basad_cli.fitting.messages.inputs import input_warnings
@@ -19,7 +21,11 @@ from basad_cli.model.skill import Skill
 
 
 def fit_messages(
-    analysis: Analysis, check: Check | None, skill: Skill | None, association: Association | None
+    analysis: Analysis,
+    check: Check | None,
+    skill: Skill | None,
+    association: Association | None,
+    cohorts: CohortEffects | None,
 ) -> list[Message]:
     """All the messages of one fit, in the order in which they are shown."""
     screened = analysis.screened
@@ -36,6 +42,7 @@ def fit_messages(
         *check_messages(analysis, check, skill),
         *panel_advice(analysis, skill),
         *finding_warnings(analysis),
+        *cohort_warnings(analysis, cohorts),
         *association_messages(association),
         *size_warnings(analysis),
     ]

@@ -39,6 +39,7 @@ def gene_notes(screened: Screened) -> Iterator[Message]:
         why = " with missing values"
         if options.missing == "impute":
             why += f" in more than {MOST_MISSING:.0%} of the samples"
+            why += ", or in all of a cohort" if screened.design.cohorts else ""
         yield note("genes-with-gaps", f"Dropped {variables(rows, why)}.")
     if len(rows := rows_with(Status.CONSTANT)):
         why = " as constant"

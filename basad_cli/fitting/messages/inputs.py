@@ -1,14 +1,13 @@
 """Warnings about the input: legal options and data that are probably not what the user meant."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from basad_cli.arrays import Floats
 from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import counted, listing
+from basad_cli.fitting.messages.scale import LEADING_GENES, scale_warnings
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, warning
 from basad_cli.model.settings import THRESHOLD_RULES
@@ -16,15 +15,12 @@ from basad_cli.options import Options
 from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import composed, labels
 from basad_cli.prepare.design import Design
-from basad_cli.prepare.genes import Status
-from basad_cli.prepare.transform import Expression, block_rows, looks_logged
+from basad_cli.prepare.transform import Expression, block_rows
 
 COPY_OF_RESPONSE = 0.9999
 """A gene that correlates with the response so strongly may be a copy of it."""
 LIKE_RESPONSE = 0.99
 """The same, for a gene that has the response's name."""
-LEADING_GENES = 200
-"""The number of genes from which the matrix is judged."""
 OTHER_TRAITS = 2
 """So many variables of a blank sample may still have values, since they may be traits and no genes."""
 MISSING_CODES = {-9.0, -99.0, -666.0, -999.0, -9999.0, -99999.0, 99.0, 999.0, 9999.0, 99999.0}
@@ -37,7 +33,7 @@ def input_warnings(screened: Screened) -> list[Message]:
         *design.messages,
         *_suspect_genes(screened),
         *_blank_samples(design),
-        *_matrix_scale(screened),
+        *scale_warnings(screened),
         *_trait_doubts(design),
         *_factor_order(screened),
         *_suspect_levels(design),
@@ -190,79 +186,6 @@ def _factor_order(screened: Screened) -> Iterator[Message]:
             f"The positive level is {positive!r}, because it sorts later as text, but in the order of "
             f"{trait.name!r} itself it comes first, as a reference level does. For the opposite signs, give ",
             Flag("positive", negative, quoted=True),
-            ".",
-        )
-
-
-def _matrix_scale(screened: Screened) -> Iterator[Message]:
-    """The two largest variables are passed over in judging the scale: they may be other traits."""
-    others = _filtered_out(screened)
-    if len(screened.order) + len(others) < 10:
-        return
-    yield from _logged_already(screened, others)
-    if screened.options.transform == "none":
-        yield from _not_logged(screened, others)
-
-
-def _filtered_out(screened: Screened) -> Floats:
-    """Some of the genes that a list or a count left out. They show the matrix's scale when few others remain."""
-    expression = screened.design.expression
-    rows = np.flatnonzero(np.isin(screened.survey.status, (Status.UNLISTED, Status.LOW_COUNT), kind="table"))
-    if not len(rows) or len(screened.order) >= LEADING_GENES:
-        return np.empty((0, len(expression.names)))
-    stride = math.ceil(len(rows) / LEADING_GENES)
-    return np.nan_to_num(expression.unchecked(rows[::stride]), posinf=0, neginf=0)
-
-
-def _logged_already(screened: Screened, others: Floats) -> Iterator[Message]:
-    options = screened.options
-    if options.transform == "none" and not options.min_count:
-        return
-    rows = screened.order
-    brightest = np.sort(rows[np.argsort(-screened.survey.high[rows])[2:LEADING_GENES]])
-    if not looks_logged(np.vstack([screened.design.expression.untransformed(brightest), others])):
-        return
-    looks = "The matrix looks logged already (small values with fractions), yet "
-    if options.transform != "none":
-        yield warning(
-            "logged-twice",
-            looks,
-            Flag("transform", options.transform),
-            " logs it. A second log flattens every effect: leave that option out.",
-        )
-    if options.min_count:
-        yield warning(
-            "logs-as-counts",
-            looks,
-            Flag("min_count"),
-            " takes it for counts, and drops genes by that. Leave that option out, or give raw counts.",
-        )
-
-
-def _not_logged(screened: Screened, others: Floats) -> Iterator[Message]:
-    survey = screened.survey
-    rows = screened.order
-    never_negative = np.append(survey.low[rows], others.min(axis=1)) >= 0
-    if never_negative.mean() <= 0.99:
-        return
-    whole = np.append(survey.whole[rows], (others == np.rint(others)).all(axis=1))
-    highest = np.sort(np.append(survey.high[rows], others.max(axis=1)))[-3]
-    means = np.sort(np.append(survey.mean[rows], others.mean(axis=1)))[:-2]
-    if whole.mean() >= 0.9 and highest > 30:
-        yield warning(
-            "raw-counts",
-            "The matrix looks like raw counts (whole numbers, none negative), where a few large values "
-            "dominate. Consider ",
-            Flag("transform", "logcpm"),
-            ", with ",
-            Flag("min_count", 10),
-            ".",
-        )
-    elif highest > 1000 and means.mean() > 1.5 * means[len(means) // 2]:
-        yield warning(
-            "unlogged",
-            "The matrix looks unlogged (large, skewed, none negative). Consider ",
-            Flag("transform", "log2"),
             ".",
         )
 

@@ -10,8 +10,10 @@ from basad_cli.arrays import Ints
 from basad_cli.data.dataset import Trait
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Response
+from basad_cli.fitting.messages.cohorts import cohort_messages
 from basad_cli.messages import Message, note, warning
 from basad_cli.phrases import Either, Flag
+from basad_cli.prepare.cohorts import nested
 from basad_cli.prepare.covariates import labels
 from basad_cli.prepare.design import MIN_SAMPLES, Design, all_known
 from basad_cli.prepare.groups import Groups
@@ -40,6 +42,7 @@ def sample_messages(design: Design, response: Response) -> Iterator[Message]:
         yield from _unheeded_groups(design)
     else:
         yield from _group_messages(design, design.groups, response)
+    yield from cohort_messages(design)
     yield from _normal_tissue(design)
 
 
@@ -48,10 +51,12 @@ def _left_out(design: Design) -> Iterator[Message]:
     if not count:
         return
     lacking = ["the response"]
-    if design.covariates.names:
+    if design.traits[1:]:
         lacking.append("a covariate")
     if design.group:
         lacking.append("a group")
+    if design.cohorts:
+        lacking.append("a cohort")
     if design.event:
         lacking.append("its event")
     yield note("samples-left-out", f"Left out {counted(count, 'sample')} missing {' or '.join(lacking)}.")
@@ -108,7 +113,9 @@ def _unheeded_groups(design: Design) -> Iterator[Message]:
     independent = "and the fit takes all samples as independent, which can select false genes. Give "
     for name in chain(named, stems):
         try:
-            found = [label for label in labels(dataset.trait(name), design.samples) if label is not None]
+            trait = dataset.trait(name)
+            trait = nested(trait, design.cohorts.trait) if design.cohorts else trait
+            found = [label for label in labels(trait, design.samples) if label is not None]
         except BasadError:
             continue
         if name not in used and 2 < len(set(found)) < len(found):

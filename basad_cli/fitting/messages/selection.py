@@ -10,7 +10,7 @@ from basad_cli.families.family import LeadingGenes
 from basad_cli.fitting.analysis import Analysis
 from basad_cli.fitting.check import Check
 from basad_cli.fitting.messages.check import needs_some_gene
-from basad_cli.fitting.messages.inputs import LEADING_GENES
+from basad_cli.fitting.messages.scale import LEADING_GENES
 from basad_cli.messages import Message, note
 from basad_cli.model.posterior.rules import BIC_FLOOR
 from basad_cli.model.settings import THRESHOLD_RULES

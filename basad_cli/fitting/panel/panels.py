@@ -69,7 +69,8 @@ class Panels:
         places = np.searchsorted(kept.rows, self.genes)
         plain = design.expression.transformed(kept.rows)[places]
         values = self.references.adjusted(plain, design.expression.transformed(self.references.genes))
-        shifts = np.nan_to_num(values - plain)
+        values = design.expression.on_one_scale(values)
+        shifts = np.nan_to_num(values - design.expression.on_one_scale(plain))
         return _PartPanels(
             formulas=[whole.search.formula(self.genes[:size]) for size in range(len(self.genes) + 1)],
             scores=kept.scores[places],

@@ -2,7 +2,8 @@
 
 M = (1 - h - g) I + h XX'/p + g ZZ', with Z the groups' indicators. With ρ = g / (1 - h), that is
 (1 - h) B + h XX'/p for B = (1 - ρ) I + ρ ZZ'. For each ρ there is one frame of coordinates in which both B and XX'
-are diagonal, so that a new h only rescales the coordinates.
+are diagonal, so that a new h only rescales the coordinates. Among cohorts, the diagonal of their noise's variances, D,
+takes the place of I.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints, row_squares
+from basad_cli.arrays import Floats, Ints, inverse_cholesky, row_squares
 from basad_cli.model.covariance.background import Background, FixedPrior
 from basad_cli.model.covariance.fixed import spike_background
 from basad_cli.model.prior import COVARIATE_VARIANCE
@@ -98,7 +99,7 @@ class ObservedSpace(Space):
         censored = regression.indicators(regression.censored)
         columns = [regression.genes, self.indicators, intercepts, censored, regression.response[None]]
         few_columns = sum(map(len, columns)) < regression.degrees
-        self._reduced = few_columns and regression.outer_sum is None
+        self._reduced = few_columns and regression.outer_sum is None and regression.design.variances is None
         if self._reduced:
             self._span = _span(columns)
             genes = regression.genes @ self._span.T
@@ -115,15 +116,25 @@ class ObservedSpace(Space):
         sizes, axes = np.linalg.eigh(self._intercepts.T @ self._intercepts)
         return np.maximum(sizes, 0), axes
 
-    def frame(self, rho: float) -> Frame:
-        left_out = self.regression.degrees - len(self._span)
-        if rho:
+    def _whitening(self, rho: float) -> tuple[Floats, float]:
+        """A matrix that turns B into the identity on the span, and the log determinant of B there."""
+        noise = self.regression.design.variances
+        if noise is None:
             sizes, axes = self._group_axes
             variances = 1 - rho + rho * sizes
-            whitening = axes.T / np.sqrt(variances)[:, None]
+            return axes.T / np.sqrt(variances)[:, None], float(np.log(variances).sum())
+        whitening = inverse_cholesky(
+            (1 - rho) * (self._span * noise) @ self._span.T + rho * self._intercepts.T @ self._intercepts
+        )
+        return whitening, -2 * float(np.log(whitening.diagonal()).sum())
+
+    def frame(self, rho: float) -> Frame:
+        left_out = self.regression.degrees - len(self._span)
+        if rho or self.regression.design.variances is not None:
+            whitening, log_det = self._whitening(rho)
             values, vectors = np.linalg.eigh(whitening @ self._spikes @ whitening.T)
             rotation = vectors.T @ whitening
-            log_det = float(np.log(variances).sum()) + left_out * math.log1p(-rho)
+            log_det += left_out * math.log1p(-rho)
         else:
             values, vectors = np.linalg.eigh(self._spikes)
             rotation = vectors.T
@@ -150,10 +161,15 @@ class ObservedSpace(Space):
         least_squares = fixed.from_scores @ fixed.basis
         of_groups = least_squares @ self._groups.T
         noise_variance = background.noise_share * row_squares(fixed.from_scores)
+        covariance = -background.group_share * background.whiten(of_groups @ self._groups)
+        if (noise := self.regression.design.variances) is not None:
+            # Under unequal noise, the least-squares estimates go with the residuals.
+            noise_variance = background.noise_share * (least_squares**2 @ noise)
+            covariance -= background.noise_share * background.whiten(least_squares * noise)
         return FixedPrior(
             offset=least_squares @ response,
             variance=noise_variance + background.group_share * row_squares(of_groups),
-            covariance=-background.group_share * background.whiten(of_groups @ self._groups),
+            covariance=covariance,
             shift_loadings=np.asarray(np.kron(shift_deviations, least_squares[:, self.suspects]), np.float64),
         )
 
@@ -164,6 +180,8 @@ def _suspects(regression: Regression) -> Ints:
         return np.arange(len(regression.response))
     ridge = spike_background(regression, 1 / regression.n_candidates)
     residuals = np.abs(ridge.precision_times(ridge.whiten(regression.response)))
+    if regression.design.variances is not None:
+        residuals /= np.sqrt(regression.design.variances)
     return np.sort(np.argsort(-residuals.astype(np.float32), kind="stable")[:MAX_SUSPECTS])
 
 

@@ -37,13 +37,15 @@ def observations(regression: Regression, left_out: Bools | None = None) -> Regre
     if left_out is None:
         left_out = np.zeros(len(regression.response), bool)
     kept = ~left_out if design.contrasts is None else np.abs(design.contrasts) @ left_out == 0
+    # Weighted least squares, where the cohorts' noise differs.
+    weights = 1.0 if design.variances is None else design.variances**-0.5
     return replace(
         regression,
-        genes=design.observed(regression.genes)[:, kept],
-        response=design.observed(regression.response)[kept],
-        fixed=design.observed(regression.fixed)[:, kept],
+        genes=design.observed(regression.genes * weights)[:, kept],
+        response=design.observed(regression.response * weights)[kept],
+        fixed=design.observed(regression.fixed * weights)[:, kept],
         design=GroupDesign(intercepts=None if design.intercepts is None else design.intercepts[kept]),
-        slack=None if regression.slack is None else regression.slack[kept],
+        slack=None if regression.slack is None else (regression.slack * weights)[kept],
         cache={},
     )
 
