@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 COMPILED := $(shell find basad_cli -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-association bench-panel study cv clean
+.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-association bench-panel bench-pooling bench-ordinal study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
@@ -54,6 +54,12 @@ bench-association: .venv/dev.installed
 
 bench-panel: .venv/dev.installed
 	$(BIN)/python -m benchmarks.panel
+
+bench-pooling: .venv/dev.installed
+	$(BIN)/python -m benchmarks.pooling
+
+bench-ordinal: .venv/dev.installed
+	$(BIN)/python -m benchmarks.ordinal
 
 study: .venv/dev.installed
 	$(BIN)/python -m benchmarks.paper_study

@@ -119,6 +119,7 @@ def test_every_family_can_be_asked_for_and_has_a_likelihood():
 def test_one_function_runs_chains_and_one_refits():
     def callers(method):
         calls = [(module, node) for module, node in NODES if isinstance(node, ast.Call)]
+        calls = [(module, call) for module, call in calls if not ast.unparse(call.func).startswith("super()")]
         return {module for module, call in calls if getattr(call.func, "attr", None) == method}
 
     assert callers("keep") == {"model.sample"}

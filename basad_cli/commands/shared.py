@@ -29,7 +29,7 @@ def out_option(metavar: str, text: str, default: str | bool = False) -> Any:
 Data = Annotated[
     list[str],
     typer.Argument(
-        metavar="DATA...",
+        metavar="DATA",
         help="The expression file, or - for standard input. Several are cohorts.",
         show_default=False,
     ),

@@ -106,6 +106,9 @@ def cross_validate(
     outcomes = [finished[index] for index in range(count)]
 
     sizes = np.array([len(test) for test in plan.test_sets], float)
+    if plan.by_cohort:
+        # Each is one trial of a new cohort, whatever its size.
+        sizes[:] = sizes.mean()
     table: Table = {name: [] for name in CV_COLUMNS}
     for key in outcomes[0].predictions:
         scored = [

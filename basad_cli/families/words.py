@@ -86,11 +86,11 @@ def fill(
 METRIC_NAMES = {"r2": "an R²", "auc": "an AUC", "c_index": "a C-index"}
 
 
-def skill_in_words(skill: Skill) -> str:
+def skill_in_words(skill: Skill, without_genes: str = "the covariates alone") -> str:
     """A sentence on how well each sample is predicted from the others."""
     measure = f"{METRIC_NAMES[skill.metric]} of {skill.value:.2f} (95% interval {skill.lower:.2f} to {skill.upper:.2f})"
     if skill.baseline > 0.5:
-        measure += f", against {skill.baseline:.2f} for the covariates alone"
+        measure += f", against {skill.baseline:.2f} for {without_genes}"
     else:
         measure += f", where {skill.baseline:g} or less is chance and 1 is perfect"
     return f"Predicting each sample from the others gives {measure}."

@@ -7,6 +7,7 @@ import numpy as np
 
 from basad_cli.arrays import Bools, Floats, Ints, independent
 from basad_cli.fitting.analysis import Analysis
+from basad_cli.model.cohort_genes import genes_of_one_cohort
 from basad_cli.model.distributions import student
 from basad_cli.model.posterior.rules import with_leaders
 from basad_cli.model.refit.design import observations, refit
@@ -30,10 +31,15 @@ class GeneEffects(NamedTuple):
 
 @dataclass(frozen=True)
 class CohortEffects:
-    """Refits of the findings, each beside the others: the selected genes, and the leader of each other signal."""
+    """Refits of the findings, each beside the others.
+
+    They are the selected genes, the leader of each other signal, and any gene that is clear in one cohort alone.
+    """
 
     analysis: Analysis
     genes: Ints
+    of_one_cohort: dict[int, int]
+    """For those of the last kind, the cohort's number."""
     together: GeneEffects
     within: list[GeneEffects]
     without: list[GeneEffects]
@@ -59,10 +65,13 @@ def cohort_effects(analysis: Analysis) -> CohortEffects | None:
     if cohorts is None:
         return None
     genes = with_leaders(analysis.selected, analysis.signals, analysis.pip)[:MAX_FINDINGS]
+    of_one_cohort = genes_of_one_cohort(analysis.regression, cohorts.codes)
+    genes = np.array([*genes, *(gene for gene in of_one_cohort if gene not in genes)], np.int64)
     members = [cohorts.codes == code for code in range(len(cohorts.names))]
     return CohortEffects(
         analysis=analysis,
         genes=genes,
+        of_one_cohort=of_one_cohort,
         together=_effects(analysis, genes, np.ones(len(cohorts.codes), bool)),
         within=[_effects(analysis, genes, own) for own in members],
         without=[_effects(analysis, genes, ~own) for own in members],

@@ -54,13 +54,29 @@ class Folds:
         return self.pooled(lambda split: split.scores.get(part, np.full(len(split.whole), np.nan)))
 
     def metrics(self, choice: Choice) -> dict[str, tuple[float, float]]:
-        """Each metric's mean over the folds, with its standard error. Folds too small to have one are pooled.
+        """Each metric with its standard error. R² is a share of the variance within the cohorts, if there are any."""
+        y = self.cohort.y
+        pooled = self.pooled(choice)
+        metrics = self._over_folds(y, pooled)
+        if "mspe" not in metrics:
+            return metrics
+        y = self._within_cohorts(y)
+        mean, error = self._over_folds(y, self._within_cohorts(pooled))["mspe"]
+        return {"r2": (float(1 - mean / y.var()), float(error / y.var()))} | metrics
+
+    def _within_cohorts(self, values: Floats, used: Bools | slice = slice(None)) -> Floats:
+        """The values of the samples `used`, less their cohort's mean. No gene can tell a new cohort's level."""
+        if self.cohort.studies is None:
+            return values
+        codes = np.unique(self.cohort.studies.codes[used], return_inverse=True)[1]
+        return np.asarray(values - (np.bincount(codes, values) / np.bincount(codes))[codes])
+
+    def _over_folds(self, y: Floats, pooled: Floats) -> dict[str, tuple[float, float]]:
+        """Each score's mean over the folds, with its standard error. Folds too small to have one are pooled.
 
         A few folds can agree by luck, so the error is at least the jackknife's of the pooled predictions.
         """
-        y = self.cohort.y
         scores = self.cohort.family.scores
-        pooled = self.pooled(choice)
         sizes = np.array(list(map(len, self.test_sets)), float)
         by_fold = [scores(y[test], pooled[test]) for test in self.test_sets]
         jackknifed = [scores(y[~left_out], pooled[~left_out]) for left_out in self._jackknife_sets]
@@ -69,8 +85,6 @@ class Folds:
             mean, error = mean_and_error(np.array([own[metric] for own in by_fold]), sizes, len(y))
             mean = overall if np.isnan(mean) else mean
             error = float(np.fmax(error, jackknife_error(np.array([own[metric] for own in jackknifed]))))
-            if metric == "mspe":
-                metrics["r2"] = (float(1 - mean / y.var()), float(error / y.var()))
             metrics[metric] = (mean, error)
         return metrics
 
@@ -101,11 +115,7 @@ class Folds:
         groups = self._groups[used]
         skill = response.family.skill(y, predicted, baseline, groups, gain_z(n_parts))
         added = self.pooled(lambda split: split.added.get(part, np.zeros(len(split.whole))))[used]
-        residuals = response.family.residuals(y, baseline)
-        if cohort.studies:
-            # No gene can tell the level of a cohort that was left out.
-            studies = np.unique(cohort.studies.codes[used], return_inverse=True)[1]
-            residuals = residuals - (np.bincount(studies, residuals) / np.bincount(studies))[studies]
+        residuals = self._within_cohorts(response.family.residuals(y, baseline), used)
         statistic = score_statistic(residuals, added, groups)
         return bool(skill.predictive or (skill.value > skill.baseline and statistic > score_z(n_parts)))
 

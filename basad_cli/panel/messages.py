@@ -56,11 +56,12 @@ def noisy_references(panels: Panels) -> Iterator[Message]:
 
 def faint_genes(fit: Screened, model: Model) -> Iterator[Message]:
     """Standardised, a few reads look like any other gene. An assay would not find them."""
-    if model.panel is None or model.transform != "logcpm":
+    if model.panel is None or not len(model.panel.genes) or model.transform != "logcpm":
         return
-    values = fit.design.expression.transformed(model.panel.genes)
+    genes = np.sort(model.panel.genes)
+    values = fit.design.expression.transformed(genes)
     is_faint = np.nanquantile(values, 0.9, axis=1) < np.log2(FAINT_CPM + 1)
-    if names := fit.dataset.called(model.panel.genes[is_faint]):
+    if names := fit.dataset.called(genes[is_faint]):
         yield warning(
             "faint-panel-genes",
             f"An assay may not detect {listing(names)}: nine samples in ten have under {FAINT_CPM:g} count per "

@@ -200,13 +200,9 @@ class Content:
     @property
     def without_genes(self) -> str:
         """What the genes have to beat."""
-        return (
-            "the covariates alone"
-            if self.covariate_names
-            else "the cohorts alone"
-            if self.has_intercepts
-            else "chance"
-        )
+        if self.covariate_names:
+            return "the covariates alone"
+        return "the cohorts alone" if self.has_intercepts else "chance"
 
     @property
     def has_intercepts(self) -> bool:

@@ -152,7 +152,8 @@ def how_well_predicted(content: Content) -> list[str]:
     if skill is None:
         return []
     verdict = f"{whole_model(content)} {'predicts' if skill.predictive else 'does not clearly predict'}"
-    found = [f"{verdict} {content.subject} better than {content.without_genes}.", skill_in_words(skill)]
+    baseline = content.without_genes
+    found = [f"{verdict} {content.subject} better than {baseline}.", skill_in_words(skill, baseline)]
     if content.covariate_names and skill.metric == "r2":
         found.append("That is a share of what the covariates leave.")
     if content.spec.groups == "matched":

@@ -179,7 +179,8 @@ def test_a_sample_with_no_gene_values_gets_no_prediction(fitted):
     found = fit.predict(new_x.mask(np.broadcast_to(np.arange(12)[:, None] == 2, new_x.shape)), covariates)
     assert found.iloc[2, 1:].isna().all()
     pd.testing.assert_frame_equal(found.drop("s42"), expected.drop("s42"))
-    assert found.attrs["warnings"] == ["No prediction for 1 sample with none of the genes measured: 's42'."]
+    (said,) = found.attrs["warnings"]
+    assert said.startswith("No prediction for 1 sample with none of the genes measured: 's42'.")
 
 
 def test_unseen_levels_are_named_and_a_missing_covariate_gives_no_prediction(fitted):
@@ -194,7 +195,7 @@ def test_unseen_levels_are_named_and_a_missing_covariate_gives_no_prediction(fit
 def test_new_data_on_another_scale_is_noticed(fitted):
     fit, _, new_x, covariates, expected = fitted
     assert expected.attrs["warnings"] == []
-    assert "same scale" in fit.predict(2**new_x, covariates).attrs["warnings"][0]
+    assert "outside their training range" in fit.predict(2**new_x, covariates).attrs["warnings"][0]
 
 
 def paper_data(seed):

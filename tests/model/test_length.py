@@ -54,6 +54,7 @@ def test_the_limit_ends_a_run_and_its_advice_reaches_the_precision(monkeypatch):
 
 def test_chains_that_disagree_go_on_to_the_limit(monkeypatch):
     monkeypatch.setattr("basad_cli.model.mcmc.diagnostics.MAX_CHAIN_GAP", 0)
+    monkeypatch.setattr("basad_cli.fitting.messages.chains.MAX_CHAIN_GAP", 0)
     fit = doubtful(precision=0.5)
     assert length(fit) == 32_000 and "not-converged" in codes(fit)
 

@@ -58,7 +58,9 @@ def test_a_mistyped_value_is_named_and_the_true_genes_are_found(screen, factor):
     y[17] *= factor
     fit = select(x, y, screen=screen, **QUICK)
     assert set(fit.selected) == {"g0", "g1", "g2"}
-    assert "'17'" in said(fit)["outlying-samples"] and "rises" in said(fit)["switched-to-robust"]
+    assert (
+        "'17'" in said(fit)["outlying-samples"] and "hid 'g0', 'g1', 'g2'" in said(fit)["switched-to-robust"]
+    )
     assert list(fit.samples.query("outlier > 0.5").index) == ["17"]
     assert same_tables(fit, select(x, y, screen=screen, robust=True, **QUICK))
     for selected in (False, True):

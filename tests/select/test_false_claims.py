@@ -83,7 +83,12 @@ def test_a_finding_from_a_handful_of_events_names_them(events, warned):
     end = np.sort(logs)[events - 1]
     fit = select(x, np.exp(logs.clip(upper=end)), event=logs <= end, **QUICK)
     assert "g0" in fit.selected
-    assert (repr(logs.idxmin()) in said(fit).get("rests-on-few-samples", "")) == warned
+    told = [
+        one["details"]["samples"]["g0"]
+        for one in fit.summary["messages"]
+        if one["code"] == "rests-on-few-samples"
+    ]
+    assert told == [list(x.index[logs <= end])] * warned
 
 
 @pytest.mark.parametrize(("width", "warned"), [(4, True), (1, False)])
@@ -135,7 +140,8 @@ def test_a_finding_that_is_unlike_the_genes_is_pointed_out(name, scale, way):
     x[name] = scale * (y + 0.5 * noise(1)[1])
     fit = select(x, y, **QUICK)
     assert name in fit.selected
-    assert said(fit).get("unlike-the-genes", "").partition(",")[0] == (f"In {way}" if way else "")
+    told = said(fit).get("unlike-the-genes")
+    assert f"unlike the other candidates in {way}." in told if way else told is None
 
 
 def test_a_few_whole_values_are_offered_the_other_families():

@@ -13,7 +13,8 @@ from oracle import correlated
 from basad_cli import BasadError, load, select
 from basad_cli.families.gaussian import Gaussian
 from basad_cli.families.parts import WHOLE
-from basad_cli.model.likelihoods.gaussian import FixedSpikeSampler, GaussianLikelihood
+from basad_cli.model.likelihoods.gaussian import GaussianLikelihood
+from basad_cli.model.posterior.sampled import Posterior
 from basad_cli.report.content import Content
 from basad_cli.report.methods import methods
 from basad_cli.results.migration import upgraded_model
@@ -113,11 +114,8 @@ def test_a_predictor_knows_the_genes_that_it_needs():
 
 
 def test_a_likelihoods_own_parameters_reach_the_family_through_a_stored_folder(monkeypatch, tmp_path):
-    posterior = FixedSpikeSampler.posterior
     refit = GaussianLikelihood.refit
-    monkeypatch.setattr(
-        FixedSpikeSampler, "posterior", lambda *given: replace(posterior(*given), parameters=np.array([2.0]))
-    )
+    monkeypatch.setattr(Posterior, "parameters", np.array([2.0]))
     monkeypatch.setattr(
         GaussianLikelihood, "refit", lambda *given: refit(*given)._replace(parameters=np.array([3.0]))
     )

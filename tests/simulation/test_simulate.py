@@ -130,7 +130,8 @@ def test_every_format_and_layout_holds_the_same_numbers(tmp_path, monkeypatch, g
     outs = [tmp_path / f"d.{ending}" for ending in ("csv", "tsv", "csv.gz", "tsv.gz", "parquet")]
     writing.write(data, outs, tmp_path / "traits.parquet", genes_in_rows)
     traits = read(tmp_path / "traits.parquet")
-    assert list(traits) == ["sex"] * genes_in_rows + ["GPAT", "SCD1", "status", "months", "vital", "subtype"]
+    further = ["GPAT", "SCD1", "status", "months", "vital", "subtype", "grade"]
+    assert list(traits) == ["sex"] * genes_in_rows + further
     for out in outs:
         table = read(out).T if genes_in_rows else read(out)
         assert list((traits if genes_in_rows else table)["sex"]) == data.annotations["sex"]

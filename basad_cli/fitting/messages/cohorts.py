@@ -54,13 +54,15 @@ def cohort_warnings(analysis: Analysis, effects: CohortEffects | None) -> Iterat
         cohorts.names, information / information.sum(), effects.within, effects.without, strict=True
     ):
         # Hausman's test: the cohort's share of the information gives the error of the fall without it.
-        falls = direction * (effects.together.values - without.values) > CLEAR_Z * without.errors * np.sqrt(
-            share
-        )
+        fall = direction * (effects.together.values - without.values)
+        falls = fall > CLEAR_Z * without.errors * np.sqrt(share)
         is_lost = direction * without.values < CLEAR_Z * without.errors
         alone |= {names[place]: cohort for place in np.flatnonzero(falls & is_lost)}
         is_opposite = direction * within.values < -CLEAR_Z * within.errors
         opposite |= {names[place]: cohort for place in np.flatnonzero(is_opposite)}
+    for name, gene in zip(names, effects.genes.tolist(), strict=True):
+        if gene in effects.of_one_cohort:
+            alone[name] = cohorts.names[effects.of_one_cohort[gene]]
     if alone:
         yield warning(
             "rests-on-one-cohort",
