@@ -48,6 +48,15 @@ def test_the_python_page(tmp_path):
     assert (tmp_path / "pepck/summary.json").exists()
 
 
+@pytest.mark.long
+def test_the_page_on_cohorts(tmp_path):
+    follow("docs/cohorts.md", tmp_path)
+    found, truth = (
+        pd.read_csv(tmp_path / name, sep="\t") for name in ("pooled/cohorts.tsv", "merged.truth.tsv")
+    )
+    assert set(found.variable) == set(truth.variable)
+
+
 def test_the_guide(tmp_path):
     follow("docs/guide.md", tmp_path)
     names = ("glucose/selected.tsv", "counts.truth.tsv", "glucose-validation/effects.tsv")

@@ -11,10 +11,7 @@ import pytest
 from oracle import correlated
 
 from basad_cli import BasadError, load, select
-from basad_cli.families.gaussian import Gaussian
 from basad_cli.families.parts import WHOLE
-from basad_cli.model.likelihoods.gaussian import GaussianLikelihood
-from basad_cli.model.posterior.sampled import Posterior
 from basad_cli.report.content import Content
 from basad_cli.report.methods import methods
 from basad_cli.results.migration import upgraded_model
@@ -111,19 +108,3 @@ def test_a_predictor_knows_the_genes_that_it_needs():
         assert set(needed) == set(counts.columns if needs_all else fit.selected) != set()
     with pytest.raises(BasadError, match="library size sums them all"):
         fit.predict(counts[fit.selected], selected=True)
-
-
-def test_a_likelihoods_own_parameters_reach_the_family_through_a_stored_folder(monkeypatch, tmp_path):
-    refit = GaussianLikelihood.refit
-    monkeypatch.setattr(Posterior, "parameters", np.array([2.0]))
-    monkeypatch.setattr(
-        GaussianLikelihood, "refit", lambda *given: refit(*given)._replace(parameters=np.array([3.0]))
-    )
-    select(X, Y, robust=False, **QUICK).save(tmp_path)
-
-    def columns(family, predictive, rescaling, classes):
-        return {"threshold": np.full(len(predictive.mean), predictive.parameters[0]).tolist()}
-
-    monkeypatch.setattr(Gaussian, "columns", columns)
-    assert set(load(tmp_path).predict(X).threshold) == {2}
-    assert set(load(tmp_path).predict(X, selected=True).threshold) == {3}

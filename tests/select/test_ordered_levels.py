@@ -47,6 +47,14 @@ def test_it_finds_the_genes_and_its_probabilities_come_true(fit):
         np.testing.assert_allclose(chances.mean(), y.value_counts(normalize=True)[LEVELS], atol=0.08)
 
 
+@pytest.mark.parametrize("predictor", ["averaged", "selected"])
+def test_the_thresholds_are_stored(fit, tmp_path, predictor):
+    genes, _, age = study(1)
+    fit.save(tmp_path)
+    stored, fresh = (one.predict(genes, age, predictor=predictor) for one in (load(tmp_path), fit))
+    pd.testing.assert_frame_equal(stored, fresh)
+
+
 def test_the_held_out_score_and_the_tests_of_single_genes(fit):
     genes, y, age = study()
     numbers = y.map(LEVELS.index)
