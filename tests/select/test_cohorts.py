@@ -213,6 +213,16 @@ def test_a_panel_is_judged_in_the_cohort_left_out_and_its_formula_takes_z_scores
     np.testing.assert_allclose(fit.predict(new).prediction, by_hand)
 
 
+def test_a_panel_of_counts_needs_only_its_own_genes_at_any_depth():
+    genes, traits = study()
+    counts = np.exp(6 + standardised(genes, traits.study) / 2).round()
+    fit = select_panel(counts, traits.y, 2, cohorts=traits.study, transform="logcpm", folds=0, **QUICK)
+    plate = counts[:40][fit.summary["panel"]["genes"] + fit.summary["panel"]["references"]]
+    predicted = fit.predict(plate).prediction
+    np.testing.assert_allclose(fit.predict(plate.mul(np.arange(1, 41), axis=0)).prediction, predicted)
+    assert predicted.corr(traits.y[:40]) > 0.7
+
+
 def test_the_commands(basad, tsv, tmp_path):
     genes, traits = study()
     files = write(tmp_path, genes, traits, NAMES[:2])
