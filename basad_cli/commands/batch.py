@@ -109,6 +109,7 @@ def run(
             data,
             reading,
             traits=[*asked, *(covariates or ()), *options.further_traits],
+            threads=options.threads,
             group=options.group,
             progress=progress,
         )

@@ -92,7 +92,14 @@ def run(
         with shell.progress(quiet) as progress:
 
             def read() -> tuple[CvPlan, list[Message]]:
-                dataset = read_matrices(data, reading, traits=traits, group=options.group, progress=progress)
+                dataset = read_matrices(
+                    data,
+                    reading,
+                    traits=traits,
+                    group=options.group,
+                    progress=progress,
+                    threads=options.threads,
+                )
                 return request.plan(dataset, response, covariates or (), progress)
 
             plan, said = shell.interruptible(read)

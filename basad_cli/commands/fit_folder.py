@@ -52,7 +52,12 @@ class FitCommand:
 
             def work() -> Result:
                 dataset = read_matrices(
-                    self.data, self.reading, traits=traits, group=self.options.group, progress=progress
+                    self.data,
+                    self.reading,
+                    traits=traits,
+                    group=self.options.group,
+                    progress=progress,
+                    threads=self.options.threads,
                 )
                 return fit(dataset, progress)
 

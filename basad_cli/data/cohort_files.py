@@ -11,7 +11,10 @@ from basad_cli.data.joining import CohortJoin
 from basad_cli.data.reading import read_dataset, source_stem
 from basad_cli.errors import BasadError, UsageError, listing
 from basad_cli.options import FILE_COHORT, ReadOptions
-from basad_cli.parallel.threads import Progress
+from basad_cli.parallel.threads import Progress, no_progress, ordered_map, usable_cpus
+
+MAX_READERS = 2
+"""So many files are read at once. Parquet takes as long for each column of a small cohort as of a large one."""
 
 
 def read_matrices(
@@ -22,8 +25,12 @@ def read_matrices(
     genes: Collection[str] = (),
     group: str | None = None,
     progress: Progress | None = None,
+    threads: int | None = 1,
 ) -> Dataset:
-    """As `read_dataset`. Several matrices are joined, and the trait `FILE_COHORT` tells them apart."""
+    """As `read_dataset`. Several matrices are joined, and the trait `FILE_COHORT` tells them apart.
+
+    `threads` is the option of that name.
+    """
     if len(sources) == 1:
         return read_dataset(sources[0], options, traits=traits, genes=genes, group=group, progress=progress)
     traits = [name for name in traits if name != FILE_COHORT]
@@ -31,15 +38,23 @@ def read_matrices(
     file_names = FileNames([*sources, *options.phenotypes, *filter(None, [options.labels])])
     shares_phenotypes = len(options.phenotypes) == 1
     seen: set[str] = set()
-    for name, source, own in cohort_files(sources, options):
-        data = read_dataset(
-            source, own, traits=traits, genes=genes, group=group, progress=progress, file_names=file_names
-        )
+    files = list(cohort_files(sources, options))
+
+    def read(place: int) -> Dataset:
+        _, source, own = files[place]
+        return read_dataset(source, own, traits=traits, genes=genes, group=group, file_names=file_names)
+
+    readers = min(MAX_READERS, threads or usable_cpus())
+    places = range(len(files))
+    datasets = ordered_map(read, places, readers) if readers > 1 else map(read, places)
+    for place, (name, _, _) in enumerate(files):
+        (progress or no_progress)("Reading cohorts", place, len(files))
+        data = next(datasets)
         if shares_phenotypes:
             _refuse_recurring_ids(data, seen, options.phenotypes[0])
             data = replace(data, messages=[one for one in data.messages if one.code != "spare-phenotypes"])
         join.add(name, data)
-        del data  # Frees the matrix before the next is read.
+        del data  # Frees the matrix, now that the join has its copy.
     return join.dataset()
 
 
