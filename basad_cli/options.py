@@ -11,7 +11,9 @@ from basad_cli.phrases import Flag
 
 Layout = Literal["auto", "samples-in-rows", "genes-in-rows"]
 Missing = Literal["impute", "drop", "error"]
-Transform = Literal["none", "log2", "logcpm"]
+Transform = Literal["none", "log2", "logcpm", "tmm"]
+PER_MILLION = ("logcpm", "tmm")
+"""The transforms that divide by a library size."""
 FamilyName = Literal["auto", "gaussian", "binary", "survival", "multiclass", "ordinal"]
 PriorName = Literal["auto", "paper", "learned"]
 SamplerName = Literal["collapsed", "gibbs"]
@@ -37,6 +39,14 @@ class ReadOptions:
     exclude_sample: tuple[str, ...] = ()
     na: tuple[str, ...] = ()
     labels: str | None = None
+    long: str | None = None
+    """The columns of a long table, as `SAMPLE,GENE,VALUE`, or `none` for a table that only looks long."""
+    gene_map: str | None = None
+
+    @property
+    def files(self) -> list[str]:
+        """Those that are read beside the matrix."""
+        return [*self.phenotypes, *filter(None, [self.labels, self.gene_map])]
 
 
 @dataclass(frozen=True)
@@ -233,7 +243,7 @@ class Options:
             )
         if self.transform_response and self.transform == "none":
             raise UsageError(
-                Flag("transform_response", True), " needs ", Flag("transform", "log2"), " or logcpm."
+                Flag("transform_response", True), " needs ", Flag("transform", "log2"), ", logcpm or tmm."
             )
 
 

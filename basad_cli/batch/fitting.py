@@ -17,7 +17,7 @@ from basad_cli.fitting.pipeline import fit_screened
 from basad_cli.fitting.screened import Screened
 from basad_cli.fitting.task import Task, make_task, split_task
 from basad_cli.messages import texts
-from basad_cli.options import Options
+from basad_cli.options import PER_MILLION, Options
 from basad_cli.parallel.threads import no_progress
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Block, Genes, Status
@@ -30,7 +30,7 @@ Preparation = tuple[bytes, bytes, str]
 
 def _preparation(design: Design) -> Preparation:
     """Prepared genes depend on the response only through its samples and groups, and through what logcpm sums."""
-    library = design.library.tobytes() if design.expression.transform == "logcpm" else b""
+    library = design.library.tobytes() if design.expression.transform in PER_MILLION else b""
     return design.expression.samples.tobytes(), library, design.group_kind or ""
 
 

@@ -37,17 +37,19 @@ def run(
     from basad_cli.data.joining import CohortJoin
     from basad_cli.data.reading import read
     from basad_cli.data.tables.table import Request
+    from basad_cli.fitting.messages.libraries import inspected_libraries
 
     if data[1:] and cohort is not None:
         raise UsageError(COHORT_TWICE)
     traits = () if response is None else (response,)
-    file_names = FileNames([*data, *options.phenotypes, *filter(None, [options.labels])])
+    file_names = FileNames([*data, *options.files])
     join = CohortJoin(traits)
     for name, source, own in cohort_files(data, options) if data[1:] else [("", data[0], options)]:
         with shell.progress(quiet=False) as progress:
             reading = read(source, own, Request(traits), progress, response is None, file_names)
             lines = describe(reading, traits)
-        shell.say(reading.dataset.messages)
+            libraries = inspected_libraries(reading.dataset, response)
+        shell.say([*reading.dataset.messages, *libraries])
         _write([*lines, ""] if data[1:] or cohort else lines)
         if data[1:]:
             join.add(name, reading.dataset)

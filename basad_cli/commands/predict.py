@@ -47,7 +47,7 @@ def run(
     from basad_cli.results.table_file import TableFile
     from basad_cli.results.tsv import format_tsv
 
-    inputs = [*data, *reading.phenotypes, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
+    inputs = [*data, *reading.files, *(str(Path(result, name)) for name in [*FILES, *FURTHER_FILES])]
     file = None if out in (None, "-") else TableFile(str(out), PREDICTIONS_HEADER, inputs)
     fit = read_result(Path(result))
     traits = [*fit.model.covariate_names, *filter(None, [options.cohort])]

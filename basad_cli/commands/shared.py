@@ -30,7 +30,7 @@ Data = Annotated[
     list[str],
     typer.Argument(
         metavar="DATA",
-        help="The expression file, or - for standard input. Several are cohorts.",
+        help="The expression file or folder, or - for standard input. Several are cohorts.",
         show_default=False,
     ),
 ]
@@ -69,11 +69,15 @@ _DECLARED: dict[str, Any] = {
     "layout": _data("auto, samples-in-rows or genes-in-rows.", metavar="NAME"),
     "id_column": _data("The column of ids, when it is not found.", metavar="NAME"),
     "sheet": _data("The sheet of a workbook.", metavar="NAME"),
-    "layer": _data("The layer of an h5ad file, or raw.", metavar="NAME", show_default="X"),
+    "layer": _data(
+        "The layer of an h5ad file, the assay of an R object, or the feature type of 10x.", metavar="NAME"
+    ),
     "measure": _data("Which of several columns for each sample to read, such as TPM.", metavar="NAME"),
     "exclude_sample": _data("Leave it out; * is a wildcard. Repeat for several.", metavar="NAME"),
     "na": _data("A code that means missing, such as -9. Repeat for several.", metavar="VALUE"),
     "labels": _data("A table of gene ids and symbols, if the matrix has no symbols.", metavar="FILE"),
+    "long": _data("The table has a row for each value: name its three columns.", metavar="SAMPLE,GENE,VALUE"),
+    "gene_map": _data("A table of transcripts and their genes, to which they are summed.", metavar="FILE"),
     "candidates": _data("Only these genes, one id or symbol a line, can be selected.", metavar="FILE"),
     "min_count": _data(
         "Drop genes that reach this count in under a tenth of the samples (at least 3).", metavar="N"
@@ -87,7 +91,7 @@ _DECLARED: dict[str, Any] = {
         metavar="NAME",
     ),
     "missing": _data("For genes with gaps: impute, drop or error.", metavar="NAME"),
-    "transform": _data("Of the genes: none, log2 or logcpm.", metavar="NAME"),
+    "transform": _data("Of the genes: none, log2, logcpm or tmm.", metavar="NAME"),
     "transform_response": _data("The response is a gene: transform it too.", "--transform-response"),
     "family": _data(
         f"One of {', '.join(CHOICES['family'])}. Two distinct values mean binary.", metavar="NAME"
@@ -122,7 +126,7 @@ _DECLARED: dict[str, Any] = {
     "reference": _panel(
         "The panel's genes are taken relative to it. Repeat for several.",
         metavar="GENE",
-        show_default="three steady genes under logcpm",
+        show_default="three steady genes under logcpm or tmm",
     ),
     "folds": _panel("Of the cross-validation; 0 skips it.", metavar="N"),
     "predictor": _prediction(
@@ -292,7 +296,9 @@ def origin(data: Sequence[str], reading: ReadOptions, *options: Options | PanelO
 
 
 def input_files(origin: dict[str, Any]) -> list[str | None]:
-    given = map(origin.get, ("data", "phenotypes", "prior_weights", "candidates", "allowed", "labels"))
+    given = map(
+        origin.get, ("data", "phenotypes", "prior_weights", "candidates", "allowed", "labels", "gene_map")
+    )
     return [path for paths in given for path in (paths if isinstance(paths, list) else [paths])]
 
 

@@ -68,7 +68,7 @@ def run(
         *filter(None, [event or fit.summary.options.event, follow_up or fit.summary.options.follow_up]),
     ]
     folder = shared.out_folder(out, data, ".validation", names[0])
-    writer = validation_writer(folder, [*data, *reading.phenotypes])
+    writer = validation_writer(folder, [*data, *reading.files])
     with shell.progress(quiet) as progress:
 
         def work() -> tuple[list[Message], Validation]:

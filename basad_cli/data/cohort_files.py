@@ -35,7 +35,7 @@ def read_matrices(
         return read_dataset(sources[0], options, traits=traits, genes=genes, group=group, progress=progress)
     traits = [name for name in traits if name != FILE_COHORT]
     join = CohortJoin([*traits, *filter(None, [group])])
-    file_names = FileNames([*sources, *options.phenotypes, *filter(None, [options.labels])])
+    file_names = FileNames([*sources, *options.files])
     shares_phenotypes = len(options.phenotypes) == 1
     seen: set[str] = set()
     files = list(cohort_files(sources, options))
@@ -66,7 +66,7 @@ def cohort_files(sources: Sequence[str], options: ReadOptions) -> Iterator[tuple
             f"{len(sources)} matrices take one --phenotypes for all, or one for each in the same order, "
             f"not {len(phenotypes)}."
         )
-    is_shared_pipe = options.labels == "-" or phenotypes == ("-",)
+    is_shared_pipe = "-" in (options.labels, options.gene_map) or phenotypes == ("-",)
     if is_shared_pipe or [*sources, *phenotypes].count("-") > 1:
         raise UsageError("With several matrices, standard input can give only one file of one cohort.")
     if twice := [path for path, count in Counter(map(os.path.realpath, sources)).items() if count > 1]:

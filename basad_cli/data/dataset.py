@@ -4,11 +4,11 @@ import re
 from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints
+from basad_cli.arrays import Floats, Ints
 from basad_cli.data.file_names import FileNames
 from basad_cli.data.store import COLUMNS, Selection
 from basad_cli.data.text import cells
@@ -104,6 +104,8 @@ class Dataset:
     """Variables of the data file itself that hold text or annotation, for `screening.tsv`."""
     faults: dict[int, str] = field(default_factory=dict)
     """Matrix rows holding a stray word (read as NaN), with the error to give if that row is used."""
+    sample_faults: dict[str, str] = field(default_factory=dict)
+    """Samples whose values are in doubt, with the error to give if one is used."""
     other_traits: list[int] = field(default_factory=list)
     """Matrix rows that repeat a column of the phenotypes, and so are never candidates."""
     messages: list[Message] = field(default_factory=list)
@@ -116,7 +118,7 @@ class Dataset:
     """For a message that is made later. They have been applied to `messages`."""
 
     @cached_property
-    def memory(self) -> dict[Hashable, Bools]:
+    def memory(self) -> dict[Hashable, Any]:
         """For what took a pass over the matrix."""
         return {}
 

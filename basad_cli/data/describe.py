@@ -21,6 +21,7 @@ def describe(reading: Reading, asked: Sequence[str] = ()) -> list[str]:
     data, decision = reading.dataset, reading.decision
     ids = reading.ids or "none; rows are numbered"
     sample_ids, variable_ids = ("the header", ids) if decision.layout == GENES else (ids, "the header")
+    sample_ids, variable_ids = reading.own_ids or (sample_ids, variable_ids)
     symbols = list(data.labels.values())
     facts = [
         ("File", data.source),
@@ -29,7 +30,7 @@ def describe(reading: Reading, asked: Sequence[str] = ()) -> list[str]:
         ("Samples", f"{len(data.samples):,}: {listing(data.samples, 3)}"),
         ("Sample ids", sample_ids),
         ("Variables", f"{len(data.variables):,}: {listing(data.variables, 3)}".removesuffix(": ")),
-        ("Variable ids", "var" if reading.ids == "obs" else variable_ids),
+        ("Variable ids", variable_ids),
         *[("Symbols", f"{len(symbols):,}: {listing(symbols, 3)}")] * bool(symbols),
         *_values(data),
     ]
@@ -37,6 +38,9 @@ def describe(reading: Reading, asked: Sequence[str] = ()) -> list[str]:
     if faults:
         facts.append(("Stray words", f"in {counted(len(faults), 'variable')}"))
         facts += [("", fault) for fault in faults[:_MOST_FAULTS]]
+    facts += [
+        ("Unusable", fault) for fault in list(dict.fromkeys(data.sample_faults.values()))[:_MOST_FAULTS]
+    ]
     return [*(f"{label:<14}{fact}" for label, fact in facts), "", *_responses(data, asked)]
 
 

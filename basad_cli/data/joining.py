@@ -80,6 +80,10 @@ class CohortJoin:
             messages=[*self._own_messages(), self._overlap_note(len(shared))],
             file_names=first.file_names,
         )
+        faults = [part.sample_faults.get(sample) for part in self._parts for sample in part.samples]
+        joined.sample_faults.update(
+            {name: fault for name, fault in zip(samples, faults, strict=True) if fault}
+        )
         for part, rows in reversed(list(zip(self._parts, self._rows, strict=True))):
             places = {row: place for place, row in enumerate(rows[shared].tolist())}
             joined.faults.update({places[row]: fault for row, fault in part.faults.items() if row in places})

@@ -12,9 +12,10 @@ import numpy as np
 from basad_cli.data.dataset import ArrayMatrix, Dataset
 from basad_cli.data.file_names import FileNames
 from basad_cli.data.formats import detect
+from basad_cli.data.gene_map import summed_to_genes
 from basad_cli.data.labels import table_labels
 from basad_cli.data.missing import declare_missing
-from basad_cli.data.tables import columns, layout, names, roles
+from basad_cli.data.tables import columns, layout, long, names, roles
 from basad_cli.data.tables.assemble import assemble
 from basad_cli.data.tables.header import check_header
 from basad_cli.data.tables.layout import GENES, SAMPLES, Decision
@@ -36,11 +37,15 @@ class Reading:
     decision: Decision
     ids: str | None
     """The column that names the rows, as messages call it."""
+    own_ids: tuple[str, str] | None
+    """As `Structure.ids`."""
 
     def summary(self) -> str:
         data = self.dataset
         size = f"{counted(len(data.samples), 'sample')} and {counted(len(data.variables), 'variable')}"
         named = f"named by {self.ids}" if self.ids else "without names (no --id-column)"
+        if self.own_ids:
+            return f"{data.source}: {size}; {self.decision.reason}, with samples named by {self.own_ids[0]}."
         in_rows = self.decision.layout.replace("-", " ")
         return f"{data.source}: {size}; {in_rows} ({self.decision.reason}), {named}."
 
@@ -86,23 +91,26 @@ def read(
     """With `guess`, even a table without numbers or without a clear layout is read."""
     if options.layout not in ("auto", SAMPLES, GENES):
         raise UsageError(f"--layout must be auto, {SAMPLES} or {GENES}, not {options.layout!r}.")
-    beside = [*options.phenotypes, *filter(None, [options.labels])]
+    beside = options.files
     if [source, *beside].count("-") > 1:
         raise UsageError("Standard input can give the data or --phenotypes or --labels, not both.")
     for path in beside:
         if path != "-" and not os.path.exists(path):
             raise BasadError(f"{path}: no such file.")
-    told = {
-        name: value for name, value in vars(options).items() if name not in ("phenotypes", "layout", "labels")
-    }
-    request = replace(request, **told)
+    request = _with_options(request, options)
     table = detect.load(source, request, progress)
     if isinstance(table, Classes):
         raise BasadError(
             f"{table.source}: a CLS file holds classes, not expression. Give it as --phenotypes."
         )
-    if options.layer is not None and not table.format.startswith("h5ad"):
-        raise BasadError(f"{table.source}: --layer is for h5ad files, and this is {table.format}.")
+    if options.layer is not None and not (table.structure and table.structure.has_layers):
+        raise BasadError(
+            f"{table.source}: --layer is for h5ad files, Bioconductor objects and 10x, and this is {table.format}."
+        )
+    if request.long:
+        table = long.widened(table, request)
+    elif options.long is None:
+        long.refuse_long(table)
     if not guess and not table.numbers.any():
         raise _no_numbers(table)
     if not options.phenotypes and _traits_lie_in_another_sheet(source, table, request):
@@ -124,6 +132,8 @@ def read(
     data = assemble(table, found, request)
     if not guess and not (data.variables and data.samples):
         raise _no_numbers(table)
+    if options.gene_map is not None:
+        data = summed_to_genes(data, _list_table(options.gene_map, "gene_map", "genes"), request.traits)
     if options.labels is not None:
         data = replace(data, labels=data.labels | read_labels(options.labels, data.variables))
 
@@ -137,7 +147,8 @@ def read(
     for labelled in classes:
         data = join_classes(data, labelled, request.traits if labelled is classes[-1] else ())
     if options.na:
-        data = declare_missing(data, options.na, request.traits, not table.format.startswith("h5ad, sparse"))
+        is_sparse = table.structure is not None and table.structure.is_sparse
+        data = declare_missing(data, options.na, request.traits, not is_sparse)
     doubts = [
         trait.doubt
         for name, trait in data.annotations.items()
@@ -149,14 +160,33 @@ def read(
     if options.layout != "auto" and not guess and not table.structure:
         _refuse_wrong_layout(data, request.traits, options.layout)
     ids = None if found.id_column is None else table.title(found.id_column)
-    return Reading(data, table.format, decision, "obs" if table.format.startswith("h5ad") else ids)
+    return Reading(data, table.format, decision, ids, table.structure.ids if table.structure else None)
+
+
+def _with_options(request: Request, options: ReadOptions) -> Request:
+    return replace(
+        request,
+        id_column=options.id_column,
+        sheet=options.sheet,
+        layer=options.layer,
+        measure=options.measure,
+        exclude_sample=options.exclude_sample,
+        na=options.na,
+        long=long.long_columns(options.long),
+        beside=options.files,
+        wants_transcripts=options.gene_map is not None,
+    )
 
 
 def read_labels(path: str, variables: Sequence[str]) -> dict[str, str]:
+    return table_labels(_list_table(path, "labels", "symbols"), variables)
+
+
+def _list_table(path: str, option: str, second_column: str) -> Table:
     table = detect.load(path, Request(leading_ids=LEADING_IDS))
     if isinstance(table, Classes):
-        raise BasadError(f"{path}: ", Flag("labels"), " needs a column of ids and one of symbols.")
-    return table_labels(table, variables)
+        raise BasadError(f"{path}: ", Flag(option), f" needs a column of ids and one of {second_column}.")
+    return table
 
 
 def _refuse_wrong_layout(data: Dataset, traits: Sequence[str], asked: Layout) -> None:
@@ -207,7 +237,11 @@ def _read_phenotypes(
 ) -> list[list[Table] | Classes]:
     """The tables of each file. `--sheet` belongs to the data if that is a workbook, and else to the phenotypes."""
     request = replace(
-        request, leading_ids=LEADING_IDS, layer=None, sheet=None if data.has_sheets else request.sheet
+        request,
+        leading_ids=LEADING_IDS,
+        layer=None,
+        long=(),
+        sheet=None if data.has_sheets else request.sheet,
     )
     files: list[list[Table] | Classes] = []
     for path in dict.fromkeys(options.phenotypes):

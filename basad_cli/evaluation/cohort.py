@@ -8,6 +8,7 @@ import numpy as np
 
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, UsageError
+from basad_cli.evaluation.counts import Counts
 from basad_cli.evaluation.holdout import Cohort, Covariate
 from basad_cli.families.family import Response
 from basad_cli.fitting.memory import available_bytes
@@ -69,6 +70,8 @@ def cohort_of(
     is_candidate = status == Status.CANDIDATE
     wanted = is_candidate if panel is None else is_candidate | panel.reference_rows
     needed = 3 * 8 * int(wanted.sum()) * len(design.samples)
+    if design.expression.transform == "tmm":
+        needed += 2 * 8 * int(design.library.sum()) * len(design.samples)
     available = available_bytes()
     if available is not None and needed > available:
         raise BasadError(
@@ -119,6 +122,7 @@ def cohort_of(
         spare=np.flatnonzero(~is_candidate[wanted]).tolist(),
         n_unlisted=int(np.count_nonzero(status == Status.UNLISTED)),
         studies=design.cohorts,
+        counts=Counts.of(expression, wanted) if expression.transform == "tmm" else None,
         panel=None if panel is None else panel.on_rows(wanted),
     )
 

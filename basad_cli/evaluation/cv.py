@@ -178,6 +178,7 @@ def run_split(plan: CvPlan, index: int) -> SplitOutcome:
 def _predict_split(plan: CvPlan, cohort: Cohort, test: Ints, generator: np.random.Generator) -> SplitOutcome:
     """Every method fits each part of the response, as the training set divides it."""
     train = np.delete(np.arange(len(cohort.y)), test)
+    cohort = cohort.trained_on(train)
     parts = cohort.family.parts(cohort.classes, cohort.y[train])
     by_part = parts.each(
         lambda part: _predict_all(plan, Holdout(cohort.of_part(part), train, test), generator)

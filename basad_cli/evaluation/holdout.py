@@ -9,6 +9,7 @@ import numpy as np
 from basad_cli.arrays import Floats, Ints, independent
 from basad_cli.data.dataset import ArrayMatrix, Dataset, Trait
 from basad_cli.errors import BasadError
+from basad_cli.evaluation.counts import Counts
 from basad_cli.evaluation.splits import Scheme
 from basad_cli.families import FAMILIES
 from basad_cli.families.family import Family
@@ -70,6 +71,8 @@ class Cohort:
     panel: PanelRequest | None = None
     studies: Cohorts | None = None
     """The cohorts of which it is made. The genes are on one scale already, and the intercepts among the covariates."""
+    counts: Counts | None = None
+    """Under `tmm`, where the `values` are those of all the samples together."""
 
     @property
     def family(self) -> Family:
@@ -88,6 +91,15 @@ class Cohort:
         """The cohort with the seed of one split's fit, and a generator for that split's other draws."""
         generator = np.random.default_rng(np.random.SeedSequence(self.options.seed, spawn_key=(index,)))
         return replace(self, options=replace(self.options, seed=int(generator.integers(2**63)))), generator
+
+    def trained_on(self, train: Ints) -> "Cohort":
+        """The cohort with its transform made from these samples alone."""
+        if self.counts is None:
+            return self
+        values = self.counts.transformed(train)
+        return replace(
+            self, values=self.studies.standardised(values) if self.studies else values, counts=None
+        )
 
     def of_part(self, part: Part) -> "Cohort":
         """The cohort with the response of one of its fits."""

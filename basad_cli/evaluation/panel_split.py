@@ -58,6 +58,7 @@ def panel_split(cohort: Cohort, test: Ints) -> PanelSplit:
     request = cohort.panel
     cohort = replace(cohort, options=brief(cohort.options))
     train = np.delete(np.arange(len(cohort.y)), test)
+    cohort = cohort.trained_on(train)
     parts = cohort.family.parts(cohort.classes, cohort.y[train])
     holdouts = parts.each(lambda part: Holdout(cohort.of_part(part), train, test))
     spectra: Spectra = {}

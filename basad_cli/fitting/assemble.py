@@ -18,6 +18,8 @@ from basad_cli.fitting.tables import make_tables
 from basad_cli.messages import Message
 from basad_cli.model.posterior.shares import Share, variance_shares
 from basad_cli.model.skill import Skill
+from basad_cli.options import PER_MILLION
+from basad_cli.prepare.depth import library_overview
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.genes import Status
 from basad_cli.results import summary
@@ -50,6 +52,8 @@ def assemble(analysis: Analysis, check: Check | None, origin: Mapping[str, Any])
         rescaling=analysis.response.rescaling,
         grouping=_grouping(design),
         followers=association.followers() if association else None,
+        tmm=design.expression.reference,
+        libraries=library_overview(design.expression),
     )
     fitted = on_training_samples(analysis, model.predictors["averaged"])
     unseen = held_out(analysis)
@@ -73,7 +77,7 @@ def _means(analysis: Analysis) -> Floats:
     design = analysis.design
     means = analysis.screened.survey.mean
     unseen = design.library & (analysis.screened.genes.status != Status.CANDIDATE)
-    if design.expression.transform != "logcpm" or design.cohorts or not unseen.any():
+    if design.expression.transform not in PER_MILLION or design.cohorts or not unseen.any():
         return means
     return np.where(unseen, np.log2(1e6 * np.maximum(design.expression.shares, 0) + 1), means)
 

@@ -11,6 +11,7 @@ from basad_cli.fitting.panel.panels import Panels
 from basad_cli.fitting.panel.references import DOUBTFUL_Z, following
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, note, warning
+from basad_cli.options import PER_MILLION
 from basad_cli.phrases import Flag, Phrase
 from basad_cli.results.model import Model
 from basad_cli.results.summary import PanelSummary, Summary
@@ -56,7 +57,7 @@ def noisy_references(panels: Panels) -> Iterator[Message]:
 
 def faint_genes(fit: Screened, model: Model) -> Iterator[Message]:
     """Standardised, a few reads look like any other gene. An assay would not find them."""
-    if model.panel is None or not len(model.panel.genes) or model.transform != "logcpm":
+    if model.panel is None or not len(model.panel.genes) or model.transform not in PER_MILLION:
         return
     genes = np.sort(model.panel.genes)
     values = fit.design.expression.transformed(genes)

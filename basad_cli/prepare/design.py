@@ -11,7 +11,7 @@ from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.errors import BasadError, UsageError, counted, listing
 from basad_cli.messages import Message
 from basad_cli.model.groups import INDEPENDENT, GroupDesign, GroupKind
-from basad_cli.options import Options
+from basad_cli.options import PER_MILLION, Options
 from basad_cli.phrases import Flag
 from basad_cli.prepare.cohorts import Cohorts, nested
 from basad_cli.prepare.covariates import Covariates, known
@@ -124,7 +124,7 @@ def make_design(
     exclusions = find_exclusions(dataset, options)
     library[exclusions.traits] = False
     messages: list[Message] = []
-    if options.transform == "logcpm":
+    if options.transform in PER_MILLION:
         unsure = [row for row in exclusions.named if row != target.variable]
         library, messages = sift_excluded(Expression(dataset, samples, "none", library, groups), unsure)
     expression = Expression(dataset, samples, options.transform, library, groups, cohorts=cohorts)
@@ -133,7 +133,14 @@ def make_design(
         ungrouped = expression
         if groups:
             by_sample = Cohorts.of(cohort, samples) if cohort else None
-            ungrouped = Expression(dataset, samples, options.transform, library, cohorts=by_sample)
+            ungrouped = Expression(
+                dataset,
+                samples,
+                options.transform,
+                library,
+                cohorts=by_sample,
+                reference=expression.reference,
+            )
         traits[0] = _transformed(target, ungrouped)
 
     def arrange(columns: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """`--transform`: the genes as the model sees them, before any centring or scaling."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from basad_cli.arrays import Bools, Floats, Ints
 from basad_cli.data.dataset import Dataset
 from basad_cli.data.text.cells import is_word
 from basad_cli.errors import BasadError
-from basad_cli.options import Transform
+from basad_cli.model.tmm import TmmReference
+from basad_cli.options import PER_MILLION, Transform
 from basad_cli.phrases import Either, Flag, Piece
 from basad_cli.prepare.cohorts import Cohorts
 from basad_cli.prepare.groups import Groups
 
 MOST_OF_LIBRARY_MISSING = 0.01
+HELD_COUNTS = 2**24
+"""The most that `tmm`, which goes sample by sample, holds at once."""
 
 
 def block_rows(dataset: Dataset) -> Iterator[Ints]:
@@ -42,8 +45,15 @@ class Expression:
         groups: Groups | None = None,
         measured: float = 1.0,
         cohorts: Cohorts | None = None,
+        reference: TmmReference | None = None,
     ) -> None:
-        """`library` marks the rows that `logcpm` sums, which make up the share `measured` of the whole."""
+        """`library` marks the rows that a library size sums, which make up the share `measured` of the whole.
+
+        Under `tmm`, the `reference` has a count for each of those rows. By default it is one of these samples.
+        """
+        for sample in samples.tolist() if dataset.sample_faults else ():
+            if fault := dataset.sample_faults.get(dataset.samples[sample]):
+                raise BasadError(fault)
         self.dataset = dataset
         self.samples = samples
         self.transform = transform
@@ -55,11 +65,58 @@ class Expression:
         self._means = dataset.group_means(samples, groups.codes) if groups and pooled else None
         self.library = library
         self._gaps = False
-        self._per_million = 1e6 * measured / self._library_sizes(library) if transform == "logcpm" else 1.0
+        self.reference = reference
+        self.factors: Floats | None = None
+        """Under `tmm`, each column's."""
+        self._per_million: Floats | float = 1.0
+        if transform in PER_MILLION:
+            sizes, is_counted = self._library_sizes(library)
+            if transform == "tmm":
+                self.reference, self.factors = self._tmm(sizes / measured, is_counted)
+                sizes = sizes * self.factors
+            self._per_million = 1e6 * measured / sizes
+
+    @property
+    def key(self) -> tuple[bytes, ...]:
+        """Equal for two of one data set that have the same libraries."""
+        pooled = self.groups.codes.tobytes() if self.groups and self.groups.kind == "between" else b""
+        return self.samples.tobytes(), self.library.tobytes(), pooled
+
+    def as_counts(self, values: Floats) -> Floats:
+        """Untransformed values, with a pooled group's as its sum and not its mean."""
+        groups = self.groups
+        return np.round(values * groups.sizes, 6) if groups and groups.kind == "between" else values
+
+    def _tmm(self, sizes: Floats, is_counted: Bools) -> tuple[TmmReference, Floats]:
+        """`is_counted` marks the rows with a count in some column."""
+        depths = self.as_counts(sizes).tolist()
+        height = max(1, HELD_COUNTS // max(1, int(self.library.sum())))
+
+        @lru_cache(maxsize=1)
+        def band(top: int) -> Floats:
+            counts = np.empty((min(height, len(depths) - top), int(self.library.sum())))
+            done = 0
+            for rows in block_rows(self.dataset):
+                values = self.as_counts(self.suited_to("tmm", rows[self.library[rows]]))
+                counts[:, done : done + len(values)] = values[:, top : top + height].T
+                done += len(values)
+            return counts
+
+        def libraries() -> Iterator[tuple[Floats, float]]:
+            for column, depth in enumerate(depths):
+                yield band(column - column % height)[column % height], depth
+
+        if self.reference is not None:
+            return self.reference, self.reference.factors(libraries())
+        key = ("tmm", *self.key)
+        if key not in self.dataset.memory:
+            self.dataset.memory[key] = TmmReference.fit(libraries, is_counted[self.library])
+        found: tuple[TmmReference, Floats] = self.dataset.memory[key]
+        return found
 
     @cached_property
     def shares(self) -> Floats:
-        """Under `logcpm`, each row's mean share of a library, in the samples that have a value."""
+        """Under a library size, each row's mean share of a library, in the samples that have a value."""
         shares = np.zeros(len(self.library))
         for rows in block_rows(self.dataset):
             rows = rows[self.library[rows]]
@@ -87,7 +144,7 @@ class Expression:
             raise BasadError(
                 f"{self.dataset.source}: sample {self.names[sample]!r} is missing genes that make up about "
                 f"{min(missing.max(), 1):.0%} of a library{such}, and ",
-                Flag("transform", "logcpm"),
+                Flag("transform", self.transform),
                 " needs their counts. Leave the sample out",
                 Either(command=" with --exclude-sample", python=""),
                 ", or fit without those genes by ",
@@ -160,17 +217,20 @@ class Expression:
         words = is_word(values)
         return bool((words if words.any() else np.isnan(values))[self.samples].any())
 
-    def _library_sizes(self, library: Bools) -> Floats:
+    def _library_sizes(self, library: Bools) -> tuple[Floats, Bools]:
+        """Each column's sum, and the rows that have a count in any."""
         sizes = np.zeros(len(self.names))
+        is_counted = np.zeros(len(library), bool)
         for rows in block_rows(self.dataset):
             values = self.untransformed(rows[library[rows]])
             sizes += np.nansum(values, axis=0)
+            is_counted[rows[library[rows]]] = (values > 0).any(axis=1)
             self._gaps = self._gaps or bool(np.isnan(values).any())
         if (sizes <= 0).any():
             name = self.names[np.argmax(sizes <= 0)]
             raise BasadError(
                 f"{self.dataset.source}: the genes of sample {name!r} do not add up to a positive count, so ",
-                Flag("transform", "logcpm"),
+                Flag("transform", self.transform),
                 " cannot scale it.",
             )
-        return sizes
+        return sizes, is_counted

@@ -239,8 +239,8 @@ class Content:
 
     @property
     def transformed_scale(self) -> str:
-        scales = {"none": "expression", "log2": "log2(expression + 1)", "logcpm": "log2(CPM + 1)"}
-        return scales[self.options.transform]
+        scales = {"none": "expression", "log2": "log2(expression + 1)"}
+        return scales.get(self.options.transform, "log2(CPM + 1)")
 
 
 def contents_of(result: Result) -> list[Content]:

@@ -62,6 +62,10 @@ def _preparation(content: Content) -> Iterator[str]:
         yield f"The times of the censored samples were completed from {options.follow_up}."
     if options.transform != "none":
         formula = "log2(x + 1)" if options.transform == "log2" else "log2(counts per million + 1)"
+        if options.transform == "tmm":
+            formula += (
+                ", with library sizes scaled by the trimmed mean of M-values (Robinson and Oshlack, 2010)"
+            )
         what = "Expression values and the response" if options.transform_response else "Expression values"
         yield f"{what} were transformed to {formula}."
     if options.response_scale != "none":

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from basad_cli.errors import counted
 from basad_cli.model.prior import OUTLIER_RARITY
+from basad_cli.options import PER_MILLION
 from basad_cli.report.content import Content
 from basad_cli.report.wording import joined
 
@@ -11,7 +12,7 @@ from basad_cli.report.wording import joined
 def grouping(content: Content) -> Iterator[str]:
     if not (groups := content.summary.groups):
         return
-    pooled = "whose counts were summed" if content.options.transform == "logcpm" else "which were averaged"
+    pooled = "whose counts were summed" if content.options.transform in PER_MILLION else "which were averaged"
     how = {
         "between": f"Each group was represented by its samples, {pooled}.",
         "repeated": "Each group had a normal random intercept, whose share of the variance had a uniform prior.",

@@ -13,9 +13,11 @@ from basad_cli.errors import BasadError
 from basad_cli.families.family import Family
 from basad_cli.model.predictive import Predictive
 from basad_cli.model.spec import ModelSpec
-from basad_cli.options import PredictOptions, Transform
+from basad_cli.model.tmm import TmmReference
+from basad_cli.options import PER_MILLION, PredictOptions, Transform
 from basad_cli.phrases import Either
 from basad_cli.prepare.covariates import Coding
+from basad_cli.prepare.depth import LibraryOverview
 from basad_cli.prepare.references import References
 from basad_cli.prepare.scale import ResponseScale
 
@@ -60,7 +62,7 @@ class Predictor:
 def needed_genes(coefficients: Floats, library: Bools, transform: Transform) -> Bools:
     """`Predictor.needed`, for a predictor that takes its genes as the fit did."""
     used = coefficients != 0
-    return np.asarray(used | library if transform == "logcpm" else used)
+    return np.asarray(used | library if transform in PER_MILLION else used)
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,10 @@ class Model:
     followers: Followers | None
     """None in the results of older releases."""
     panel: Panel | None = None
+    tmm: TmmReference | None = None
+    """With a count for each gene of the `library`."""
+    libraries: LibraryOverview | None = None
+    """For a matrix of counts. None in the results of older releases."""
 
     def predictor_name(self, options: PredictOptions) -> str:
         """The predictor that these options choose."""
@@ -204,6 +210,10 @@ class Model:
         stored.put("rescaling", self.rescaling)
         if self.followers:
             stored.put("followers", self.followers)
+        if self.tmm:
+            stored.put("tmm", self.tmm)
+        if self.libraries:
+            stored.put("libraries", self.libraries)
         if self.panel:
             stored.put("assay", self.panel)
             stored.put("references", self.panel.references)
@@ -219,7 +229,13 @@ class Model:
         grouping: Mapping[str, Any] | None = description["grouping"]
         assay = stored.fields("assay")
         followers = stored.fields("followers")
+        tmm = stored.fields("tmm")
+        libraries = stored.fields("libraries")
+        if description["transform"] == "tmm" and not tmm:
+            raise KeyError("tmm")
         return cls(
+            tmm=TmmReference(**tmm) if tmm else None,
+            libraries=LibraryOverview(**libraries) if libraries else None,
             family=family,
             spec=ModelSpec.from_json(description["spec"]),
             genes=description["genes"],

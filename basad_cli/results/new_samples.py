@@ -10,7 +10,7 @@ from basad_cli.data.dataset import Dataset, Trait
 from basad_cli.data.gene_matching import match_genes
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.messages import Message, note, warning
-from basad_cli.options import PredictOptions
+from basad_cli.options import PER_MILLION, PredictOptions
 from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.cohorts import Cohorts, nested
 from basad_cli.prepare.covariates import known, labels
@@ -138,9 +138,11 @@ class NewSamples:
 
     def _do_without(self, absent: Ints, lacks: str) -> None:
         """Refuse, or warn of, a prediction without some of its genes. `lacks` is a sentence that names them."""
-        if self.model.transform == "logcpm":
+        if self.model.transform in PER_MILLION:
             raise BasadError(
-                f"{lacks} The fit used ", Flag("transform", "logcpm"), ", whose library size sums them all."
+                f"{lacks} The fit used ",
+                Flag("transform", self.model.transform),
+                ", whose library size sums them all.",
             )
         if not self._options.allow_missing_genes:
             fewer = Phrase(Flag("selected", True), " needs only the selected genes; ")
@@ -160,7 +162,7 @@ class NewSamples:
     def _library_shares(self) -> Floats:
         """Under `logcpm`, each gene's usual share of a training library. Zeros where that is not known."""
         model = self.model
-        if model.transform != "logcpm" or self._was_standardised:
+        if model.transform not in PER_MILLION or self._was_standardised:
             return np.zeros(len(model.genes))
         return np.asarray((np.exp2(model.means) - 1) / 1e6 * model.library)
 
@@ -209,6 +211,11 @@ class NewSamples:
         library[self.rows[summed]] = True
         usual_shares = np.zeros(len(dataset.variables))
         usual_shares[self.rows[summed]] = shares[summed]
+        reference = self.model.tmm
+        if reference is not None:
+            reference = replace(
+                reference, counts=reference.counts[summed[self.model.library]][np.argsort(self.rows[summed])]
+            )
         expression = Expression(
             dataset,
             np.arange(len(dataset.samples)),
@@ -216,6 +223,7 @@ class NewSamples:
             library,
             groups=self._pooling,
             measured=1 - shares[unmeasured].sum(),
+            reference=reference,
         )
         expression.refuse_gaps_in_library(usual_shares)
         return expression

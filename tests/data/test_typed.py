@@ -177,7 +177,7 @@ def test_a_missing_filter_is_named(tmp_path):
 @pytest.mark.parametrize("encoding", ["csr_matrix", "csc_matrix"])
 @pytest.mark.parametrize("response", ["age", "depth"])
 def test_sparse_cells_summed_as_they_stream_equal_dense_ones(tmp_path, monkeypatch, encoding, response):
-    monkeypatch.setattr("basad_cli.data.formats.h5ad.BAND_VALUES", 500)
+    monkeypatch.setattr("basad_cli.data.formats.hdf5_matrix.BAND_VALUES", 500)
     rng = np.random.default_rng(0)
     donors, level = rng.integers(0, 20, 300), rng.lognormal(size=(20, 25))
     counts = rng.poisson(level[donors]).astype(float)

@@ -13,7 +13,11 @@ from basad_cli.parallel.threads import Progress
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FOREIGN = {
-    (b"%%MatrixMarket",): "it is a Matrix Market file, which has no names. Save it as h5ad or as a table.",
+    (b"%%MatrixMarket",): "it is a Matrix Market file, which has no names. Give its folder, as 10x makes it.",
+    (b"^HEADER",): "it is a SomaScan ADAT file. In R, save SomaDataIO::read_adat(FILE) with write.csv.",
+    (b"#METABOLOMICS WORKBENCH",): (
+        "it is a Metabolomics Workbench mwTab file. Save the lines between its DATA_START and DATA_END as a table."
+    ),
     (b"version https://git-lfs",): "it is only a Git LFS pointer. Fetch the file with `git lfs pull`.",
     (b"^DATABASE", b"^SERIES", b"^DATASET"): "it is a GEO SOFT file. Download the series matrix instead.",
     (b"FEA1",): "it is a Feather file of version 1. Save it again with a current pandas or arrow.",
@@ -22,17 +26,23 @@ _FOREIGN = {
 
 def load(source: str, request: Request, progress: Progress | None = None) -> Table | Classes:
     if source != "-" and os.path.isdir(source):
-        from basad_cli.data.formats import parquet_folder
-
-        table = parquet_folder.read(source, request, progress)
-        table.settle(request)
-        return table
+        return _read_folder(source, request, progress)
     with open_stream(source, progress) as stream:
         found = _read(stream, request)
     if isinstance(found, Table):
         found.settle(request)
         found.format += "".join(f", {kind}" for kind in stream.compression)
     return found
+
+
+def _read_folder(source: str, request: Request, progress: Progress | None) -> Table:
+    from basad_cli.data.formats import parquet_folder, sample_folder, tenx
+
+    if matrix := tenx.matrix_file(source):
+        return tenx.read_folder(source, matrix, request)
+    table = sample_folder.read(source, request, progress) or parquet_folder.read(source, request, progress)
+    table.settle(request)
+    return table
 
 
 def _read(stream: Stream, request: Request) -> Table | Classes:

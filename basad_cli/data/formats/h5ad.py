@@ -5,19 +5,19 @@ import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from basad_cli.arrays import Floats, Ints
 from basad_cli.data import limits, strings
 from basad_cli.data.dataset import Trait
-from basad_cli.data.formats import hdf5_trial
+from basad_cli.data.formats import hdf5_trial, tenx
+from basad_cli.data.formats.hdf5_matrix import StoredMatrix
 from basad_cli.data.labels import symbol_column
 from basad_cli.data.sparse import Entries, SparseStore
-from basad_cli.data.store import BAND_VALUES, COLUMNS, ROWS, BlockStore, band_size
+from basad_cli.data.store import BlockStore
 from basad_cli.data.streams import Stream
 from basad_cli.data.tables.table import Request, Structure, Table, label_trait, make_trait
 from basad_cli.data.text.cells import Vocabulary, as_text
@@ -42,7 +42,10 @@ def read(stream: Stream, request: Request) -> Table:
         with _damage(source, None):
             file = opened.enter_context(h5py.File(content, "r"))
         with _damage(source, file):
-            table = _read(stream, file, request)
+            if "obs" not in file and tenx.hdf5_groups(file):
+                table = tenx.read_hdf5(source, file, request, partial(_guarded, source, file))
+            else:
+                table = _read(stream, file, request)
         if isinstance(table.store, SparseStore):
             weakref.finalize(table.store, opened.pop_all().close)
     return table
@@ -69,7 +72,12 @@ def _damage(source: str, file: Any) -> Iterator[None]:
                 f"{source}: {newer}, which is newer than basad knows. Write it with an older anndata, "
                 "or give the AnnData to `select` in Python."
             ) from error
-        raise BasadError(f"{source}: this h5ad file is cut short or damaged ({error}).") from error
+        raise BasadError(f"{source}: this h5ad or 10x file is cut short or damaged ({error}).") from error
+
+
+def _guarded(source: str, file: Any, entries: Entries) -> Entries:
+    with _damage(source, file):
+        yield from entries
 
 
 def _newer_encoding(name: str, item: Any) -> str | None:
@@ -110,7 +118,9 @@ def _choose_layer(source: str, file: Any, asked: str | None) -> tuple[str, dict[
     for name, path in _layers(file).items():
         paths[f"layers/{name}" if name in paths else name] = path, "var"
     if not paths or "obs" not in file or "var" not in file:
-        raise BasadError(f"{source}: it is HDF5, but not an h5ad file with X, obs and var.")
+        raise BasadError(
+            f"{source}: it is HDF5, but not an h5ad file with X, obs and var, nor a matrix of 10x."
+        )
     name = asked if asked is not None else next(iter(paths)) if len(paths) == 1 else "X"
     if name not in paths:
         raise BasadError(f"{source}: it has no matrix {name!r}. --layer can be {listing(list(paths), 10)}.")
@@ -120,7 +130,7 @@ def _choose_layer(source: str, file: Any, asked: str | None) -> tuple[str, dict[
 def _read(stream: Stream, file: Any, request: Request) -> Table:
     source = stream.name
     layer, paths = _choose_layer(source, file, request.layer)
-    matrix = _Matrix(file[paths[layer][0]])
+    matrix = StoredMatrix(file[paths[layer][0]])
     height, width = matrix.shape
     stays = request.group is not None and not matrix.dense
     limits.check_shape(source, 0 if stays else height, width)
@@ -132,7 +142,7 @@ def _read(stream: Stream, file: Any, request: Request) -> Table:
 
     def entries() -> Entries:
         with _damage(source, file):
-            yield from matrix.entries()
+            yield from ((rows, columns + 1, values) for rows, columns, values in matrix.entries())
 
     def expanded() -> BlockStore:
         limits.check_shape(source, height, width)
@@ -156,61 +166,12 @@ def _read(stream: Stream, file: Any, request: Request) -> Table:
         trait.name: trait for trait in _traits(source, file, "obs", request) if len(trait.values) == height
     }
     table.symbols = _symbols(file, paths[layer][1], width)
-    table.structure = Structure("samples-in-rows", 1, traits)
+    table.structure = Structure("samples-in-rows", 1, traits, ("obs", "var"), True, not matrix.dense)
     if request.layer is None and list(paths) != ["X"]:
         others = listing([name for name in paths if name != layer])
         text = f"{source}: the matrix is {layer}." + f" --layer can choose {others}." * bool(others)
         table.messages.append(note("layers-not-read", text))
     return table
-
-
-class _Matrix:
-    """Stored line by line along `axis`. It is handed on with a first column that stands for the ids."""
-
-    def __init__(self, stored: Any) -> None:
-        self._stored, self.dense, attributes = stored, hasattr(stored, "dtype"), stored.attrs
-        shape = stored.shape if self.dense else attributes.get("shape", attributes.get("h5sparse_shape"))
-        self.shape = tuple(int(size) for size in shape)
-        encoding = as_text(attributes.get("encoding-type", attributes.get("h5sparse_format", "")))
-        self.axis = COLUMNS if not self.dense and encoding.startswith("csc") else ROWS
-
-    def empty_store(self, source: str) -> BlockStore:
-        shape = self.shape[0], self.shape[1] + 1
-        return BlockStore(source, shape[1 - self.axis], self.axis, COLUMNS, shape[self.axis])
-
-    def bands(self) -> Iterator[Floats]:
-        length, breadth = self.shape[self.axis], self.shape[1 - self.axis]
-        if self.axis == COLUMNS:
-            yield np.full((1, breadth), np.nan)
-        for start in range(0, length, step := band_size(breadth)):
-            stop = min(start + step, length)
-            if self.dense:
-                band = np.asarray(self._stored[start:stop], np.float64)
-            else:
-                lines, places, values = self._lines(start, stop)  # Entries given twice add up.
-                sums = np.bincount((lines - start) * breadth + places, values, (stop - start) * breadth)
-                band = np.asarray(sums, np.float64).reshape(-1, breadth)
-            band[np.isnan(band)] = np.nan  # A NaN from outside may carry any bits, and ours stand for words.
-            yield np.insert(band, 0, np.nan, axis=1) if self.axis == ROWS else band
-
-    def entries(self) -> Entries:
-        edges = self._stored["indptr"][()]
-        if len(edges) != self.shape[self.axis] + 1:
-            raise ValueError("X does not match its shape")
-        cuts = {0, *(np.flatnonzero(np.diff(edges // BAND_VALUES)) + 1).tolist(), len(edges) - 1}
-        for start, stop in pairwise(sorted(cuts)):
-            lines, places, values = self._lines(start, stop)
-            yield (lines, places + 1, values) if self.axis == ROWS else (places, lines + 1, values)
-
-    def _lines(self, start: int, stop: int) -> tuple[Ints, Ints, Floats]:
-        edges = self._stored["indptr"][start : stop + 1].astype(np.int64)
-        places = self._stored["indices"][edges[0] : edges[-1]].astype(np.int64)
-        values = self._stored["data"][edges[0] : edges[-1]].astype(np.float64)
-        if not len(places) == len(values) == edges[-1] - edges[0]:
-            raise ValueError("entries of X are missing")
-        if len(places) and not 0 <= places.min() <= places.max() < self.shape[1 - self.axis]:
-            raise ValueError("an entry lies outside X")
-        return np.repeat(np.arange(start, stop), np.diff(edges)), places, values
 
 
 def _frame_keys(frame: Any) -> tuple[str, dict[str, str]]:

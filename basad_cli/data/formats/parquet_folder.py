@@ -41,7 +41,7 @@ def _parts(source: str) -> list[Path]:
                 if not stream.head.startswith(b"PAR1"):
                     raise BasadError(
                         f"{source}: it is a folder, and no Parquet dataset, since it holds {path.name!r}. "
-                        "Name a file in it."
+                        "Nor does it hold a 10x matrix, or a quantifier's file for each sample. Name a file in it."
                     )
             found.append(path.relative_to(source))
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))

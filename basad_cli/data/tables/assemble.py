@@ -71,6 +71,7 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
     found = find_samples(table, roles.axis, lines, possible, roles.by_looks, request, roles.is_sample)
     places, samples = np.array(list(found.ids), np.int64), list(found.ids.values())
     unsampled = sorted({*unsampled} - roles.by_looks | found.annotation)
+    samples, unknown_twins = _number_unknown_twins(source, samples, roles)
     if by_rows:
         names.refuse_repeated_samples(source, samples, "the header")
     elif roles.id_column is not None:
@@ -135,12 +136,27 @@ def assemble(table: Table, roles: Roles, request: Request) -> Dataset:
         annotations=traits,
         text_variables=[titles[line] for line in annotated],
         faults=_faults(table, matrix, variables) if worded else {},
+        sample_faults=table.sample_faults | unknown_twins,
         messages=[*messages, *_odd_names(source, samples, variables)],
         excluded_samples=found.excluded,
         labels=labels_of(zip(variables, map(symbols.__getitem__, lines.tolist()), strict=True))
         if (symbols := _symbols(table, roles, unsampled))
         else {},
     )
+
+
+def _number_unknown_twins(source: str, samples: list[str], roles: Roles) -> tuple[list[str], dict[str, str]]:
+    """The ids, and their `sample_faults`. An id that the phenotypes lack may repeat, as a plate's controls do."""
+    twice = set(names.repeated(samples))
+    if not twice or any(map(roles.is_sample, twice)) or not any(map(roles.is_sample, samples)):
+        return samples, {}
+    apart = names.keep_apart(samples)
+    remedy = "Give each sample its own, or leave them out with --exclude-sample."
+    return apart, {
+        own: f"{source}: sample ids are repeated: {name!r}. {remedy}"
+        for own, name in zip(apart, samples, strict=True)
+        if name in twice
+    }
 
 
 def _symbols(table: Table, roles: Roles, annotation: Sequence[int]) -> Sequence[str]:

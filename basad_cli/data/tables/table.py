@@ -39,6 +39,12 @@ class Request:
     """How many leading columns may hold ids whatever their names."""
     header_optional: bool = False
     """Whether a first line that ends in a number is a row."""
+    long: Sequence[str] = ()
+    """The columns of a long table's samples, genes and values."""
+    beside: Sequence[str] = ()
+    """The run's other files, which may lie in a folder of samples."""
+    wants_transcripts: bool = False
+    """Whether those are read, where a folder has the counts of both transcripts and genes."""
 
     @cached_property
     def _folded_traits(self) -> set[str]:
@@ -69,6 +75,10 @@ class Structure:
     leading: int
     """The columns before the numbers. The first holds the ids."""
     traits: dict[str, Trait] = field(default_factory=dict)
+    ids: tuple[str, str] | None = None
+    """Where the samples' and the genes' ids are, in a format that has no header."""
+    has_layers: bool = False
+    is_sparse: bool = False
 
 
 @dataclass
@@ -80,8 +90,8 @@ class Table:
     vocabulary: Vocabulary
     spelt: dict[int, list[str]] = field(default_factory=dict)
     """Some columns exactly as written: `007` is not `7`, and `NA` may be a name."""
-    lines: Sequence[int] | None = None
-    """The line of the file that each row came from."""
+    lines: Sequence[int] | Sequence[str] | None = None
+    """The line of the file that each row came from, or its name."""
     line_noun: str = "row"
     index: Collection[int] = ()
     """Columns that the file marks as its index."""
@@ -104,6 +114,8 @@ class Table:
     """The factors that are ordered."""
     events: dict[int, str] = field(default_factory=dict)
     """For a column of survival times, the name of its column of events."""
+    sample_faults: dict[str, str] = field(default_factory=dict)
+    """As in `Dataset`."""
 
     def __post_init__(self) -> None:
         self.words: Ints = np.zeros(len(self.header), np.int64)
@@ -166,6 +178,7 @@ class Table:
         named = [column for column in self.id_columns if self.header[column]]
         leading = request.leading_ids + bool(names.INDEX.fullmatch(names.plain(self.header[0])))
         group = None if request.group is None else self.find(request.group)
+        named += [self.find(name) or 0 for name in request.long[:2]]
         return {*range(min(leading, len(self.header))), *self.index, *named, chosen or 0, group or 0}
 
     def mark_strings(self, columns: set[int], number_columns: int, request: Request) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 
 from basad_cli.data.strings import spelt_numbers
 from basad_cli.errors import counted, listing
+from basad_cli.fitting.messages.libraries import confounded_libraries, shallow_samples
 from basad_cli.fitting.messages.scale import LEADING_GENES, scale_warnings
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, warning
 from basad_cli.model.settings import THRESHOLD_RULES
-from basad_cli.options import Options
+from basad_cli.options import PER_MILLION, Options
 from basad_cli.phrases import Either, Flag, Phrase
 from basad_cli.prepare.covariates import composed, labels
 from basad_cli.prepare.design import Design
@@ -34,6 +35,8 @@ def input_warnings(screened: Screened) -> list[Message]:
         *_suspect_genes(screened),
         *_blank_samples(design),
         *scale_warnings(screened),
+        *shallow_samples(design.expression),
+        *confounded_libraries(design, screened.resistant_response),
         *_trait_doubts(design),
         *_factor_order(screened),
         *_suspect_levels(design),
@@ -152,7 +155,7 @@ def _unpooled(design: Design) -> Expression:
     """The samples one by one, where a blank one would lower its group's mean. To summed counts it adds nothing."""
     expression = design.expression
     groups = design.groups
-    if groups is None or groups.kind != "between" or expression.transform == "logcpm":
+    if groups is None or groups.kind != "between" or expression.transform in PER_MILLION:
         return expression
     if design.dataset.group_means(expression.samples, groups.codes) is not None:
         return expression

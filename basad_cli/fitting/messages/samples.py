@@ -12,6 +12,7 @@ from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Response
 from basad_cli.fitting.messages.cohorts import cohort_messages
 from basad_cli.messages import Message, note, warning
+from basad_cli.options import PER_MILLION
 from basad_cli.phrases import Either, Flag
 from basad_cli.prepare.cohorts import nested
 from basad_cli.prepare.covariates import labels
@@ -73,7 +74,9 @@ def _group_messages(design: Design, groups: Groups, response: Response) -> Itera
             "If they are not, put a letter in front of each.",
         )
     if groups.kind == "between":
-        how = "summing their counts" if design.expression.transform == "logcpm" else "averaging its samples"
+        how = (
+            "summing their counts" if design.expression.transform in PER_MILLION else "averaging its samples"
+        )
         yield note(
             "between-groups",
             f"Between groups: {counts}. The response is the same within each, so each is one row, {how}.",

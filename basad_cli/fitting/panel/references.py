@@ -46,7 +46,7 @@ def _choose(fits: Sequence[Screened], pool: Bools, count: int) -> Ints:
     if not len(rows):
         raise BasadError(
             f"{expression.dataset.source}: under ",
-            Flag("transform", "logcpm"),
+            Flag("transform", expression.transform),
             " a panel needs a reference gene, and none that could be one is counted in every sample. Name one with ",
             Flag("reference"),
             ", or fit normalised values with ",

@@ -11,7 +11,7 @@ from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, UsageError, counted, listing, suggestion
 from basad_cli.fitting.screened import Screened
 from basad_cli.messages import Message, warning
-from basad_cli.options import PanelOptions
+from basad_cli.options import PER_MILLION, PanelOptions
 from basad_cli.phrases import Flag, Phrase, Piece
 from basad_cli.prepare.design import Design
 from basad_cli.prepare.exclusions import unlisted_rows
@@ -92,7 +92,7 @@ def make_request(fits: Sequence[Screened], options: PanelOptions) -> tuple[Panel
     least = options.size or max(len(required), 1)
     pool = np.zeros(len(usable), bool)
     n_references = 0
-    if first.options.transform == "logcpm" and not len(references):
+    if first.options.transform in PER_MILLION and not len(references):
         pool = ~unlisted & np.isin(first.survey.status, (Status.CANDIDATE, Status.UNLISTED))
         pool[required] = False
         n_references = int(np.clip(np.count_nonzero(usable | pool) - least, 1, DEFAULT_REFERENCES))
