@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 COMPILED := $(shell find basad_cli -name '*.pyx' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-association bench-panel bench-pooling bench-ordinal study cv clean
+.PHONY: demo test test-long lint wheel check-lowest check-newest sample-data bench bench-accuracy bench-association bench-panel bench-pooling bench-ordinal bench-counts study cv clean
 
 demo: .venv/core.installed
 	$(BIN)/basad select sample_data/expr.parquet --response PEPCK --covariate sex --screen 400
@@ -60,6 +60,9 @@ bench-pooling: .venv/dev.installed
 
 bench-ordinal: .venv/dev.installed
 	$(BIN)/python -m benchmarks.ordinal
+
+bench-counts: .venv/dev.installed
+	$(BIN)/python -m benchmarks.counts
 
 study: .venv/dev.installed
 	$(BIN)/python -m benchmarks.paper_study

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from basad_cli.arrays import Floats, Ints
+from basad_cli.fitting.libraries import composition_correlation
 from basad_cli.fitting.screened import Screened, untested_genes
+from basad_cli.model.association.common_shift import common_shift
 from basad_cli.model.association.tails import q_values
 from basad_cli.model.posterior.sampled import OUTLYING
 from basad_cli.parallel.threads import no_progress
@@ -28,17 +30,20 @@ class Association:
     screened: Screened
     tested: TestedGenes
     rows: Ints
+    effects: Floats
     statistics: Floats
     p_values: Floats
     q_values: Floats
     n_unconfirmed: int
     """The number of q-values that would have been under the limit, had an exact test not found noise as likely."""
+    shift: float
+    """What was taken off the effect of a well-expressed gene, as left by TMM. Mostly 0."""
 
     def table(self) -> Table:
         variables = self.screened.dataset.variables
         return {
             "variable": list(map(variables.__getitem__, self.rows.tolist())),
-            "effect": self.tested.effects[self.rows].tolist(),
+            "effect": self.effects.tolist(),
             "statistic": self.statistics.tolist(),
             "p_value": self.p_values.tolist(),
             "q_value": self.q_values.tolist(),
@@ -64,18 +69,47 @@ def associate(screened: Screened, outliers: Floats | None) -> Association | None
         return None
     tested = _without_outliers(screened, outliers) or screened.tested
     candidates = screened.survey.candidates
+    shift, effects, statistics = _recentred(screened, tested, candidates)
     # A gene and a rescaled copy of it must tie, although their last digits differ.
-    rows = candidates[np.argsort(-np.abs(tested.statistics[candidates]).round(10), kind="stable")]
-    statistics = tested.statistics[rows]
+    order = np.argsort(-np.abs(statistics).round(10), kind="stable")
+    rows = candidates[order]
+    statistics = statistics[order]
     p_values = tested.test.p_values(statistics) if tested.test.usable else statistics
     adjusted = q_values(p_values)
     passing = rows[adjusted < FOLLOWING_FDR]
     of_noise = _p_value_of_noise(screened, tested, passing)
-    if of_noise < FOLLOWING_FDR:
-        return Association(screened, tested, rows, statistics, p_values, adjusted, n_unconfirmed=0)
+    is_confirmed = of_noise < FOLLOWING_FDR
     return Association(
-        screened, tested, rows, statistics, p_values, np.maximum(adjusted, of_noise), len(passing)
+        screened=screened,
+        tested=tested,
+        rows=rows,
+        effects=effects[order],
+        statistics=statistics,
+        p_values=p_values,
+        q_values=adjusted if is_confirmed else np.maximum(adjusted, of_noise),
+        n_unconfirmed=0 if is_confirmed else len(passing),
+        shift=shift,
     )
+
+
+def _recentred(screened: Screened, tested: TestedGenes, rows: Ints) -> tuple[float, Floats, Floats]:
+    """The common shift, and these rows' effects and statistics without it.
+
+    TMM trims both ends alike. So where genes change in one direction it leaves a little of that in every other gene,
+    which enough samples would find.
+    """
+    effects = tested.effects[rows]
+    statistics = tested.statistics[rows]
+    design = screened.design
+    is_in_log_cpm = design.expression.transform == "tmm" and not design.cohorts
+    can_shift = is_in_log_cpm and tested.test.usable and tested.test.gives_change_of_gene
+    if not can_shift or not composition_correlation(design, screened.resistant_response):
+        return 0.0, effects, statistics
+    # The 1 in log2(CPM + 1) damps the shift of a faint gene.
+    shares = 1 - np.exp2(-screened.survey.mean[rows])
+    precisions = np.abs(np.divide(statistics, effects, out=np.zeros(len(rows)), where=effects != 0))
+    shift = common_shift(statistics, shares * precisions)
+    return shift, effects - shift * shares, statistics - shift * shares * precisions
 
 
 def _p_value_of_noise(screened: Screened, tested: TestedGenes, passing: Ints) -> float:

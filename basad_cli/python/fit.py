@@ -209,7 +209,7 @@ class Fit:
         predictor : {"averaged", "selected", "panel"}, optional
             By default the panel if the fit has one, for which `X` needs only the panel's genes and its reference
             genes. Else the average over models, which needs every gene. A refit on the selected genes needs only
-            those, except under `transform="logcpm"`, whose library size sums them all.
+            those, except under `logcpm` and `tmm`, whose library size sums them all.
         cohorts : array-like or str, optional
             Each new sample's cohort, within which the genes are standardised: under `rescale`, or for a fit of
             several cohorts. By default they are one cohort, unless `X` has the fit's column of cohorts.

@@ -118,7 +118,7 @@ def select_panel(
     allowed : list of str or path, optional
         The genes that can be assayed. The model still learns from all.
     reference : str or list of str, optional
-        The genes to which the panel's are taken relative. Under `transform="logcpm"`, three are chosen by default.
+        The genes to which the panel's are taken relative. Under `logcpm` and `tmm`, three are chosen by default.
     folds : int
         Of the cross-validation; 0 skips it.
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.ticker import EngFormatter, NullFormatter
 
 from basad_cli.arrays import Floats
 from basad_cli.report.canvas import BLUE, GREY, INK, ORANGE, Plot, fitted, new_figure
@@ -26,6 +27,10 @@ def library_plot(content: Content) -> Iterator[Plot]:
     _points(left, content, ranks, np.maximum(overview.depths, 1))
     left.set(
         yscale="log", ylabel="Reads", xlabel=f"{content.unit.capitalize()}s, in the order of their depth"
+    )
+    left.yaxis.set_major_formatter(EngFormatter(sep=""))
+    left.yaxis.set_minor_formatter(
+        EngFormatter(sep="") if np.ptp(np.log10(left.get_ylim())) < 1 else NullFormatter()
     )
     points = _points(right, content, *overview.components)
     first, second = (f"Component {place + 1} ({share:.0%})" for place, share in enumerate(overview.explained))

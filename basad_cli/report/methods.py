@@ -268,5 +268,7 @@ def _association(content: Content) -> Iterator[str]:
         text += ", adjusted for the covariates"
     if association.outliers:
         text += f", without {counted(len(association.outliers), 'outlying sample')}"
+    if any(message.code == "effects-recentred" for message in content.summary.messages):
+        text += ", against the effect that most genes shared (Tukey's biweight estimate)"
     together = "" if content.level is None else ", over the tests of all classes together"
     yield f"{text}. The p-values were adjusted by the method of Benjamini and Hochberg{together}."

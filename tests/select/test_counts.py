@@ -101,7 +101,9 @@ def test_a_change_in_composition_is_warned_of_and_tmm_corrects_it():
     counts, is_case = study(rise=10)
     plain, scaled = (select(counts, is_case, transform=one, screen=20, **QUICK) for one in ("logcpm", "tmm"))
     assert "composition-follows-response" in codes(plain) and false_share(plain, 500) > 0.8
-    assert "composition-corrected" in codes(scaled) and false_share(scaled, 500) < 0.2
+    assert {"composition-corrected", "effects-recentred"} <= codes(scaled).keys()
+    assert abs(scaled.association.effect[counts.columns[50:]].mean()) < 0.02
+    assert false_share(scaled, 500) < 0.2
     assert not {"depth-follows-response", "shallow-samples"} & codes(plain).keys()
 
 

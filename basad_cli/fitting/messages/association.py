@@ -28,6 +28,12 @@ def association_messages(association: Association | None) -> Iterator[Message]:
             f"of {FOLLOWING_FDR:.0%}. A test that holds in small samples finds none, so their q-values are raised to "
             f"{association.q_values[0]:.2g}. Take them as leads.",
         )
+    if association.shift:
+        yield note(
+            "effects-recentred",
+            f"TMM leaves most genes with a common effect of {association.shift:.2g}. association.tsv tests each gene "
+            "against that, and not against 0.",
+        )
     yield from _one_sample(association)
 
 
@@ -42,7 +48,8 @@ def _one_sample(association: Association) -> Iterator[Message]:
     unadjusted = block.values + block.scores @ screened.design.covariates.basis
     genes = _pulled_in(unadjusted[np.searchsorted(block.rows, rows)], association.tested.used)
     test = association.tested.test
-    p_values = test.p_values(test.statistics(genes).statistic)
+    recentring = association.statistics[places] - association.tested.statistics[rows]
+    p_values = test.p_values(test.statistics(genes).statistic + recentring)
     lost = p_values > np.maximum(LOST_P, 100 * association.p_values[places])
     if lost.mean() > MAX_LOST_SHARE:
         yield warning(

@@ -1,6 +1,5 @@
 """Warnings about libraries of counts: shallow ones, and a depth or a composition that goes with the response."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -10,6 +9,7 @@ from basad_cli.arrays import Floats
 from basad_cli.data.dataset import Dataset
 from basad_cli.errors import BasadError, counted, listing
 from basad_cli.families.family import Response
+from basad_cli.fitting.libraries import composition_correlation, depth_correlation
 from basad_cli.fitting.task import make_task, split_task
 from basad_cli.messages import Message, note, warning
 from basad_cli.options import Options
@@ -22,12 +22,6 @@ SHALLOW = 0.1
 """A library is shallow under this share of the median depth."""
 NEARLY_EMPTY = 0.2
 """And nearly empty under this share of the median number of genes with a count."""
-MIN_GENES = 100
-"""With fewer, the genes that matter make up much of the library."""
-CLEAR_Z = 2.576
-MIN_DEPTH_SHIFT = 0.15
-MIN_COMPOSITION_SHIFT = 0.05
-"""In log2, for one standard deviation of the response: about 23% and 7% between two equal classes."""
 
 
 def inspected_libraries(dataset: Dataset, response: str | None) -> list[Message]:
@@ -73,11 +67,8 @@ def shallow_samples(expression: Expression) -> Iterator[Message]:
 
 
 def confounded_libraries(design: Design, response: Response) -> Iterator[Message]:
-    overview = library_overview(design.expression)
-    if overview is None or design.library.sum() < MIN_GENES:
-        return
     name = design.traits[0].name
-    if correlation := _clear_correlation(design, response, np.log2(overview.depths + 1), MIN_DEPTH_SHIFT):
+    if correlation := depth_correlation(design, response):
         yield warning(
             "depth-follows-response",
             f"The depth of sequencing goes with {name!r} (|r| = {abs(correlation):.2f}). Genes of few reads can then "
@@ -85,7 +76,7 @@ def confounded_libraries(design: Design, response: Response) -> Iterator[Message
             Flag("min_count"),
             ", or the log of the depth as a covariate.",
         )
-    if correlation := _clear_correlation(design, response, np.log2(overview.factors), MIN_COMPOSITION_SHIFT):
+    if correlation := composition_correlation(design, response):
         text = (
             f"The libraries' composition goes with {name!r} (|r| = {abs(correlation):.2f}): on one side, "
             "some genes take more of the reads."
@@ -95,22 +86,3 @@ def confounded_libraries(design: Design, response: Response) -> Iterator[Message
         else:
             advice = " Every other gene then seems to fall. Give "
             yield warning("composition-follows-response", text, advice, Flag("transform", "tmm"), ".")
-
-
-def _clear_correlation(design: Design, response: Response, logs: Floats, min_shift: float) -> float | None:
-    """With the response, beside the covariates. None unless it is beyond chance, and large enough to matter."""
-    covariates = design.covariates
-    groups = design.groups
-    # A failed library is no trend.
-    logs = np.clip(logs, *np.quantile(logs, [0.05, 0.95]))
-    levelled = groups.levelled(logs[None])[0] if groups else logs
-    residuals = levelled - levelled @ covariates.basis.T @ covariates.basis
-    target = response.screening_target
-    along = float(residuals @ target / np.linalg.norm(target))
-    if abs(along) < min_shift * math.sqrt(covariates.degrees):
-        return None
-    correlation = along / float(np.linalg.norm(residuals))
-    # The samples of one group may say no more than one of them does.
-    independent = covariates.degrees if groups is None else len(groups.names) - 1
-    z = math.atanh(min(abs(correlation), 1 - 1e-12)) * math.sqrt(max(independent - 2, 1))
-    return correlation if z > CLEAR_Z else None

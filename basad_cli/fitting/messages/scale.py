@@ -122,7 +122,7 @@ def _not_logged(matrix: str, look: str | None) -> Iterator[Message]:
             f"{matrix} looks like raw counts (whole numbers, none negative), where a few large values "
             "dominate. Consider ",
             Flag("transform", "logcpm"),
-            ", with ",
+            " or tmm, with ",
             Flag("min_count", 10),
             ".",
         )

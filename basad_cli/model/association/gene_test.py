@@ -27,6 +27,8 @@ class GeneTest(ABC):
     """As `summary.json` has it."""
     usable: bool
     """False if the samples leave nothing to test, as when the covariates explain the response."""
+    gives_change_of_gene = True
+    """Whether the effect is the gene's change along the response, and not the reverse."""
     exact: "GeneTest | None" = None
     """For a test whose p-values hold only in large samples: one of the same hypothesis that holds in small ones."""
 

@@ -17,6 +17,7 @@ class CoxScoreTest(GeneTest):
     """
 
     name = "cox"
+    gives_change_of_gene = False
 
     def __init__(self, times: Floats, events: Bools, fixed: Floats, groups: Ints | None, used: Bools) -> None:
         times = times[used]
