@@ -1,10 +1,10 @@
 """What every reader hands to the analysis: named variables on named samples, read in blocks."""
 
 import re
-from collections.abc import Container, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from basad_cli.data.text import cells
 from basad_cli.errors import BasadError, listing, suggestion
 from basad_cli.messages import Message
 from basad_cli.phrases import Either, Flag, Phrase, Piece
+
+Value = TypeVar("Value")
 
 
 def name_parts(name: str) -> tuple[str, ...]:
@@ -121,6 +123,13 @@ class Dataset:
     def memory(self) -> dict[Hashable, Any]:
         """For what took a pass over the matrix."""
         return {}
+
+    def latest(self, job: str, key: Hashable, work: Callable[[], Value]) -> Value:
+        """The result of `work`, which is done again only if the job's `key` has changed since the last time."""
+        known = self.memory.get(job)
+        if known is None or known[0] != key:
+            known = self.memory[job] = key, work()
+        return cast(Value, known[1])
 
     def called(self, rows: Ints) -> list[str]:
         """Some variables as messages name them."""

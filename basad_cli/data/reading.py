@@ -109,8 +109,10 @@ def read(
         )
     if request.long:
         table = long.widened(table, request)
-    elif options.long is None:
-        long.refuse_long(table)
+    elif options.long is None and (advice := long.long_advice(table)):
+        if not guess:
+            raise BasadError(advice)
+        table.messages.append(warning("looks-long", advice))
     if not guess and not table.numbers.any():
         raise _no_numbers(table)
     if not options.phenotypes and _traits_lie_in_another_sheet(source, table, request):

@@ -38,12 +38,11 @@ class LibraryOverview:
 
 def library_overview(expression: Expression) -> LibraryOverview | None:
     """None unless the matrix holds counts."""
-    key = ("libraries", expression.transform, *expression.key)
-    memory = expression.dataset.memory
-    if key not in memory:
-        memory[key] = _overview(expression) if _holds_counts(expression) else None
-    found: LibraryOverview | None = memory[key]
-    return found
+    return expression.dataset.latest(
+        "libraries",
+        (expression.transform, expression.key),
+        lambda: _overview(expression) if _holds_counts(expression) else None,
+    )
 
 
 def _holds_counts(expression: Expression) -> bool:

@@ -108,11 +108,9 @@ class Expression:
 
         if self.reference is not None:
             return self.reference, self.reference.factors(libraries())
-        key = ("tmm", *self.key)
-        if key not in self.dataset.memory:
-            self.dataset.memory[key] = TmmReference.fit(libraries, is_counted[self.library])
-        found: tuple[TmmReference, Floats] = self.dataset.memory[key]
-        return found
+        return self.dataset.latest(
+            "tmm", self.key, lambda: TmmReference.fit(libraries, is_counted[self.library])
+        )
 
     @cached_property
     def shares(self) -> Floats:

@@ -81,7 +81,7 @@ def test_a_repeated_pair_is_an_error_unless_its_sample_is_not_used(basad, tmp_pa
         (LONG, "sample,gene", "weight", "three different columns"),
         (LONG, "sample,gene,value", "weight", "'value' of --long is not a column"),
         (LONG, "sample,expression,gene", "weight", "holds no numbers"),
-        (LONG, THREE, "error", "differs within a sample"),
+        (LONG, THREE, "error", "line 2, column 'error': it differs within the sample 'liver-00'"),
         (
             LONG.assign(sample=LONG["sample"].mask(LONG.index == 3)),
             THREE,

@@ -113,7 +113,7 @@ def test_a_signal_leads_when_no_gene_is_selected():
 def test_60000_genes_of_noise_stay_small_and_select_nothing(report_of):
     report = report_of(select(*noise(100, 60_000), burn_in=20, iterations=200, chains=2))
     assert report.path.stat().st_size < 3_000_000
-    assert "All 60,000 sampled genes" in report.html
+    assert "60,000 genes" in report.text("finding")
     assert "No gene was selected for y" in report.text("finding")
     assert "The strongest candidates are" in report.text("finding")
 

@@ -57,7 +57,7 @@ def widened(table: Table, request: Request) -> Table:
         at for at, title in enumerate(table.header) if title and at not in (of_samples, of_genes, of_values)
     ]
     is_sound = np.array([sample not in faults for sample in samples])[rows]
-    traits, varying = _traits(table, others, samples, rows, is_sound)
+    traits, varying = _traits(table, others, samples, rows, is_sound, request)
     symbols = _symbols(table, varying, places)
     outline = MatrixOutline(
         table.source,
@@ -66,8 +66,7 @@ def widened(table: Table, request: Request) -> Table:
         genes,
         ids=(table.title(of_samples), table.title(of_genes)),
         symbols=symbols,
-        traits=traits
-        | {name: _refused(table, name, len(samples)) for name in _asked(table, varying, request)},
+        traits=traits,
     )
     values = table.values(of_values)[order]
     wide = outline.dense(_bands(pairs[order], values, len(samples), len(genes)), table.vocabulary)
@@ -149,31 +148,26 @@ def _representatives(contents: Ints, known: Bools, owners: Ints) -> tuple[Ints, 
 
 
 def _traits(
-    table: Table, others: Sequence[int], samples: list[str], rows: Ints, is_sound: Bools
+    table: Table, others: Sequence[int], samples: list[str], rows: Ints, is_sound: Bools, request: Request
 ) -> tuple[dict[str, Trait], list[int]]:
-    """Of the `others`, those that are constant within each sound sample, and the rest."""
+    """The traits among the `others`, and those that differ within a sound sample. One that is asked for has a fault."""
     traits = {}
     varying = []
-    for name, column in zip(
-        names.keep_apart([table.header[column] for column in others]), others, strict=True
-    ):
+    titles = names.keep_apart([table.header[column] for column in others])
+    for name, column in zip(titles, others, strict=True):
         chosen, differs = _representatives(*_contents(table, column), rows)
-        if (differs & is_sound).any():
-            varying.append(column)
-        else:
+        wrong = np.flatnonzero(differs & is_sound)
+        if not len(wrong):
             traits[name] = table.trait(name, COLUMNS, column, chosen)
+            continue
+        varying.append(column)
+        if request.asks_for(name):
+            fault = (
+                f"{table.place(int(wrong[0]), column)}: it differs within the sample {samples[rows[wrong[0]]]!r}, "
+                "so it is no trait. Give each sample one value."
+            )
+            traits[name] = Trait(name, np.full(len(samples), np.nan), fault=fault)
     return traits, varying
-
-
-def _asked(table: Table, varying: Sequence[int], request: Request) -> list[str]:
-    return [table.header[column] for column in varying if request.asks_for(table.header[column])]
-
-
-def _refused(table: Table, name: str, count: int) -> Trait:
-    fault = (
-        f"{table.source}: {name!r} differs within a sample, so it is no trait. Give each sample one value."
-    )
-    return Trait(name, np.full(count, np.nan), fault=fault)
 
 
 def _symbols(table: Table, varying: Sequence[int], places: Ints) -> list[str]:
@@ -187,10 +181,10 @@ def _symbols(table: Table, varying: Sequence[int], places: Ints) -> list[str]:
     return [] if found is None else by_gene[found]
 
 
-def refuse_long(table: Table) -> None:
-    """A table looks long if two columns of ids form a grid, and few others differ along both of its sides."""
+def long_advice(table: Table) -> str | None:
+    """What to say of a table that looks long: two columns of ids form a grid, and few others differ along both."""
     if table.structure or len(table.header) > _WIDEST or table.height < _FEWEST_LEVELS**2:
-        return
+        return None
     codes = {}
     for column in sorted({*np.flatnonzero(table.is_text).tolist(), *table.id_columns})[:_MOST_ID_COLUMNS]:
         levels, own = np.unique(_contents(table, column)[0], return_inverse=True)
@@ -203,13 +197,14 @@ def refuse_long(table: Table) -> None:
     for of_samples, of_genes in grids[:1]:
         measures = _measures(table, codes[of_samples], codes[of_genes])
         if not 1 <= len(measures) <= (_MOST_MEASURES if _holds_genes(table, of_genes) else 1):
-            return
+            break
         named = (column for column in measures if _NAMES_VALUES.fullmatch(names.plain(table.header[column])))
         three = ",".join(table.header[column] for column in (of_samples, of_genes, next(named, measures[0])))
-        raise BasadError(
+        return (
             f"{table.source}: it looks like a long table, with a row for each sample and gene. Give "
             f"--long {shlex.quote(three)}. If it is a matrix after all, give --long {NOT_LONG}."
         )
+    return None
 
 
 def _is_grid(first: Ints, second: Ints) -> bool:
