@@ -251,6 +251,20 @@ def test_genes_may_come_in_another_order_but_must_be_the_same(tmp_path):
         read(run)
 
 
+def test_a_damaged_file_in_a_subfolder_is_named_whatever_it_is_called(tmp_path):
+    run = folder(tmp_path, {"{0}/{0}.star_gene_counts.tsv.gz": gdc})
+    path = run / "S4/S4.star_gene_counts.tsv.gz"
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(BasadError, match=path.name):
+        read(run)
+
+
+def test_a_sample_may_be_named_like_a_document(tmp_path):
+    run = folder(tmp_path, {"{}.txt": htseq})
+    (run / "S1.txt").rename(run / "MD5.txt")
+    assert read(run).samples == ["MD5", *SAMPLES[1:]]
+
+
 def test_a_failed_run_is_named(tmp_path):
     run = folder(tmp_path, {"{}/quant.sf": salmon})
     (run / "S7").mkdir()

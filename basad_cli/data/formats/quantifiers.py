@@ -84,9 +84,8 @@ def recognise(head: bytes, name: str) -> Quantifier | None:
 
 def _has_one_number(fields: Sequence[str]) -> bool:
     """Whether the last field is a number, and no other is."""
-    return [bool(_NUMBER.fullmatch(field)) for field in reversed(fields)] == [True] + [False] * (
-        len(fields) - 1
-    )
+    places = [place for place, field in enumerate(fields) if _NUMBER.fullmatch(field)]
+    return places == [len(fields) - 1]
 
 
 def _header_start(content: bytes) -> int:

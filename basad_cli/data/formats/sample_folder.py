@@ -27,7 +27,7 @@ _ENDINGS = re.compile(
     re.IGNORECASE,
 )
 """What the programs, and pipelines, add to a sample's name."""
-_DOCUMENT = re.compile(r"readme|licen[cs]e|manifest|md5|sha\d*sum", re.IGNORECASE)
+_DOCUMENT = re.compile(r"readme|licen[cs]e|manifest|md5(sum|\b)|sha\d*sum", re.IGNORECASE)
 _NO_SAMPLE = re.compile(r"logs?|.*\.stat|.*_STAR(tmp|genome|pass1)|__MACOSX")
 """Subfolders that the programs make for themselves."""
 
@@ -42,14 +42,16 @@ class Found:
 def read(source: str, request: Request, progress: Progress | None) -> Table | None:
     """None if the folder has no file of a quantifier."""
     found = list(_files(Path(source), request.beside))
-    kinds = {one.quantifier for one in found if one.quantifier}
-    if not kinds:
+    if not any(one.quantifier for one in found):
         return None
-    quantifier = min(kinds, key=lambda kind: (kind.of_transcripts != request.wants_transcripts, kind.columns))
-    files, messages = _one_for_each_sample(source, found, quantifier, request.exclude_sample)
-    used = [one for one in files if one.quantifier]
-    if not used:
+    everyone = [one.sample for one in found]
+    unwanted = {sample for pattern in request.exclude_sample for sample in names.matching(pattern, everyone)}
+    kinds = {one.quantifier for one in found if one.quantifier and one.sample not in unwanted}
+    if not kinds:
         raise BasadError(f"{source}: --exclude-sample leaves no sample.")
+    quantifier = min(kinds, key=lambda kind: (kind.of_transcripts != request.wants_transcripts, kind.columns))
+    files, messages = _one_for_each_sample(source, found, quantifier, unwanted)
+    used = [one for one in files if one.quantifier]
     genes = _Genes(used[0], quantifier)
     measure = quantifier.measure(source, request.measure) if request.measure else quantifier.measures[0]
     by_strand = request.measure is None and measure == STRANDS[0]
@@ -103,10 +105,12 @@ def _files(folder: Path, beside: Sequence[str]) -> Iterator[Found]:
     """Each file with the sample that it would be of. A subfolder without files stands for itself."""
     others = set(map(os.path.realpath, beside))
     for entry in _entries(folder):
-        if os.path.realpath(entry) in others or _DOCUMENT.match(entry.name):
+        if os.path.realpath(entry) in others:
             continue
         if not entry.is_dir():
-            yield Found(_ENDINGS.sub("", entry.name), entry, _recognised(entry))
+            quantifier = _recognised(entry)
+            if quantifier or not _DOCUMENT.match(entry.name):
+                yield Found(_ENDINGS.sub("", entry.name), entry, quantifier)
         elif not _NO_SAMPLE.fullmatch(entry.name):
             for path in _entries(entry) or [entry / "nothing"]:
                 yield Found(entry.name, path, _recognised(path))
@@ -122,17 +126,19 @@ def _recognised(path: Path) -> Quantifier | None:
 
 
 def _one_for_each_sample(
-    source: str, found: Sequence[Found], quantifier: Quantifier, excluded: Sequence[str]
+    source: str, found: Sequence[Found], quantifier: Quantifier, unwanted: set[str]
 ) -> tuple[list[Found], list[Message]]:
-    """An excluded sample has no quantifier, and its file is not read."""
+    """An `unwanted` sample has no quantifier, and its file is not read."""
     model = next(one for one in found if one.quantifier == quantifier)
     is_flat = model.path.parent == Path(source)
-    ending = model.path.name.removeprefix(model.sample) if is_flat else model.path.name
-    everyone = [one.sample for one in found]
-    unwanted = {sample for pattern in excluded for sample in names.matching(pattern, everyone)}
+    is_read = {one.sample for one in found if one.quantifier == quantifier}
+
+    def ending(one: Found) -> str:
+        return one.path.name.removeprefix(one.sample) if is_flat else one.path.name.partition(".")[2]
+
     by_sample = defaultdict[str, list[Found]](list)
     for one in found:
-        is_alike = one.path.name == (one.sample + ending if is_flat else ending)
+        is_alike = one.sample not in is_read and ending(one) == ending(model)
         if one.sample in unwanted:
             if is_alike or one.quantifier:
                 by_sample[one.sample] = [Found(one.sample, one.path, None)]
