@@ -31,7 +31,7 @@ def read(stream: Stream, request: Request) -> Table:
         tables = {name: item for name, item in objects.items() if _size(item)}
         if not tables:
             raise BasadError(
-                f"{source}: it holds no matrix, data frame, SummarizedExperiment or ExpressionSet. "
+                f"{source}: it holds no matrix or data frame, and no SummarizedExperiment or ExpressionSet. "
                 "Of another object, such as Seurat's, save one part, "
                 'as in saveRDS(as.matrix(assay(x)), "expr.rds").'
             )
