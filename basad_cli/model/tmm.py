@@ -47,11 +47,11 @@ class TmmReference:
 
     def factors(self, libraries: Iterable[tuple[Floats, float]]) -> Floats:
         """What each library size is multiplied by. No sample's depends on another's."""
-        logs = _log2(np.where(self.counts > 0, self.counts / self.size, 1))
+        logs = _log2(np.where(_is_counted(self.counts, self.size), self.counts / self.size, 1))
         return np.array([self._factor(counts, size, logs) / self.scale for counts, size in libraries])
 
     def _factor(self, counts: Floats, size: float, reference_logs: Floats) -> float:
-        shared = (counts > 0) & (self.counts > 0)
+        shared = _is_counted(counts, size) & _is_counted(self.counts, self.size)
         own = counts[shared]
         theirs = self.counts[shared]
         ratios = _log2((own / size) / (theirs / self.size))
@@ -63,6 +63,11 @@ class TmmReference:
         if not len(variances) or not variances.all():
             return 1.0
         return float(2 ** np.average(ratios[kept], weights=1 / variances))
+
+
+def _is_counted(counts: Floats, size: float) -> Bools:
+    """Cufflinks writes numbers such as 1e-310 for nothing, whose reciprocals overflow."""
+    return counts > 1e-100 * max(size, 1)
 
 
 def _log2(values: Floats) -> Floats:

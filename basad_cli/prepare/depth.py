@@ -14,6 +14,7 @@ MIN_GENES = 20
 """With fewer, their sum is no depth."""
 GLANCED_GENES = 500
 MIN_HIGHEST_COUNT = 30
+MAX_COUNT = 1e18
 SAMPLED_GENES = 3000
 """So many evenly spaced genes stand for all in the composition and the principal components."""
 MAX_SAMPLED_VALUES = 3 * 10**6
@@ -71,7 +72,7 @@ def _overview(expression: Expression) -> LibraryOverview | None:
         rows = rows[expression.library[rows]]
         if len(rows):
             counts = expression.as_counts(expression.unchecked(rows))
-            counts = np.where(np.isfinite(counts) & (counts > 0), counts, 0)
+            counts = np.where((counts > 0) & (counts < MAX_COUNT), counts, 0)
             depths += counts.sum(axis=0)
             detected += np.count_nonzero(counts, axis=0)
             sampled.append(counts[rows % stride == 0])

@@ -47,6 +47,15 @@ def test_the_factors_are_edgers(name, monkeypatch):
     np.testing.assert_allclose(model.plot_data.values, logs.T[model.plot_data.genes], rtol=1e-6)
 
 
+def test_a_vanishing_estimate_counts_as_zero():
+    counts, is_case = study()
+    fits = (
+        select(counts.mask(counts < 20, low), is_case, transform="tmm", screen=5, **QUICK)
+        for low in (0.0, 1e-320)
+    )
+    np.testing.assert_allclose(*(fit._result.model.libraries.factors for fit in fits))
+
+
 def test_one_new_sample_is_scaled_against_the_stored_reference(tmp_path):
     counts, _ = study(rise=10)
     fit = select(counts, trait_of(counts), transform="tmm", **QUICK)
