@@ -50,7 +50,7 @@ def test_the_factors_are_edgers(name, monkeypatch):
 def test_a_vanishing_estimate_counts_as_zero():
     counts, is_case = study()
     fits = (
-        select(counts.mask(counts < 20, low), is_case, transform="tmm", screen=5, **QUICK)
+        select(counts.astype(float).mask(counts < 20, low), is_case, transform="tmm", screen=5, **QUICK)
         for low in (0.0, 1e-320)
     )
     np.testing.assert_allclose(*(fit._result.model.libraries.factors for fit in fits))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,7 +156,8 @@ def test_an_ordered_factor_gives_the_order_and_a_plain_one_does_not(basad, tmp_p
     genes.to_csv(tmp_path / "d.csv")
     traits.to_parquet(tmp_path / "t.parquet")
     genes.index = traits.index = genes.index.astype(object)
-    anndata.AnnData(genes.to_numpy(), traits).write_h5ad(tmp_path / "d.h5ad")
+    if kind == "h5ad":
+        pytest.importorskip("anndata").AnnData(genes.to_numpy(), traits).write_h5ad(tmp_path / "d.h5ad")
     files = {"h5ad": ["d.h5ad"], "parquet": ["d.csv", "--phenotypes", "t.parquet"]}
     given = (
         "select",
