@@ -35,6 +35,12 @@ def ranked(values: Floats) -> Ints:
     return np.argsort(-values.astype(np.float32), kind="stable")
 
 
+def mid_ranks(values: Floats) -> Floats:
+    """The ranks, counted from one half. Tied values share the mean of theirs."""
+    _, places, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(ties) - ties / 2)[places])
+
+
 def row_squares(rows: Floats) -> Floats:
     """Each row's sum of squares."""
     squares: Floats = np.einsum("...i,...i->...", rows, rows)

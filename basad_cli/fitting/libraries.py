@@ -46,7 +46,4 @@ def _clear_correlation(design: Design, response: Response, logs: Floats, min_shi
     if abs(along) < min_shift * math.sqrt(covariates.degrees):
         return None
     correlation = along / float(np.linalg.norm(residuals))
-    # The samples of one group may say no more than one of them does.
-    independent = covariates.degrees if groups is None else len(groups.names) - 1
-    z = math.atanh(min(abs(correlation), 1 - 1e-12)) * math.sqrt(max(independent - 2, 1))
-    return correlation if z > CLEAR_Z else None
+    return correlation if design.correlation_z(np.array(correlation)) > CLEAR_Z else None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats, Ints, row_squares
+from basad_cli.arrays import Bools, Floats, Ints, mid_ranks, row_squares
 from basad_cli.model.regression import Regression
 
 ABSENT_Z = 2.5
@@ -51,5 +51,4 @@ def _rank_correlation(regression: Regression, gene: int, used: Bools) -> tuple[f
 
 
 def _centred_ranks(values: Floats) -> Floats:
-    _, places, ties = np.unique(values.round(9), return_inverse=True, return_counts=True)
-    return np.asarray((np.cumsum(ties) - ties / 2)[places] - len(values) / 2)
+    return mid_ranks(values.round(9)) - len(values) / 2

@@ -70,6 +70,13 @@ class Design:
         """How the groups enter a regression of a response with these values."""
         return self.groups.design(cases) if self.groups else INDEPENDENT
 
+    def correlation_z(self, correlations: Floats) -> Floats:
+        """The sizes of correlations beside the covariates, in standard errors."""
+        # The samples of one group may say no more than one of them does.
+        independent = self.covariates.degrees if self.groups is None else len(self.groups.names) - 1
+        fisher = np.arctanh(np.minimum(np.abs(correlations), 1 - 1e-12))
+        return np.asarray(fisher * np.sqrt(max(independent - 2, 1)))
+
     def as_predicted(self, rows: Floats) -> Floats:
         """Centred rows over the samples, as a prediction takes them."""
         return self.groups.as_predicted(rows) if self.groups else rows

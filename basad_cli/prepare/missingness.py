@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from basad_cli.arrays import Bools, Floats
+from basad_cli.arrays import Bools, Floats, mid_ranks
 from basad_cli.data.dataset import Trait
 from basad_cli.errors import counted
 from basad_cli.messages import Message, warning
@@ -97,7 +97,6 @@ def _log_choose(n: int, k: int) -> float:
 
 def _rank_sum_test(values: Floats, lacking: Bools) -> float:
     """The two-sided p-value of Wilcoxon's rank-sum test, by the normal approximation with mid-ranks for ties."""
-    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[places]
+    ranks = mid_ranks(values)
     variance = ranks.var(ddof=1) * lacking.sum() * (~lacking).mean()
     return math.erfc(abs((ranks - ranks.mean())[lacking].sum()) / math.sqrt(2 * variance))

@@ -39,9 +39,8 @@ def volcano_plot(content: Content) -> Iterator[Plot]:
 
     figure = new_figure(3.3)
     axes = figure.subplots()
-    positive, negative = (
-        content.say(words, lambda name: shortened(name, 24)) for words in content.words.followers
-    )
+    positive = content.say(content.words.followers[0], lambda name: shortened(name, 24))
+    negative = content.say(content.words.followers[1], lambda name: shortened(name, 24))
     kinds = [
         (follows & (effects < 0), BLUE, "v", f"{association.n_negative:,} {negative}"),
         (~follows, GREY, "o", f"{len(effects) - count:,} not clearly following"),

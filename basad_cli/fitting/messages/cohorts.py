@@ -91,9 +91,8 @@ def _unlike_noise(analysis: Analysis) -> Iterator[Message]:
         return
     ratio = float(np.sqrt(variances.max() / variances.min()))
     if ratio > MAX_NOISE_RATIO:
-        widest, narrowest = (
-            cohorts.names[cohorts.codes[place]] for place in (variances.argmax(), variances.argmin())
-        )
+        widest = cohorts.names[cohorts.codes[variances.argmax()]]
+        narrowest = cohorts.names[cohorts.codes[variances.argmin()]]
         yield warning(
             "cohort-scales-differ",
             f"The response scatters {ratio:.0f} times as widely in {widest!r} as in {narrowest!r}, which therefore "

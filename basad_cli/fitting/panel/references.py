@@ -1,6 +1,5 @@
 """Choosing reference genes, and judging whether they are fit to be."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -68,12 +67,7 @@ def following(fits: Sequence[Screened], rows: Ints) -> tuple[Floats, Floats]:
     """
     correlations = np.array([_correlations(fit, rows) for fit in fits])
     strongest = correlations[np.abs(correlations).argmax(axis=0), np.arange(len(rows))]
-    design = fits[0].design
-    # The samples of one group may say no more than one of them does.
-    independent = design.covariates.degrees if design.groups is None else len(design.groups.names) - 1
-    return strongest, np.arctanh(np.minimum(np.abs(strongest), 1 - 1e-12)) * math.sqrt(
-        max(independent - 2, 1)
-    )
+    return strongest, fits[0].design.correlation_z(strongest)
 
 
 def _correlations(fit: Screened, rows: Ints) -> Floats:
